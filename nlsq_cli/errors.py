@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from nlsq_cli.records import Record
-from nlsq_cli.tuples import NamedTuple
 
 EXCERPT_WIDTH = 100
 

@@ -6,11 +6,10 @@ import math
 import re
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlsq_cli.errors import InputError, Place, did_you_mean
 from nlsq_cli.limits import MAX_ITERATIONS, MAX_POPULATION
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Control, Method

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from nlsq_cli.errors import Place
-from nlsq_cli.tuples import NamedTuple
 
 
 class Line(NamedTuple):

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import islice
+from typing import NamedTuple
 
 from nlsq_cli.batch.numbers import Number, Tolerance, distance, tokens
 from nlsq_cli.report.sections import FIRST_SECTION, Kind, ListingLine, read_listing
-from nlsq_cli.tuples import NamedTuple
 from nlsq_cli.wording import counted
 
 MOST_COUNTED = 20  # differences

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from nlsq_cli.batch.targets import comparable
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_DECK_BYTES
-from nlsq_cli.tuples import NamedTuple
 
 
 class Found(NamedTuple):

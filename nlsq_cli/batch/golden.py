@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.batch.comparison import Rules, described, differences
 from nlsq_cli.batch.discovery import files_under
@@ -14,7 +14,6 @@ from nlsq_cli.batch.work import SUFFIXES, DeckResult, Job, Product, lost, run_to
 from nlsq_cli.deck.decoding import read_bytes
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_TABLE_BYTES
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.reader import DeckOptions

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from decimal import Context, Decimal
+from typing import NamedTuple
 
 from nlsq_cli.report.sections import count_spans
-from nlsq_cli.tuples import NamedTuple
 
 _TOKEN = re.compile(
     r"""

@@ -5,14 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.batch.discovery import Found, Survey, find_decks, output_stems
 from nlsq_cli.batch.targets import Guard
 from nlsq_cli.batch.work import SUFFIXES, Format, Job, Product
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.files import is_stream
-from nlsq_cli.tuples import NamedTuple
 from nlsq_cli.wording import counted
 
 if TYPE_CHECKING:

@@ -6,14 +6,13 @@ import gc
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlsq_cli.batch.faults import as_input_error
 from nlsq_cli.batch.remarks import shortfalls_of, warnings_of
 from nlsq_cli.deck.decoding import file_name
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.solution import Outcome
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.reader import Deck, DeckOptions

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 from nlsq_cli.batch.work import DeckResult, Format, Job, Product, collected, failure
 from nlsq_cli.cli.console import Exit, emit, tell
 from nlsq_cli.errors import InputError, printable
-from nlsq_cli.tuples import NamedTuple
 
 OPTIONS = {
     Product.RESULTS: "--output",

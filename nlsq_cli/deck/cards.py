@@ -6,14 +6,13 @@ import os
 import re
 import sys
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.keywords import KEYWORDS
 from nlsq_cli.errors import InputError, Place, did_you_mean
 from nlsq_cli.limits import MAX_KEYWORD_LINES
 from nlsq_cli.source import Line, Text
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.tables.table import Table

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_FORMAT_REPEAT, MAX_NESTING
 from nlsq_cli.source import Text
-from nlsq_cli.tuples import NamedTuple
 
 _DIGITS = "0123456789"
 _NUMERIC = frozenset({"F", "E", "D", "G", "I", "ES", "EN"})

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from nlsq_cli.deck.fortran_format import Field, Format, Plan
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.limits import MAX_COLUMNS
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 LAST_COLUMN = 72  # the rest of a card may hold a sequence number
 TAB_STOP = 8

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nlsq_cli.tuples import NamedTuple
+from typing import NamedTuple
 
 
 class CardSpec(NamedTuple):

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_GRID_POINTS, MAX_KEYWORD_LINES, MAX_PARAMETERS
 from nlsq_cli.model.formula.syntax import Expression, is_name, parse_values
 from nlsq_cli.source import Text
-from nlsq_cli.tuples import NamedTuple
 
 _ENTRY = (
     r"""(?<![^\s,;])(`[^`]+`|[^\s,;=<>!()`'"]+(?:\(\s*\d+\s*\))?)\s*=(?!=)"""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.deck.cards import Card, option_cards, read_cards
 from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes
@@ -12,7 +12,6 @@ from nlsq_cli.deck.stages import Stage, stages_of
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.legacy.fits import Supplied

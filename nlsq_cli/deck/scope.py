@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from nlsq_cli.deck.cards import Card
 from nlsq_cli.deck.names import CONSTANTS, ColumnNames, as_typed
@@ -21,7 +22,6 @@ from nlsq_cli.model.formula.definitions import (
 from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.model.graph import Graph, Node
 from nlsq_cli.model.graph_model import GraphModel
-from nlsq_cli.tuples import NamedTuple
 from nlsq_cli.wording import comma_list
 
 

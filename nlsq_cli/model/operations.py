@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlsq_cli.model import special
-from nlsq_cli.tuples import NamedTuple
 
 
 class Operation(NamedTuple):

@@ -16,13 +16,12 @@ import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.files import write_atomically
 from nlsq_cli.limits import MAX_FORMULA_LENGTH, MAX_NESTING
 from nlsq_cli.source import Text
-from nlsq_cli.tuples import NamedTuple
 
 END = "$END"
 _TABLE_LAYOUT = 1  # part of the cache's key

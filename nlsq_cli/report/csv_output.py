@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from itertools import repeat
 from operator import attrgetter
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from nlsq_cli.report.csv_cells import number_cells, text_cell, unused_heading
 from nlsq_cli.report.formats import asks_for_intervals
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.results import Fit

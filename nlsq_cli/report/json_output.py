@@ -5,10 +5,9 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from nlsq_cli.records import fields_of
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.arrays import Array

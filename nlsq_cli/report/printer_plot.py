@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from nlsq_cli.arrays import Array
 from nlsq_cli.report.numbers import fortran_e, fortran_f
-from nlsq_cli.tuples import NamedTuple
 
 GRID = 10  # rows or columns between grid lines
 ROWS = 51

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from nlsq_cli.solution import GROUP_VARIABLE
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.arrays import Array

@@ -10,8 +10,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from enum import Enum, auto
-
-from nlsq_cli.tuples import NamedTuple
+from typing import NamedTuple
 
 FIRST_SECTION = "start of the listing"
 

@@ -6,6 +6,8 @@ The rest, and any small problem on its own, go through QR factors.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlsq_cli.arrays import Array
@@ -15,7 +17,6 @@ from nlsq_cli.solve.landscape import Landscape, Points
 from nlsq_cli.solve.objective import Objective
 from nlsq_cli.solve.polish import polish
 from nlsq_cli.solve.tangent import GramTangent, QrTangent
-from nlsq_cli.tuples import NamedTuple
 
 MAX_TRIALS = 1000
 BATCH_TRIALS = 200

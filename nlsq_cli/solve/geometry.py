@@ -5,13 +5,14 @@ Every test is on columns of unit length, or on ratios, so that none depends on u
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlsq_cli.arrays import Array
 from nlsq_cli.solve.landscape import Landscape, Points
 from nlsq_cli.solve.linear_algebra import dot, invert_upper, times
 from nlsq_cli.solve.tangent import QrTangent
-from nlsq_cli.tuples import NamedTuple
 
 MAX_RELATIVE_OFFSET = 0.1  # Bates and Watts (1981)
 MAX_RELATIVE_STEP = 1e-4

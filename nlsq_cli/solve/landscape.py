@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlsq_cli.arrays import EPSILON, Array
 from nlsq_cli.solve.linear_algebra import dot
 from nlsq_cli.solve.objective import Objective
 from nlsq_cli.solve.tangent import GramTangent, Tangent
-from nlsq_cli.tuples import NamedTuple
 
 _ROUNDINGS = 4  # allowed for in each value of the model
 _BOUND_PASSES = 3

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -32,7 +32,6 @@ from nlsq_cli.solve.linear_algebra import (
     laid_out,
     triangular_factor,
 )
-from nlsq_cli.tuples import NamedTuple
 
 BLOCK = 12_000  # values in one column of a block
 MAX_BLOCK_JACOBIAN = 2_000_000  # values in all the columns of a block

@@ -7,6 +7,8 @@ redundant when shrunk. One that has overshot onto a plateau shows a lower SSE wh
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlsq_cli.arrays import Array, euclidean_norms
@@ -15,7 +17,6 @@ from nlsq_cli.solve.descent import Descent
 from nlsq_cli.solve.geometry import survey
 from nlsq_cli.solve.landscape import Landscape, Points
 from nlsq_cli.solve.tangent import QrTangent
-from nlsq_cli.tuples import NamedTuple
 
 _FACTORS = np.array([1.0, 2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-9])
 _NUDGES = np.outer([1, -1], np.logspace(-15, 15, 31)).ravel()  # 0 gives no clue to the scale

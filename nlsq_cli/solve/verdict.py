@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from nlsq_cli.solve.descent import End
 from nlsq_cli.solve.geometry import Geometry
 from nlsq_cli.solve.landscape import Landscape
 from nlsq_cli.solve.tangent import QrTangent
-from nlsq_cli.tuples import NamedTuple
 from nlsq_cli.wording import in_words
 
 AT_A_WALL = ("rescale", "undefined")  # warnings that say why a run could go no further

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from nlsq_cli.problem import Problem
 from nlsq_cli.solution import GROUP_VARIABLE, Solution
 from nlsq_cli.stats.stack import Stack
 from nlsq_cli.stats.tangent import tangent
-from nlsq_cli.tuples import NamedTuple
 
 
 class Bands(NamedTuple):

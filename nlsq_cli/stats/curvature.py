@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from nlsq_cli.arrays import Array
 from nlsq_cli.solve.objective import Objective
 from nlsq_cli.stats.distributions import f_critical
 from nlsq_cli.stats.stack import Stack
-from nlsq_cli.tuples import NamedTuple
 
 MAX_PARAMETERS = 100  # the work grows as the cube
 _NEGLIGIBLE = 1e-7  # of the whole curvature; the rest is rounding

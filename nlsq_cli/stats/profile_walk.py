@@ -9,6 +9,7 @@ the secant method, kept within the bracket by bisection (after Bates and Watts, 
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from nlsq_cli.draws import Draws
 from nlsq_cli.solve.auto import refine
 from nlsq_cli.solve.objective import Objective
 from nlsq_cli.stats.refitting import FAR
-from nlsq_cli.tuples import NamedTuple
 
 KINK_STARTS = 8
 _GROWTH = 3.0  # the most that one stride multiplies the distance by

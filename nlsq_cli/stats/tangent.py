@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from nlsq_cli.arrays import Array, euclidean_norms
 from nlsq_cli.model.base import Model
 from nlsq_cli.solve.objective import BLOCK, MAX_BLOCK_JACOBIAN, Objective
 from nlsq_cli.stats.stack import Stack, finite
-from nlsq_cli.tuples import NamedTuple
 
 _ESTIMABLE = 1e-5  # the share of a gradient that may lie outside what the data determine
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from nlsq_cli.arrays import Array
 from nlsq_cli.records import records
 from nlsq_cli.results import Anova, State, Variation
 from nlsq_cli.stats.stack import Stack, listed
-from nlsq_cli.tuples import NamedTuple
 
 
 class Totals(NamedTuple):

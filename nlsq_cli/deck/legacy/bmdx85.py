@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.deck.fortran_format_input import LAST_COLUMN, TAB_STOP, Rows, variable_of_case
 from nlsq_cli.deck.legacy.data import Order, Tape, line_numbers, read_cards
@@ -17,7 +17,6 @@ from nlsq_cli.legacy import BMDX85_BOUND, CARD_READER, Bmdx85Settings
 from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.problem import Method
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.model.base import Model

@@ -7,6 +7,7 @@ meant: blank lines and comments are passed over wherever the data are complete w
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from nlsq_cli.deck.legacy.layout import is_remark, keyword_hint
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_DECK_BYTES, MAX_LEGACY_VALUES
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 
 class Order(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.fortran_format import Field, Format, UnclosedFormatError, parse_format
@@ -10,7 +11,6 @@ from nlsq_cli.deck.fortran_format_input import LAST_COLUMN, TAB_STOP, FormattedR
 from nlsq_cli.deck.legacy.layout import is_remark
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.source import Line, Text
-from nlsq_cli.tuples import NamedTuple
 
 _IN_DATA = "0123456789+-. \t"
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from enum import Enum, StrEnum, auto
+from typing import NamedTuple
 
 from nlsq_cli.deck.keywords import KEYWORDS
 from nlsq_cli.deck.legacy import job_control
@@ -11,7 +12,6 @@ from nlsq_cli.errors import InputError, Place, did_you_mean
 from nlsq_cli.limits import MAX_KEYWORD_LINES, MAX_ROUTINE_CARDS
 from nlsq_cli.model.fortran.layout import begins_unit, check_length, ends_unit, is_comment
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 BMDX85_KEYWORDS = frozenset({"PROBLM", "MAXMUM", "MINMUM", "PARAM", "FINISH"})
 _CARD_1_WIDTH = 30

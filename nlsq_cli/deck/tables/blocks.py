@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from nlsq_cli.deck.decoding import too_long_line
 from nlsq_cli.errors import Place
 from nlsq_cli.limits import MAX_LINE_BYTES
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 BLOCK_BYTES = 2**17
 MAX_QUOTED_LINES = 100  # that one quoted cell may run over

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 from nlsq_cli.deck.tables.blocks import MAX_QUOTED_LINES, Block
 from nlsq_cli.deck.tables.numbers import is_number
 from nlsq_cli.deck.tables.options import BLANKS
-from nlsq_cli.tuples import NamedTuple
 
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _MARKS_BEFORE_WORDS = ("* ", "; ")

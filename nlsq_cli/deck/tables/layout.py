@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from nlsq_cli.deck.tables.blocks import TableText
 from nlsq_cli.deck.tables.cells import Record, is_rule, records, trimmed
@@ -12,7 +13,6 @@ from nlsq_cli.deck.tables.numbers import is_number
 from nlsq_cli.deck.tables.options import BLANKS, TableOptions
 from nlsq_cli.deck.tables.shape import SEPARATORS, Kind, Shape, likely_shapes
 from nlsq_cli.errors import InputError, Notice, Place
-from nlsq_cli.tuples import NamedTuple
 from nlsq_cli.wording import counted, first_few
 
 _HEAD_LINES = 1000  # within which the header is looked for

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.tuples import NamedTuple
 
 BLANKS = " "  # as a separator: any run of blanks and tabs
 _SEPARATOR_NAMES = {

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
-
-from nlsq_cli.tuples import NamedTuple
+from typing import NamedTuple
 
 
 class Repair(NamedTuple):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from itertools import compress, repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,6 @@ from nlsq_cli.deck.tables.numbers import is_missing, is_number
 from nlsq_cli.deck.tables.options import BLANKS
 from nlsq_cli.deck.tables.shape import Kind
 from nlsq_cli.errors import InputError, Notice
-from nlsq_cli.tuples import NamedTuple
 from nlsq_cli.wording import counted
 
 JOINT = "\0"  # between the cells of a stored column; no table holds one

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import Enum
+from typing import NamedTuple
 
 from nlsq_cli.deck.tables.blocks import TableText
 from nlsq_cli.deck.tables.cells import is_comment, split_line, trimmed
@@ -10,7 +11,6 @@ from nlsq_cli.deck.tables.numbers import is_missing, is_number
 from nlsq_cli.deck.tables.options import BLANKS
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_COLUMNS
-from nlsq_cli.tuples import NamedTuple
 
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # a tie goes to the first
 _SAMPLE_LINES = 12  # from the end, where a long preamble cannot outvote the rows; as many before

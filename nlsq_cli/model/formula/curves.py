@@ -6,11 +6,11 @@ The ten whose names begin with SS have the names and arguments of R's self-start
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from nlsq_cli.arrays import Array
-from nlsq_cli.tuples import NamedTuple
 
 
 class Mirror(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.syntax import (
@@ -13,7 +13,6 @@ from nlsq_cli.model.formula.syntax import (
     subscripted_name,
 )
 from nlsq_cli.source import Text
-from nlsq_cli.tuples import NamedTuple
 
 
 class Definition(NamedTuple):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import reduce
+from typing import NamedTuple
 
 from nlsq_cli.model.graph import Node
-from nlsq_cli.tuples import NamedTuple
 
 SUMMARIES = ("min", "max", "mean", "median", "sd")  # of a column, where a card allows them
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.parsing import END, Tree, UnexpectedTextError, load_grammar
 from nlsq_cli.source import Text
-from nlsq_cli.tuples import NamedTuple
 
 _GRAMMAR = os.path.join(os.path.dirname(__file__), "formula.lark")
 _SUBSCRIPTED = frozenset("PBXpbx")

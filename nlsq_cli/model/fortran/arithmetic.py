@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from nlsq_cli.errors import Place
 from nlsq_cli.model.fortran.machine import Compute, Memory, Value
-from nlsq_cli.tuples import NamedTuple
 
 INTEGER, REAL, LOGICAL = "INTEGER", "REAL", "LOGICAL"
 

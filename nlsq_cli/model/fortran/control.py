@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.fortran.arithmetic import INTEGER, LOGICAL, REAL, binary, constant, unary
@@ -12,7 +13,6 @@ from nlsq_cli.model.fortran.references import shape_dummy
 from nlsq_cli.model.fortran.symbols import Program, Symbol, Unit
 from nlsq_cli.model.fortran.syntax import Parsed
 from nlsq_cli.model.parsing import Tree
-from nlsq_cli.tuples import NamedTuple
 
 _CHARACTERS_IN_A_STEP = 40  # a long statement counts as several, so that steps measure time
 _STRUCTURE = ("block_if", "else_if", "else", "end_if", "do", "do_while", "end_do")

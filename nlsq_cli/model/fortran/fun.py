@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.model.base import Model
@@ -15,7 +16,6 @@ from nlsq_cli.model.fortran.tracing import trace
 from nlsq_cli.model.graph import GraphTooLargeError
 from nlsq_cli.model.parsing import Tree
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 _HEADING = "SUBROUTINE FUN(F,D,P,X)"
 _LONGEST_FORMULA = 200  # characters; a longer statement does not serve as a title

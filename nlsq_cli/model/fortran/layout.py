@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_ROUTINE_CARDS
 from nlsq_cli.source import Line
-from nlsq_cli.tuples import NamedTuple
 
 STATEMENT_WIDTH = 66  # columns 7-72
 _TYPES = ("REAL", "INTEGER", "DOUBLEPRECISION", "DOUBLE", "LOGICAL", "COMPLEX", "CHARACTER")

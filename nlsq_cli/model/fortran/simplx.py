@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.model.base import Model
@@ -19,7 +20,6 @@ from nlsq_cli.model.fortran.simplx_slice import CASE_NUMBER, Slice
 from nlsq_cli.model.fortran.simplx_text import SimplxText
 from nlsq_cli.model.fortran.statements import Statement, cut_off_warnings, read_statements
 from nlsq_cli.source import Line, Text
-from nlsq_cli.tuples import NamedTuple
 
 
 class Simplx(NamedTuple):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, islice
+from typing import NamedTuple
 
 from nlsq_cli.limits import MAX_COLUMNS
 from nlsq_cli.model.fortran.arithmetic import INTEGER
@@ -13,7 +14,6 @@ from nlsq_cli.model.fortran.simplx_text import SimplxText
 from nlsq_cli.model.fortran.symbols import Symbol, Unit
 from nlsq_cli.model.fortran.syntax import parse_part
 from nlsq_cli.model.parsing import Tree
-from nlsq_cli.tuples import NamedTuple
 
 _USUAL = "the usual form is READ (5,FMT) X(1,I),Y(I), in a DO loop over the observations"
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_FORMULA_LENGTH
 from nlsq_cli.model.fortran.layout import STATEMENT_WIDTH, Card, check_length, fields_of, is_comment
 from nlsq_cli.source import Line, Text
-from nlsq_cli.tuples import NamedTuple
 
 TEXT_MARK = "'"  # stands for a whole quoted or Hollerith constant
 _SPECIAL = frozenset("'\"!$;")

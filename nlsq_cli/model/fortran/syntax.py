@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place, did_you_mean
 from nlsq_cli.model.fortran.layout import STATEMENT_WIDTH
 from nlsq_cli.model.fortran.statements import Statement, cut_off_warnings
 from nlsq_cli.model.parsing import Tree, UnexpectedTextError, load_grammar
 from nlsq_cli.source import Text
-from nlsq_cli.tuples import NamedTuple
 
 _GRAMMAR = os.path.join(os.path.dirname(__file__), "fortran.lark")
 _STARTS = ("assignment", "heading", "statement", "expression", "items")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.report.numbers import MISSING
 from nlsq_cli.report.standard.estimates import intervals_name
@@ -19,7 +19,6 @@ from nlsq_cli.report.standard.layout import (
 )
 from nlsq_cli.report.standard.verdict import status_words
 from nlsq_cli.results import State, Status
-from nlsq_cli.tuples import NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem

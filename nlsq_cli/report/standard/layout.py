@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from nlsq_cli.errors import printable
-from nlsq_cli.tuples import NamedTuple
 
 WIDTH = 80
 INDENT = "  "

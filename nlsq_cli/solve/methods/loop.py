@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from nlsq_cli.arrays import Array
 from nlsq_cli.methods import controls_of
 from nlsq_cli.results import Iteration, Stop
 from nlsq_cli.solution import Run
 from nlsq_cli.solve.methods.surface import Surface
-from nlsq_cli.tuples import NamedTuple
 from nlsq_cli.wording import counted
 
 TRY_AUTO = "Try other starting values, or METHOD auto."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from nlsq_cli.arrays import EPSILON, Array, euclidean_norms
 from nlsq_cli.model.base import Model
 from nlsq_cli.problem import Problem
 from nlsq_cli.solve.objective import Objective
-from nlsq_cli.tuples import NamedTuple
 
 ROUNDING = 4 * EPSILON  # of a fitted value, relative to the terms that make it up
 

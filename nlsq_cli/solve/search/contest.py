@@ -7,6 +7,8 @@ by the clock, so the same seed gives the same answer.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlsq_cli.arrays import Array
@@ -21,7 +23,6 @@ from nlsq_cli.solve.search.combs import combed, teeth_of
 from nlsq_cli.solve.search.symptoms import is_degenerate, shows_pattern
 from nlsq_cli.solve.search.waves import Waves
 from nlsq_cli.solve.tangent import QrTangent
-from nlsq_cli.tuples import NamedTuple
 
 _CASES, _SLOW_CASES = (400, 4_000), (40, 200)  # on which candidates are screened, and finished
 _SHAKING_CASES = 50_000

@@ -10,10 +10,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from enum import Enum, auto
+from typing import NamedTuple
 
 from nlsq_cli.model.graph import Node, ancestry
 from nlsq_cli.model.graph_model import GraphModel
-from nlsq_cli.tuples import NamedTuple
 
 _MAX_LENGTH = 24
 _MAX_USES = 6  # of one parameter, that are looked at
