@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from nlsq_cli.arrays import Array
+from nlsq_cli.util.arrays import Array
 
 FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
 FUNCTIONS |= {"abs": np.abs, "min": np.minimum, "max": np.maximum, "atan": np.arctan}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 import nlsq_cli
-from nlsq_cli.draws import Draws
+from nlsq_cli.util.random_numbers import Draws
 
 NEW_RESPONSES = 40  # evenly spaced quantiles of a new case, each tried on every replicate
 

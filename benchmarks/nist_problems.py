@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
+from nlsq_cli.util.arrays import Array
 
 _ROUNDING = 1e-22  # Lanczos1's certified SSE is below what double precision can resolve
 

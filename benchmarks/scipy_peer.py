@@ -9,7 +9,7 @@ import numpy as np
 from families import curve
 from scipy.optimize import curve_fit
 
-from nlsq_cli.arrays import Array
+from nlsq_cli.util.arrays import Array
 
 
 def fit_with_scipy(

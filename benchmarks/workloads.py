@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from families import curve
 
-from nlsq_cli.arrays import Array
+from nlsq_cli.util.arrays import Array
 
 GROUP_SIZE = 12
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.records import Record
 from nlsq_cli.results import Comparison
+from nlsq_cli.util.arrays import Array
 
 
 class Simplex(Record):

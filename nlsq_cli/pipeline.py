@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nlsq_cli.collector import collector_paused
 from nlsq_cli.errors import InputError
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import Comparison, Status
 from nlsq_cli.solution import Analysis, Outcome, Progress, Solution
-from nlsq_cli.solve.fit import solve
-from nlsq_cli.stats.fits import summarize
+from nlsq_cli.solve.driver import solve
+from nlsq_cli.stats.summary import summarize
+from nlsq_cli.util.gc_pause import collector_paused
 
 
 def run_problems(problems: Iterable[Problem], progress: Progress | None = None) -> Outcome:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.errors import Notice, Place
+from nlsq_cli.util.arrays import Array
 
 if TYPE_CHECKING:
-    from nlsq_cli.legacy import Bmdx85Settings, MurtySettings
+    from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
     from nlsq_cli.model.base import Model
 
 DEFAULT_SEED = 1972

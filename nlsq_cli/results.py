@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from nlsq_cli.records import Record
 
 if TYPE_CHECKING:
-    from nlsq_cli.arrays import Array
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.findings import Derived, Diagnostics, Inversion, Prediction, Simplex
+    from nlsq_cli.util.arrays import Array
 
 
 class Status(StrEnum):

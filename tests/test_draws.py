@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from nlsq_cli.draws import Draws
+from nlsq_cli.util.random_numbers import Draws
 
 
 def test_the_numbers_follow_their_distributions():

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from nlsq_cli.files import is_stream, write_atomically
+from nlsq_cli.util.files import is_stream, write_atomically
 
 
 def test_a_link_is_followed_and_permissions_are_kept(tmp_path):

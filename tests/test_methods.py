@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.methods import METHODS, controls_of, parse_method
+from nlsq_cli.method_controls import METHODS, controls_of, parse_method
 from nlsq_cli.problem import Method
-from nlsq_cli.source import Line
+from nlsq_cli.util.source import Line
 
 
 def parse(text):

@@ -70,7 +70,7 @@ def invoke(arguments: Sequence[str]) -> int:
         tell("nlsq: interrupted")
         return Exit.INTERRUPTED
     except Exception as fault:
-        from nlsq_cli.batch.faults import as_input_error
+        from nlsq_cli.batch.run.faults import as_input_error
 
         tell(str(as_input_error(fault)))
     return Exit.BAD_INPUT

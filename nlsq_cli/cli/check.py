@@ -10,12 +10,12 @@ from typing import Any
 
 import click
 
-from nlsq_cli.batch.discovery import is_folder
-from nlsq_cli.batch.golden import Check, Finding, check_together, lost_check, orphans
-from nlsq_cli.batch.plan import plan, survey
-from nlsq_cli.batch.remarks import totals
-from nlsq_cli.batch.targets import NoRoomError, check_writable, make_folder
-from nlsq_cli.batch.work import Format, Job, Product
+from nlsq_cli.batch.compare.golden import Check, Finding, check_together, lost_check, orphans
+from nlsq_cli.batch.run.discovery import is_folder
+from nlsq_cli.batch.run.plan import plan, survey
+from nlsq_cli.batch.run.remarks import totals
+from nlsq_cli.batch.run.targets import NoRoomError, check_writable, make_folder
+from nlsq_cli.batch.run.work import Format, Job, Product
 from nlsq_cli.cli.console import Exit, emit, say, tell
 from nlsq_cli.cli.options import (
     CommandWithCards,
@@ -27,7 +27,7 @@ from nlsq_cli.cli.options import (
 from nlsq_cli.cli.rules import rule_options, rules_of
 from nlsq_cli.cli.workers import run_jobs
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.wording import counted
+from nlsq_cli.util.wording import counted
 
 _STATUSES = {
     Finding.SAME: Exit.WELL,
@@ -84,7 +84,7 @@ def check(
     run_jobs(work, planned.jobs, values["jobs"], lost_check, partial(_receive, checks))
     unowned = orphans(golden, planned.jobs)
     if junit:
-        from nlsq_cli.batch.junit import junit_xml
+        from nlsq_cli.batch.compare.junit import junit_xml
 
         emit(junit_xml(checks, unowned), junit)
     _report_orphans(unowned, len(unowned) if any(map(is_folder, decks)) else _ORPHANS_NAMED)

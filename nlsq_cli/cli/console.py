@@ -11,9 +11,9 @@ from enum import IntEnum
 from functools import partial
 from typing import BinaryIO
 
-from nlsq_cli.batch.targets import writing
+from nlsq_cli.batch.run.targets import writing
 from nlsq_cli.errors import printable
-from nlsq_cli.files import is_stream, write_atomically
+from nlsq_cli.util.files import is_stream, write_atomically
 
 _BAR_DELAY = 0.3  # seconds before a bar appears
 _BAR_INTERVAL = 0.1

@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from nlsq_cli.batch.comparison import MOST_COUNTED, Rules, described, differences
-from nlsq_cli.batch.discovery import files_under, is_folder
-from nlsq_cli.batch.golden import read_listing_file
-from nlsq_cli.batch.remarks import totals
+from nlsq_cli.batch.compare.differences import MOST_COUNTED, Rules, described, differences
+from nlsq_cli.batch.compare.golden import read_listing_file
+from nlsq_cli.batch.run.discovery import files_under, is_folder
+from nlsq_cli.batch.run.remarks import totals
 from nlsq_cli.cli.console import Exit, say, tell
 from nlsq_cli.cli.rules import rule_options, rules_of
 from nlsq_cli.errors import InputError, Place

@@ -6,7 +6,7 @@ import os
 
 import click
 
-from nlsq_cli.batch.discovery import files_under
+from nlsq_cli.batch.run.discovery import files_under
 from nlsq_cli.cli.console import Exit, emit, say
 from nlsq_cli.errors import InputError, did_you_mean
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from nlsq_cli.batch.work import Product, encoded
+from nlsq_cli.batch.run.work import Product, encoded
 from nlsq_cli.cli.console import Exit, emit
 from nlsq_cli.cli.options import CommandWithCards, card_options, deck_options
 from nlsq_cli.cli.outputs import Outputs, output_options

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from nlsq_cli.batch.plan import plan, survey
-from nlsq_cli.batch.remarks import totals
-from nlsq_cli.batch.targets import (
+from nlsq_cli.batch.run.plan import plan, survey
+from nlsq_cli.batch.run.remarks import totals
+from nlsq_cli.batch.run.targets import (
     Guard,
     NoRoomError,
     check_folder_writable,
@@ -18,7 +18,7 @@ from nlsq_cli.batch.targets import (
     make_folder,
     names_folder,
 )
-from nlsq_cli.batch.work import (
+from nlsq_cli.batch.run.work import (
     SUFFIXES,
     DeckResult,
     Format,
@@ -33,7 +33,7 @@ from nlsq_cli.cli.console import Exit, emit, opened_stream, tell
 from nlsq_cli.cli.outputs import OPTIONS, Outputs, errors_in_json, exit_status, tell_remarks
 from nlsq_cli.cli.workers import run_jobs
 from nlsq_cli.errors import InputError, Place, printable
-from nlsq_cli.files import is_stream
+from nlsq_cli.util.files import is_stream
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.reader import DeckOptions
@@ -86,7 +86,7 @@ def _destinations(outputs: Outputs) -> tuple[dict[Product, str], str | None]:
                 f"with several decks {OPTIONS[product]} takes a folder", Place(path), hint
             )
     if Product.PLOT in folders:
-        from nlsq_cli.report.picture import check_picture
+        from nlsq_cli.report.plots.picture import check_picture
 
         check_picture("plot" + SUFFIXES[Product.PLOT])
     return folders, shared

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from nlsq_cli.batch.work import load_engine
-from nlsq_cli.deck.keywords import CARDS, CardSpec
+from nlsq_cli.batch.run.work import load_engine
+from nlsq_cli.deck.cards.keywords import CARDS, CardSpec
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.reader import DeckOptions

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from nlsq_cli.batch.work import DeckResult, Format, Job, Product, collected, failure
+from nlsq_cli.batch.run.work import DeckResult, Format, Job, Product, collected, failure
 from nlsq_cli.cli.console import Exit, emit, tell
 from nlsq_cli.errors import InputError, printable
 

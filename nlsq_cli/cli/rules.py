@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from nlsq_cli.batch.comparison import Rules
-from nlsq_cli.batch.numbers import Tolerance
+from nlsq_cli.batch.compare.differences import Rules
+from nlsq_cli.batch.compare.tokens import Tolerance
 
 
 def rule_options() -> list[click.Parameter]:

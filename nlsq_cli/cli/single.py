@@ -6,9 +6,9 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from nlsq_cli.batch.faults import as_input_error
-from nlsq_cli.batch.targets import Guard, check_writable, make_folder, names_folder
-from nlsq_cli.batch.work import (
+from nlsq_cli.batch.run.faults import as_input_error
+from nlsq_cli.batch.run.targets import Guard, check_writable, make_folder, names_folder
+from nlsq_cli.batch.run.work import (
     SUFFIXES,
     DeckResult,
     Format,
@@ -63,7 +63,7 @@ def _targets(source: str, outputs: Outputs) -> dict[Product, str]:
             targets[product] = os.path.join(path, stem + suffixes[product])
         check_writable(targets[product])
     if Product.PLOT in targets:
-        from nlsq_cli.report.picture import check_picture
+        from nlsq_cli.report.plots.picture import check_picture
 
         check_picture(targets[Product.PLOT])
     return targets

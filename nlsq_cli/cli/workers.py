@@ -8,9 +8,9 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from nlsq_cli.batch.work import Job
+from nlsq_cli.batch.run.work import Job
 from nlsq_cli.cli.console import ProgressBar
-from nlsq_cli.files import is_stream
+from nlsq_cli.util.files import is_stream
 
 Result = TypeVar("Result")
 
@@ -30,8 +30,8 @@ def run_jobs(
         bar = stack.enter_context(ProgressBar())
         results: Iterator[Result] = (work([job])[0] for job in jobs)
         if _wants_pool(jobs, workers):
-            from nlsq_cli.batch.pool import WorkerPool, usable_cores
-            from nlsq_cli.batch.runner import run_in_order
+            from nlsq_cli.batch.run.pool import WorkerPool, usable_cores
+            from nlsq_cli.batch.run.runner import run_in_order
 
             workers = min(workers or usable_cores(), len(jobs))
             pool = stack.enter_context(WorkerPool(workers))

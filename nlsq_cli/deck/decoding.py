@@ -11,10 +11,10 @@ from io import BytesIO
 from itertools import count, repeat
 from typing import BinaryIO
 
-from nlsq_cli.collector import collector_paused
 from nlsq_cli.errors import InputError, Place, did_you_mean
 from nlsq_cli.limits import MAX_DECK_LINES, MAX_LINE_BYTES, MAX_STREAM_BYTES
-from nlsq_cli.source import Line
+from nlsq_cli.util.gc_pause import collector_paused
+from nlsq_cli.util.source import Line
 
 STANDARD_INPUT = "-"
 CARD_WIDTH = 80

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from nlsq_cli.arrays import Array
-from nlsq_cli.deck.cards import Card
+from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import printable
 from nlsq_cli.problem import Interval, Parameter, Problem, Requests
-from nlsq_cli.wording import comma_list
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.wording import comma_list
 
 _VALUES_SHOWN = 5
 _INDENT = " " * 7

@@ -6,16 +6,16 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from nlsq_cli.deck.cards import Card, option_cards, read_cards
+from nlsq_cli.deck.cards.splitting import Card, option_cards, read_cards
+from nlsq_cli.deck.cards.stages import Stage, stages_of
 from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes
-from nlsq_cli.deck.stages import Stage, stages_of
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DECK_BYTES
-from nlsq_cli.source import Line
+from nlsq_cli.util.source import Line
 
 if TYPE_CHECKING:
-    from nlsq_cli.deck.legacy.fits import Supplied
-    from nlsq_cli.deck.legacy.layout import Layout
+    from nlsq_cli.deck.legacy.deck_sections import Layout
+    from nlsq_cli.deck.legacy.legacy_fit import Supplied
     from nlsq_cli.deck.tables.table import Table
     from nlsq_cli.problem import Problem
 
@@ -37,14 +37,14 @@ def read_deck(path: str, options: DeckOptions) -> Deck:
     if layout is None:
         deck = _keyword_deck(file_name(path), stages)
     else:
-        from nlsq_cli.deck.legacy_problems import legacy_problems
+        from nlsq_cli.deck.legacy.problems import legacy_problems
 
         deck = Deck(*legacy_problems(file_name(path), layout, stages, _supplied(path, options)))
     return deck._replace(inputs=_files(path, options.fortran, *deck.inputs))
 
 
 def read_fit(data: str | Table, models: Sequence[str], options: DeckOptions) -> Deck:
-    from nlsq_cli.deck.fit_command import fit_stages
+    from nlsq_cli.deck.cards.fit_command import fit_stages
 
     name = file_name(data) if isinstance(data, str) else data.name
     return _keyword_deck(name, fit_stages(data, models, option_cards(options.cards)))
@@ -52,7 +52,7 @@ def read_fit(data: str | Table, models: Sequence[str], options: DeckOptions) -> 
 
 def equivalent_deck(data: str, models: Sequence[str], options: DeckOptions) -> str:
     """A keyword deck that does what `read_fit` does, if it is kept in the current folder."""
-    from nlsq_cli.deck.fit_command import deck_text, fit_stages
+    from nlsq_cli.deck.cards.fit_command import deck_text, fit_stages
 
     return deck_text(fit_stages(data, models, option_cards(options.cards)))
 
@@ -64,7 +64,7 @@ def explain_deck(path: str, options: DeckOptions) -> list[str]:
 
         problems = _keyword_deck(file_name(path), stages).problems
         return explanation(file_name(path), cards, option_cards(options.cards), problems)
-    from nlsq_cli.deck.legacy_problems import legacy_explanation
+    from nlsq_cli.deck.legacy.problems import legacy_explanation
 
     return legacy_explanation(file_name(path), layout, stages, _supplied(path, options))
 
@@ -78,7 +78,7 @@ def is_deck(path: str, options: DeckOptions) -> bool:
 
 def named_files(path: str, options: DeckOptions) -> tuple[str, ...]:
     """Every file that the deck might read, even if it is broken."""
-    from nlsq_cli.deck.legacy.fits import DEFAULT_TAPE
+    from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE
     from nlsq_cli.deck.recognition import files_named
 
     try:
@@ -107,7 +107,7 @@ def _parts_of(path: str, options: DeckOptions) -> tuple[Layout | None, list[Card
     """The layout, if this is a legacy deck; the keyword cards; and what stands at each RUN."""
     lines, layout = _lines(path, options), None
     if options.dialect or not _is_plainly_keyword(lines):
-        from nlsq_cli.deck.legacy.layout import Dialect, dialect_of, split_deck
+        from nlsq_cli.deck.legacy.deck_sections import Dialect, dialect_of, split_deck
 
         dialect = Dialect(options.dialect) if options.dialect else dialect_of(lines)
         layout = None if dialect is Dialect.KEYWORD else split_deck(lines, dialect)
@@ -122,15 +122,15 @@ def _is_plainly_keyword(lines: Sequence[Line]) -> bool:
 
 
 def _supplied(path: str, options: DeckOptions) -> Supplied:
-    from nlsq_cli.deck.legacy.fits import Supplied
+    from nlsq_cli.deck.legacy.legacy_fit import Supplied
 
     fortran = _lines(options.fortran, options) if options.fortran else None
     return Supplied(fortran=fortran, tape=options.tape or "", folder=os.path.dirname(path))
 
 
 def _keyword_deck(name: str, stages: Sequence[Stage]) -> Deck:
-    from nlsq_cli.deck.keyword_problem import keyword_problem
-    from nlsq_cli.deck.sources import Sources
+    from nlsq_cli.deck.build.keyword_problem import keyword_problem
+    from nlsq_cli.deck.build.sources import Sources
 
     sources = Sources()
     problems = tuple(keyword_problem(name, stage, sources) for stage in stages)

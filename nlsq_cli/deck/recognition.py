@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 
-from nlsq_cli.deck.cards import first_word, read_cards
+from nlsq_cli.deck.cards.keywords import KEYWORDS
+from nlsq_cli.deck.cards.splitting import first_word, read_cards
 from nlsq_cli.deck.decoding import deck_lines
-from nlsq_cli.deck.keywords import KEYWORDS
-from nlsq_cli.deck.legacy.layout import is_legacy_deck
+from nlsq_cli.deck.legacy.deck_sections import is_legacy_deck
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DECK_BYTES
-from nlsq_cli.source import Line
+from nlsq_cli.util.source import Line
 
 _HEAD_BYTES = 2**18  # every deck shows what it is by then
 

@@ -14,8 +14,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nlsq_cli.arrays import EPSILON, Array
 from nlsq_cli.errors import Notice, Place
+from nlsq_cli.util.arrays import EPSILON, Array
 
 Inputs: TypeAlias = Sequence[Array]
 ValuesNear: TypeAlias = Callable[[Array, slice], Array]  # from (K, B, p) to (K, B, n)

@@ -19,9 +19,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.files import write_atomically
 from nlsq_cli.limits import MAX_FORMULA_LENGTH, MAX_NESTING
-from nlsq_cli.source import Text
+from nlsq_cli.util.files import write_atomically
+from nlsq_cli.util.source import Text
 
 END = "$END"
 _TABLE_LAYOUT = 1  # part of the cache's key

@@ -19,7 +19,7 @@ def listing_text(outcome: Outcome, punch_in_listing: bool = True) -> str:
 
 def asa_text(outcome: Outcome, punch_in_listing: bool = True) -> str:
     """The listing in pages, with headings and carriage control."""
-    from nlsq_cli.report.pages import paginated
+    from nlsq_cli.report.legacy.pages import paginated
 
     return "".join(line + "\n" for line in paginated(_parts(outcome, punch_in_listing)))
 
@@ -57,13 +57,13 @@ def _listing(analysis: Analysis, punch_in_listing: bool) -> list[str]:
 
 
 def _legacy_listing(analysis: Analysis, punch_in_listing: bool) -> list[str]:
-    from nlsq_cli.legacy import Bmdx85Settings
+    from nlsq_cli.legacy_settings import Bmdx85Settings
 
     if isinstance(analysis.problem.legacy, Bmdx85Settings):
-        from nlsq_cli.report import bmdx85
+        from nlsq_cli.report.legacy import bmdx85
 
         return bmdx85.listing(analysis)
-    from nlsq_cli.report import murty
+    from nlsq_cli.report.legacy import murty
 
     return murty.listing(analysis, punch_in_listing)
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
-from nlsq_cli.draws import Draws
 from nlsq_cli.problem import Problem
 from nlsq_cli.problem import Search as SearchMode
 from nlsq_cli.solution import Solution
-from nlsq_cli.solve.auto import Arrival, fit_many
-from nlsq_cli.solve.landscape import Landscape
-from nlsq_cli.solve.mirrors import preferred_image
-from nlsq_cli.solve.search.contest import FOR_GROUPS, THOROUGH, Search
-from nlsq_cli.solve.search.symptoms import unexplained_share
-from nlsq_cli.solve.tangent import GramTangent
-from nlsq_cli.solve.verdict import judge_arrival, own_run, solutions_of
+from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.linearization import GramTangent
+from nlsq_cli.solve.core.local_fit import Arrival, fit_many
+from nlsq_cli.solve.restarts.symmetry import preferred_image
+from nlsq_cli.solve.search.misfit import unexplained_share
+from nlsq_cli.solve.search.multistart import FOR_GROUPS, THOROUGH, Search
+from nlsq_cli.solve.verdict.status import judge_arrival, own_run, solutions_of
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.random_numbers import Draws
 
 _FEW = 100  # groups, each of which gets as thorough a search as a single fit
 _AFFORDABLE_CASES = 30_000  # up to here, every group without a start is searched

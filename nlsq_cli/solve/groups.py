@@ -7,16 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.errors import InputError
 from nlsq_cli.problem import Grouping, Problem
 from nlsq_cli.results import State, Status, Stop
 from nlsq_cli.solution import Progress, Run, Solution
-from nlsq_cli.solve.auto import LONG_DATA
-from nlsq_cli.solve.fit import solve
+from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.local_fit import LONG_DATA
+from nlsq_cli.solve.core.objective import Objective
+from nlsq_cli.solve.driver import solve
 from nlsq_cli.solve.group_batch import solve_batch
-from nlsq_cli.solve.landscape import Landscape
-from nlsq_cli.solve.objective import Objective
+from nlsq_cli.util.arrays import Array
 
 _BATCH_VALUES = 120_000  # cases in one batch
 _SIZE_RATIO = 1.5  # between the largest and smallest group of a batch

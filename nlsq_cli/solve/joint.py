@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_PARAMETERS
-from nlsq_cli.methods import POPULATION_METHODS
+from nlsq_cli.method_controls import POPULATION_METHODS
 from nlsq_cli.model.base import Model
-from nlsq_cli.model.graph import Graph, Node
-from nlsq_cli.model.graph_model import GraphModel
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.problem import Problem, Search
 from nlsq_cli.solution import GROUP_VARIABLE, Solution
-from nlsq_cli.solve.advice import rounded
-from nlsq_cli.solve.auto import fit_carefully
-from nlsq_cli.solve.fit import landscape_of, solve
+from nlsq_cli.solve.core.local_fit import fit_carefully
+from nlsq_cli.solve.driver import landscape_of, solve
+from nlsq_cli.solve.verdict.better_minimum import rounded
+from nlsq_cli.util.arrays import Array
 
 _MAX_DONORS = 6  # groups whose separate fits are tried as starts for all
 _MAX_SEARCHED = 12  # parameters; with more, the separate fits are a better guide than a search

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.results import Iteration
 from nlsq_cli.solution import Solution
-from nlsq_cli.solve.auto import fit_one
-from nlsq_cli.solve.landscape import Landscape, Points
-from nlsq_cli.solve.mirrors import preferred_image
-from nlsq_cli.solve.verdict import judge_arrival, own_run, solutions_of
+from nlsq_cli.solve.core.bounded_objective import Landscape, Points
+from nlsq_cli.solve.core.local_fit import fit_one
+from nlsq_cli.solve.restarts.symmetry import preferred_image
+from nlsq_cli.solve.verdict.status import judge_arrival, own_run, solutions_of
+from nlsq_cli.util.arrays import Array
 
 
 def fit_locally(

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
-from nlsq_cli.model.special import erfc
+from nlsq_cli.model.graph.special import erfc
+from nlsq_cli.util.arrays import Array
 
 _ENDLESS_DF = 1e22  # as good as infinite, to rounding
 _FEW = 12  # so few values are quicker one by one than as an array

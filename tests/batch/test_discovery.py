@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from nlsq_cli.batch.discovery import Found, find_decks, output_stems
+from nlsq_cli.batch.run.discovery import Found, find_decks, output_stems
 from nlsq_cli.limits import MAX_DECK_BYTES
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nlsq_cli.batch.numbers import Number, Tolerance, tokens
+from nlsq_cli.batch.compare.tokens import Number, Tolerance, tokens
 
 
 def same(expected, actual, tolerance=None):

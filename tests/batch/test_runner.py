@@ -3,8 +3,8 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 
 import pytest
 
-from nlsq_cli.batch.pool import WorkerPool, usable_cores
-from nlsq_cli.batch.runner import run_in_order
+from nlsq_cli.batch.run.pool import WorkerPool, usable_cores
+from nlsq_cli.batch.run.runner import run_in_order
 from tests.batch.chores import square_or_die
 
 

@@ -9,7 +9,7 @@ import pytest
 from nlsq_cli import pipeline
 from nlsq_cli.cli.app import COMMANDS
 from nlsq_cli.cli.app import nlsq as group
-from nlsq_cli.deck.keywords import CARDS
+from nlsq_cli.deck.cards.keywords import CARDS
 from tests.cli.samples import GOOD
 
 ROOT = Path(__file__).parents[2]

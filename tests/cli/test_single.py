@@ -146,7 +146,7 @@ def test_a_deck_with_nothing_to_punch_says_so(nlsq):
     assert contents(".") == {}
 
 
-@pytest.mark.parametrize("failing", ["os.replace", "nlsq_cli.report.cases_csv.cases_csv"])
+@pytest.mark.parametrize("failing", ["os.replace", "nlsq_cli.report.export.cases_csv.cases_csv"])
 def test_a_file_that_fails_does_not_cost_the_results(nlsq, monkeypatch, failing):
     def fail(*_):
         raise OSError(errno.EIO, "Broken disk")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from nlsq_cli.deck.keywords import CARDS
+from nlsq_cli.deck.cards.keywords import CARDS
 from nlsq_cli.deck.reader import DeckOptions, explain_deck, is_deck, named_files, read_deck
 from tests.deck.keyword_decks import LINE, TABLE, marked, problem, problems, refusal, warning
 

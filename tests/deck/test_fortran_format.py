@@ -5,10 +5,10 @@ import subprocess
 import numpy as np
 import pytest
 
-from nlsq_cli.deck.fortran_format import parse_format
-from nlsq_cli.deck.fortran_format_input import FormattedReader
+from nlsq_cli.deck.formatted.fields import FormattedReader
+from nlsq_cli.deck.formatted.specification import parse_format
 from nlsq_cli.errors import InputError
-from nlsq_cli.source import Line, Text
+from nlsq_cli.util.source import Line, Text
 
 GENERATED_CASES = 400
 # Reads a format, a count, a rule for blanks and some cards; prints the numbers and the cards used.

@@ -25,8 +25,8 @@ with atheris.instrument_imports(include=["nlsq_cli"], enable_loader_override=Fal
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)
     from nlsq_cli.deck.reader import DeckOptions, read_deck, read_fit
-    from nlsq_cli.deck.tables.options import TableOptions
     from nlsq_cli.deck.tables.reading import table_from_bytes
+    from nlsq_cli.deck.tables.table_options import TableOptions
     from nlsq_cli.errors import InputError
 
 ENZYME = table_from_bytes(mutations.TABLE.encode(), "table", TableOptions())

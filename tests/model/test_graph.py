@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from nlsq_cli.model.base import DifferencedModel
-from nlsq_cli.model.graph import Graph
-from nlsq_cli.model.graph_model import GraphModel
-from nlsq_cli.model.operations import OPERATIONS
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Graph
+from nlsq_cli.model.graph.operations import OPERATIONS
 
 ORACLES = {
     "add": lambda u, v: u + v,

@@ -3,7 +3,7 @@ import pytest
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.model.parsing import load_grammar
-from nlsq_cli.source import Line, Text
+from nlsq_cli.util.source import Line, Text
 
 GRAMMAR = r"""
 ?start: sum

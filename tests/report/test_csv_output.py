@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from nlsq_cli.report.csv_cells import text_cell
+from nlsq_cli.report.export.csv_cells import text_cell
 from tests.report.samples import BY_STATE, GROWTH, PLATEAU, TREATED, lines_in_groups
 
 

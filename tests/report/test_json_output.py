@@ -7,7 +7,7 @@ import pytest
 import nlsq_cli
 from nlsq_cli.deck.reader import DeckOptions, read_deck
 from nlsq_cli.pipeline import run_problems
-from nlsq_cli.report.json_output import json_piece, json_text
+from nlsq_cli.report.export.json_output import json_piece, json_text
 from nlsq_cli.results import Iteration
 from nlsq_cli.solution import Outcome
 from tests.report.samples import BMDX85, BY_STATE, GROWTH, MURTY, PUROMYCIN, TREATED, table

@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from nlsq_cli.deck.fortran_format import parse_format
-from nlsq_cli.deck.fortran_format_input import FormattedReader
-from nlsq_cli.source import Line, Text
+from nlsq_cli.deck.formatted.fields import FormattedReader
+from nlsq_cli.deck.formatted.specification import parse_format
+from nlsq_cli.util.source import Line, Text
 from tests.deck.legacy.punching import RECIPROCAL, repunched, run
 
 # From the listing of 1983.

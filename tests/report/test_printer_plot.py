@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.report.printer_plot import Axis, Points, draw, grid_plot
+from nlsq_cli.report.plots.printer_plot import Axis, Points, draw, grid_plot
 
 
 def test_points_go_to_the_nearest_cell_and_later_layers_cover_earlier_ones():

@@ -1,6 +1,6 @@
 import pytest
 
-from nlsq_cli.report.sections import Kind, read_listing
+from nlsq_cli.batch.compare.sections import Kind, read_listing
 from tests.report.samples import BMDX85, DOSE_RESPONSE, MURTY, lines_in_groups
 
 RUNS = [(BMDX85,), (MURTY,), (DOSE_RESPONSE, "--print", "all")]

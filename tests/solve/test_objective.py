@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.model.graph import Graph
-from nlsq_cli.model.graph_model import GraphModel
-from nlsq_cli.solve.linear_algebra import cholesky, invert_upper, solve_positive
-from nlsq_cli.solve.objective import Objective
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Graph
+from nlsq_cli.solve.core.linear_algebra import cholesky, invert_upper, solve_positive
+from nlsq_cli.solve.core.objective import Objective
 
 RNG = np.random.default_rng(0)
 

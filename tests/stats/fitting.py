@@ -5,8 +5,8 @@ import inspect
 import numpy as np
 
 from nlsq_cli.errors import Place
-from nlsq_cli.model.graph import Graph
-from nlsq_cli.model.graph_model import GraphModel
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Graph
 from nlsq_cli.pipeline import run_problems
 from nlsq_cli.problem import Grouping, Parameter, Problem, Requests, Search
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from nlsq_cli.stats.residual_tests import pure_error, runs_test, shapiro_wilk
+from nlsq_cli.stats.diagnostics.residual_tests import pure_error, runs_test, shapiro_wilk
 from tests.stats.fitting import (
     CONC,
     DAYS,

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from nlsq_cli.legacy import Bmdx85Settings
+from nlsq_cli.legacy_settings import Bmdx85Settings
 from nlsq_cli.pipeline import run_problems
 from nlsq_cli.problem import Method
 from tests.stats.fitting import (

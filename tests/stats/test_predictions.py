@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from nlsq_cli.stats.bands import bands
+from nlsq_cli.stats.prediction.bands import bands
 from tests.stats.fitting import (
     WEIGHTS,
     X,

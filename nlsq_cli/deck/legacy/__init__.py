@@ -1,0 +1,1 @@
+"""BMDX85 and Murty decks: from their cards to problems."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.source import Line
+from nlsq_cli.util.source import Line
 
 _IBM = ("//", "/*", "/&")
 _RECORD_MARKS = frozenset(

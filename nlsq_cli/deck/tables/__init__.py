@@ -1,0 +1,1 @@
+"""Data tables: from text files and workbooks to named columns."""

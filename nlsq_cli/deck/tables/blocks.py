@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.deck.decoding import too_long_line
 from nlsq_cli.errors import Place
 from nlsq_cli.limits import MAX_LINE_BYTES
-from nlsq_cli.source import Line
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.source import Line
 
 BLOCK_BYTES = 2**17
 MAX_QUOTED_LINES = 100  # that one quoted cell may run over

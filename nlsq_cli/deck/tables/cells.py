@@ -8,8 +8,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from nlsq_cli.deck.tables.blocks import MAX_QUOTED_LINES, Block
-from nlsq_cli.deck.tables.numbers import is_number
-from nlsq_cli.deck.tables.options import BLANKS
+from nlsq_cli.deck.tables.cell_numbers import is_number
+from nlsq_cli.deck.tables.table_options import BLANKS
 
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _MARKS_BEFORE_WORDS = ("* ", "; ")

@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
+from nlsq_cli.util.arrays import Array
 
 _LINE_END, _POINT, _MINUS, _PLUS, _LETTER_E, _ZERO = b"\n.-+e0"
 _LOWER_CASE = 0x20

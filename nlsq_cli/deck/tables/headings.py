@@ -13,9 +13,9 @@ from nlsq_cli.deck.tables.cells import (
     trimmed,
     uncommented,
 )
-from nlsq_cli.deck.tables.options import BLANKS
 from nlsq_cli.deck.tables.shape import SEPARATORS, Shape
 from nlsq_cli.deck.tables.table import plain_label
+from nlsq_cli.deck.tables.table_options import BLANKS
 
 _UNIT = (
     r"[\[(<{].*[\])>}]|.*[/%‰°^²³⁻·µμΩ$€].*|-*|[a-zA-Z]+[ .*]?[a-zA-Z]*-\d"

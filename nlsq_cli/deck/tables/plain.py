@@ -6,12 +6,12 @@ from itertools import chain
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.deck.tables.blocks import TableText
+from nlsq_cli.deck.tables.cell_numbers import POINT, read_plain_numbers
 from nlsq_cli.deck.tables.decimals import read_decimals
-from nlsq_cli.deck.tables.layout import Layout
-from nlsq_cli.deck.tables.numbers import POINT, read_plain_numbers
-from nlsq_cli.deck.tables.options import BLANKS
+from nlsq_cli.deck.tables.header_search import Layout
+from nlsq_cli.deck.tables.table_options import BLANKS
+from nlsq_cli.util.arrays import Array
 
 
 def read_plain_columns(text: TableText, layout: Layout) -> Array | None:

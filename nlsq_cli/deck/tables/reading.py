@@ -12,14 +12,14 @@ from contextlib import suppress
 
 from nlsq_cli.deck.decoding import decode, file_name, is_plain_ascii, out_of_memory, read_bytes
 from nlsq_cli.deck.tables.blocks import TableText
+from nlsq_cli.deck.tables.header_search import find_layout
 from nlsq_cli.deck.tables.headings import Mentions
-from nlsq_cli.deck.tables.layout import find_layout
-from nlsq_cli.deck.tables.options import TableOptions
 from nlsq_cli.deck.tables.table import Table
+from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.deck.tables.text_table import TextTable
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_TABLE_BYTES
-from nlsq_cli.source import Line
+from nlsq_cli.util.source import Line
 
 _WORKBOOK_SIGNATURES = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
 

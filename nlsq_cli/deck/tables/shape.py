@@ -6,9 +6,9 @@ from enum import Enum
 from typing import NamedTuple
 
 from nlsq_cli.deck.tables.blocks import TableText
+from nlsq_cli.deck.tables.cell_numbers import is_missing, is_number
 from nlsq_cli.deck.tables.cells import is_comment, split_line, trimmed
-from nlsq_cli.deck.tables.numbers import is_missing, is_number
-from nlsq_cli.deck.tables.options import BLANKS
+from nlsq_cli.deck.tables.table_options import BLANKS
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_COLUMNS
 

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.deck.decoding import INVISIBLES, SPACES
-from nlsq_cli.deck.tables.numbers import (
+from nlsq_cli.deck.tables.cell_numbers import (
     POINT,
     is_missing,
     mark_shown_by,
@@ -18,6 +17,7 @@ from nlsq_cli.deck.tables.numbers import (
     why_not_a_number,
 )
 from nlsq_cli.errors import InputError, Notice, Place, did_you_mean
+from nlsq_cli.util.arrays import Array
 
 _SHOWN_CHARACTERS = 40
 _AS_SEEN = str.maketrans(SPACES, " " * len(SPACES), INVISIBLES)

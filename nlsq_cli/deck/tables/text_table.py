@@ -8,11 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
 from nlsq_cli.deck.tables.blocks import TableText
-from nlsq_cli.deck.tables.cells import split_line
-from nlsq_cli.deck.tables.layout import Layout
-from nlsq_cli.deck.tables.numbers import (
+from nlsq_cli.deck.tables.body import JOINT, Rows, read_rows
+from nlsq_cli.deck.tables.cell_numbers import (
     COMMA,
     POINT,
     is_ambiguous,
@@ -20,9 +18,11 @@ from nlsq_cli.deck.tables.numbers import (
     read_number,
     read_numbers,
 )
-from nlsq_cli.deck.tables.rows import JOINT, Rows, read_rows
+from nlsq_cli.deck.tables.cells import split_line
+from nlsq_cli.deck.tables.header_search import Layout
 from nlsq_cli.deck.tables.table import Table, shortened
 from nlsq_cli.errors import InputError, Place
+from nlsq_cli.util.arrays import Array
 
 LONG_TABLE_LINES = 2000  # from which numpy's reader is tried
 

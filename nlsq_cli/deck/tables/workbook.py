@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from nlsq_cli.deck.tables.blocks import TableText
+from nlsq_cli.deck.tables.cell_numbers import COMMA, POINT, mark_shown_by
 from nlsq_cli.deck.tables.headings import Mentions
-from nlsq_cli.deck.tables.numbers import COMMA, POINT, mark_shown_by
 from nlsq_cli.deck.tables.table import cell_text
 from nlsq_cli.deck.tables.zipped import refuse_large_sheet, vetted
 from nlsq_cli.errors import InputError, Notice, Place, did_you_mean

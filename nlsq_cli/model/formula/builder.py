@@ -18,10 +18,10 @@ from nlsq_cli.model.formula.definitions import (
 )
 from nlsq_cli.model.formula.functions import FUNCTIONS, SUMMARIES, Function, find_function
 from nlsq_cli.model.formula.syntax import Expression, number_of, subscripted_name
-from nlsq_cli.model.graph import Graph, GraphTooLargeError, Node
-from nlsq_cli.model.graph_model import GraphModel
-from nlsq_cli.source import Text
-from nlsq_cli.wording import counted
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Graph, GraphTooLargeError, Node
+from nlsq_cli.util.source import Text
+from nlsq_cli.util.wording import counted
 
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _EQUALITIES = {"==": "eq", "=": "eq", "!=": "ne", "<>": "ne"}

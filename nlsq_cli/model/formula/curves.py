@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.arrays import Array
+from nlsq_cli.util.arrays import Array
 
 
 class Mirror(NamedTuple):

@@ -12,7 +12,7 @@ from nlsq_cli.model.formula.syntax import (
     split_equation,
     subscripted_name,
 )
-from nlsq_cli.source import Text
+from nlsq_cli.util.source import Text
 
 
 class Definition(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
-from nlsq_cli.model.graph import Node
+from nlsq_cli.model.graph.nodes import Node
 
 SUMMARIES = ("min", "max", "mean", "median", "sd")  # of a column, where a card allows them
 

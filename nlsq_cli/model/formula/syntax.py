@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.parsing import END, Tree, UnexpectedTextError, load_grammar
-from nlsq_cli.source import Text
+from nlsq_cli.util.source import Text
 
 _GRAMMAR = os.path.join(os.path.dirname(__file__), "formula.lark")
 _SUBSCRIPTED = frozenset("PBXpbx")

@@ -1,0 +1,1 @@
+"""FORTRAN model routines: parsed, compiled to steps, and traced into the graph or interpreted."""

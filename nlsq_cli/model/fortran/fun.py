@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.model.base import Model
-from nlsq_cli.model.fortran.arithmetic import INTEGER, REAL
-from nlsq_cli.model.fortran.linking import Entry, link, subprograms
-from nlsq_cli.model.fortran.machine import UntraceableError
-from nlsq_cli.model.fortran.statements import cut_off_warnings, read_statements
-from nlsq_cli.model.fortran.symbols import Unit
-from nlsq_cli.model.fortran.tracing import trace
-from nlsq_cli.model.graph import GraphTooLargeError
+from nlsq_cli.model.fortran.compile.linking import Entry, link, subprograms
+from nlsq_cli.model.fortran.compile.symbols import Unit
+from nlsq_cli.model.fortran.parse.statements import cut_off_warnings, read_statements
+from nlsq_cli.model.fortran.run.arithmetic import INTEGER, REAL
+from nlsq_cli.model.fortran.run.machine import UntraceableError
+from nlsq_cli.model.fortran.run.tracing import trace
+from nlsq_cli.model.graph.nodes import GraphTooLargeError
 from nlsq_cli.model.parsing import Tree
-from nlsq_cli.source import Line
+from nlsq_cli.util.source import Line
 
 _HEADING = "SUBROUTINE FUN(F,D,P,X)"
 _LONGEST_FORMULA = 200  # characters; a longer statement does not serve as a title
@@ -57,7 +57,7 @@ def models_of(entry: Entry) -> tuple[Model, Model | None, list[Notice]]:
     try:
         return trace(entry)
     except (UntraceableError, GraphTooLargeError):
-        from nlsq_cli.model.fortran.cases import CaseModel
+        from nlsq_cli.model.fortran.run.interpreted_model import CaseModel
 
         sets_partials = entry.unit.dummies[1].may_be_assigned()
         return CaseModel(entry), CaseModel(entry, coded=True) if sets_partials else None, []

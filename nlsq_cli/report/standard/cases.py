@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlsq_cli.report.case_columns import case_columns
+from nlsq_cli.report.export.case_columns import case_columns
 from nlsq_cli.report.numbers import MISSING, OFF_TIE
-from nlsq_cli.report.standard.layout import Column, numbers, section, table, words
+from nlsq_cli.report.standard.text_table import Column, numbers, section, table, words
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from nlsq_cli.arrays import Array
     from nlsq_cli.report.standard.precision import Shown
     from nlsq_cli.solution import Analysis
+    from nlsq_cli.util.arrays import Array
 
 _DATA_DIGITS = 10
 _FITTED_DIGITS, _RESIDUAL_DIGITS = 6, 4

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from nlsq_cli.problem import Method
 from nlsq_cli.report.numbers import decimals, probability, significant
-from nlsq_cli.report.standard.layout import (
+from nlsq_cli.report.standard.precision import RATIO_DIGITS, shown_fits
+from nlsq_cli.report.standard.text_table import (
     INDENT,
     beside,
     number_columns,
@@ -17,7 +18,6 @@ from nlsq_cli.report.standard.layout import (
     words,
     wrapped,
 )
-from nlsq_cli.report.standard.precision import RATIO_DIGITS, shown_fits
 from nlsq_cli.report.standard.verdict import status_words
 from nlsq_cli.results import Status
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from nlsq_cli.report.numbers import MISSING, decimals, probability, significant
-from nlsq_cli.report.standard.layout import numbers, section, table, words
 from nlsq_cli.report.standard.precision import RATIO_DIGITS
+from nlsq_cli.report.standard.text_table import numbers, section, table, words
 from nlsq_cli.results import Status
-from nlsq_cli.stats.advice import (
+from nlsq_cli.stats.diagnostics.advice import (
     BIASED,
     CURVED,
     ILL_CONDITIONED,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from nlsq_cli.problem import Interval
 from nlsq_cli.report.numbers import MISSING, decimals, percent, probability, significant
-from nlsq_cli.report.standard.layout import (
+from nlsq_cli.report.standard.precision import RATIO_DIGITS
+from nlsq_cli.report.standard.text_table import (
     Column,
     beside,
     number_columns,
@@ -17,7 +18,6 @@ from nlsq_cli.report.standard.layout import (
     words,
     wrapped,
 )
-from nlsq_cli.report.standard.precision import RATIO_DIGITS
 from nlsq_cli.results import State
 
 if TYPE_CHECKING:

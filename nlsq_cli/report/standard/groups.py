@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.report.numbers import MISSING
 from nlsq_cli.report.standard.estimates import intervals_name
-from nlsq_cli.report.standard.layout import (
+from nlsq_cli.report.standard.text_table import (
     Column,
     beside,
     fits_across,

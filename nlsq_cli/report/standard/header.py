@@ -6,8 +6,8 @@ import math
 from typing import TYPE_CHECKING
 
 from nlsq_cli.report.numbers import GIVEN_DIGITS, shortest
-from nlsq_cli.report.standard.layout import WIDTH, wrapped
-from nlsq_cli.wording import counted
+from nlsq_cli.report.standard.text_table import WIDTH, wrapped
+from nlsq_cli.util.wording import counted
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Control, Parameter, Problem

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from nlsq_cli.report.numbers import GIVEN_DIGITS, MISSING, percent, shortest, significant
 from nlsq_cli.report.standard.groups import label_columns
-from nlsq_cli.report.standard.layout import (
+from nlsq_cli.report.standard.text_table import (
     Column,
     beside,
     number_columns,

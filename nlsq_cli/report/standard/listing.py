@@ -7,9 +7,9 @@ import numpy as np
 from nlsq_cli.report.formats import asks_for_intervals
 from nlsq_cli.report.standard import estimates, verdict
 from nlsq_cli.report.standard.header import header
-from nlsq_cli.report.standard.layout import WIDTH, shortened
 from nlsq_cli.report.standard.precision import Shown, shown_fits
 from nlsq_cli.report.standard.progress import iteration_log, runners_up
+from nlsq_cli.report.standard.text_table import WIDTH, shortened
 from nlsq_cli.solution import Analysis
 
 
@@ -76,7 +76,7 @@ def _groups(analysis: Analysis, fits: list[Shown]) -> list[str]:
 
 
 def _each_group(analysis: Analysis, fits: list[Shown]) -> list[str]:
-    from nlsq_cli.stats.stack import Stack
+    from nlsq_cli.stats.fit_arrays import Stack
 
     asked = analysis.problem.requests.sections
     with np.errstate(all="ignore"):
@@ -102,7 +102,7 @@ def _inference(analysis: Analysis, fits: list[Shown]) -> list[str]:
 
 
 def _plots(analysis: Analysis) -> list[str]:
-    from nlsq_cli.report.standard.plots import fit_plots
+    from nlsq_cli.report.standard.small_plots import fit_plots
 
     return fit_plots(analysis)
 
@@ -112,7 +112,7 @@ def _diagnostics(shown: Shown) -> list[str]:
     if fit.diagnostics is None:
         return []
     from nlsq_cli.report.standard.diagnostics import diagnostic_tables
-    from nlsq_cli.report.standard.plots import quantile_plot
+    from nlsq_cli.report.standard.small_plots import quantile_plot
 
     lines = diagnostic_tables(shown)
     if fit.cases and fit.cases.studentized is not None and shown.has_pattern:

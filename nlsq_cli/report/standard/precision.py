@@ -15,10 +15,10 @@ from nlsq_cli.report.numbers import DIGITS, MISSING, OFF_TIE, decimals, signific
 from nlsq_cli.results import State, Status
 
 if TYPE_CHECKING:
-    from nlsq_cli.arrays import Array
     from nlsq_cli.problem import Problem
     from nlsq_cli.results import Estimate, Fit
     from nlsq_cli.solution import Analysis, Solution
+    from nlsq_cli.util.arrays import Array
 
 ERROR_DIGITS = 5  # of standard errors and the ends of intervals
 RATIO_DIGITS = 4  # of t and F

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from nlsq_cli.report.standard.layout import (
+from nlsq_cli.report.standard.text_table import (
     Column,
     fits_across,
     number_columns,
@@ -15,7 +15,7 @@ from nlsq_cli.report.standard.layout import (
     wrapped,
 )
 from nlsq_cli.results import State, Status
-from nlsq_cli.wording import counted
+from nlsq_cli.util.wording import counted
 
 if TYPE_CHECKING:
     from nlsq_cli.report.standard.precision import Shown

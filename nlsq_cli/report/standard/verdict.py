@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from nlsq_cli.report.standard.layout import INDENT, section, shortened, wrapped
+from nlsq_cli.report.standard.text_table import INDENT, section, shortened, wrapped
 from nlsq_cli.results import State, Status, Stop
-from nlsq_cli.wording import counted
+from nlsq_cli.util.wording import counted
 
 if TYPE_CHECKING:
     from nlsq_cli.report.standard.precision import Shown

@@ -5,12 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from nlsq_cli.arrays import Array
-from nlsq_cli.methods import controls_of
+from nlsq_cli.method_controls import controls_of
 from nlsq_cli.results import Iteration, Stop
 from nlsq_cli.solution import Run
-from nlsq_cli.solve.methods.surface import Surface
-from nlsq_cli.wording import counted
+from nlsq_cli.solve.methods.steps.method_objective import MethodObjective
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.wording import counted
 
 TRY_AUTO = "Try other starting values, or METHOD auto."
 
@@ -32,7 +32,7 @@ NO_DERIVATIVES = Ending(
 class Rule(ABC):
     """How one method gets from a point to the next."""
 
-    def __init__(self, surface: Surface, start: Array) -> None:
+    def __init__(self, surface: MethodObjective, start: Array) -> None:
         self.surface = surface
         self.controls = controls_of(surface.problem.method)
         self.limit: int = self.controls["iterations"]

@@ -1,1 +1,1 @@
-"""The search for the lowest minimum."""
+"""The global search: multistart from candidates drawn at the scales of the data."""

@@ -1,7 +1,7 @@
 import pytest
 
-from nlsq_cli.deck.legacy.layout import dialect_of, is_legacy_deck, split_deck
-from nlsq_cli.source import Line
+from nlsq_cli.deck.legacy.deck_sections import dialect_of, is_legacy_deck, split_deck
+from nlsq_cli.util.source import Line
 from tests.deck.legacy.punching import JOB_CARDS, RECIPROCAL, SINE, index_of, replaced, text_of
 
 MURTY_CARDS = RECIPROCAL[index_of(RECIPROCAL, "  3  6") :]

@@ -4,8 +4,8 @@ from random import Random
 
 import numpy as np
 
-from nlsq_cli.deck.tables.options import TableOptions
 from nlsq_cli.deck.tables.reading import table_from_bytes
+from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError
 
 LABELS = ["a", "plot 1", "B-2", "2024-01-31", "one, two", 'the "3"', "x; 4", "12:30", "é"]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from nlsq_cli.deck.tables import blocks, text_table
 from nlsq_cli.deck.tables.decimals import read_decimals
-from nlsq_cli.deck.tables.options import TableOptions
 from nlsq_cli.deck.tables.reading import table_from_bytes
+from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError
 
 ROWS = 3000

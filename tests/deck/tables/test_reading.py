@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.deck.tables.options import TableOptions
 from nlsq_cli.deck.tables.reading import table_from_bytes, table_from_lines
+from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError
-from nlsq_cli.source import Line
+from nlsq_cli.util.source import Line
 
 X, Y = [0.5, 1.0, 2.0], [1250.5, -3.0, 0.04]
 CSV = "0.5,1250.5\n1,-3\n2,0.04\n"

@@ -6,8 +6,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from nlsq_cli.deck.tables.options import TableOptions
 from nlsq_cli.deck.tables.reading import table_from_bytes
+from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError
 
 ROWS = [["x", "y"], [1, 1.234], [2, 2.345]]

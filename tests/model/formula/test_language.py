@@ -15,7 +15,7 @@ from nlsq_cli.model.formula.builder import Builder
 from nlsq_cli.model.formula.curves import CURVES
 from nlsq_cli.model.formula.definitions import parse_definition, survey
 from nlsq_cli.model.formula.syntax import parse_expression
-from nlsq_cli.source import Text
+from nlsq_cli.util.source import Text
 
 X = np.array([0.3, 0.8])
 

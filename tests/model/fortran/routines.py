@@ -7,9 +7,9 @@ import subprocess
 import numpy as np
 import pytest
 
-from nlsq_cli.model.fortran.cases import CaseModel
 from nlsq_cli.model.fortran.fun import fun_entry, fun_model
-from nlsq_cli.source import Line
+from nlsq_cli.model.fortran.run.interpreted_model import CaseModel
+from nlsq_cli.util.source import Line
 
 THETA = np.array([2.5, 0.7, 1.3, -0.4])
 COLUMNS = {

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlsq_cli.model.fortran.arithmetic import INTEGER, INTRINSICS
-from nlsq_cli.model.graph_model import GraphModel
+from nlsq_cli.model.fortran.run.arithmetic import INTEGER, INTRINSICS
+from nlsq_cli.model.graph.graph_model import GraphModel
 from tests.model.fortran.generated import generated_routine
 from tests.model.fortran.routines import (
     COLUMNS,

@@ -3,7 +3,8 @@ import random
 import pytest
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.model.fortran import cases, machine, tracing
+from nlsq_cli.model.fortran.run import interpreted_model as cases
+from nlsq_cli.model.fortran.run import machine, tracing
 from tests.model.fortran.routines import COLUMNS, HEAD, THETA, fun, punched, routine
 from tests.model.fortran.test_against_gfortran import CARRYING, INDEPENDENT, TRACED
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nlsq_cli.model.fortran.cases import CaseModel
-from nlsq_cli.model.fortran.layout import begins_unit, ends_unit, is_comment
-from nlsq_cli.model.graph_model import GraphModel
-from nlsq_cli.solve import objective
-from nlsq_cli.source import Line
+from nlsq_cli.model.fortran.parse.fixed_form import begins_unit, ends_unit, is_comment
+from nlsq_cli.model.fortran.run.interpreted_model import CaseModel
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.solve.core import objective
+from nlsq_cli.util.source import Line
 from tests.model.fortran.routines import COLUMNS, HEAD, THETA, case_model, fun, punched, routine
 
 X1, X2, X3 = COLUMNS.values()

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.model.fortran.simplx import simplx_model
+from nlsq_cli.model.fortran.simplx.extraction import simplx_model
 from tests.model.fortran.routines import COLUMNS, cards_of, punched
 from tests.model.fortran.test_errors import mutated
 

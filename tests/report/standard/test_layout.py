@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nlsq_cli.report.standard.layout import numbers, shortened, table, width_of, words, wrapped
+from nlsq_cli.report.standard.text_table import numbers, shortened, table, width_of, words, wrapped
 
 quick = settings(derandomize=True, max_examples=60, deadline=None)
 texts = st.text("ab +*(濃度é\x1b\t", max_size=300)

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from nlsq_cli.errors import Place
-from nlsq_cli.legacy import Bmdx85Settings, MurtySettings
-from nlsq_cli.methods import parse_method
-from nlsq_cli.model.graph import Graph, Node
-from nlsq_cli.model.graph_model import GraphModel
+from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
+from nlsq_cli.method_controls import parse_method
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.problem import Parameter, Problem
-from nlsq_cli.solve.methods.dispatch import run_method
-from nlsq_cli.source import Text
+from nlsq_cli.solve.methods.registry import run_method
+from nlsq_cli.util.source import Text
 
 
 def _function(name):

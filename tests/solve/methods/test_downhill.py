@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.model.graph_model import GraphModel
+from nlsq_cli.model.graph.graph_model import GraphModel
 from tests.solve.methods.problems import PINE, RECOVERY, Case, sin
 
 NEAR = RECOVERY.changed(start=[58, -0.039])

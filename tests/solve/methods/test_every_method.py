@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.methods import METHODS, POPULATION_METHODS
+from nlsq_cli.method_controls import METHODS, POPULATION_METHODS
 from nlsq_cli.results import Stop
 from tests.solve.methods.problems import MURTY, PINE, RECOVERY, Case, exp, log, sqrt
 

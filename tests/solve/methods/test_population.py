@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.methods import POPULATION_METHODS
+from nlsq_cli.method_controls import POPULATION_METHODS
 from nlsq_cli.results import Stop
 from tests.solve.methods.problems import Case, exp, sin, sqrt
 

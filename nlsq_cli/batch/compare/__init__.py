@@ -1,0 +1,1 @@
+"""Comparing listings, for `check` and `diff`."""

@@ -1,0 +1,1 @@
+"""Running many decks: finding them, planning their outputs, and worker processes."""

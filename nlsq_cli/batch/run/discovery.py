@@ -1,0 +1,116 @@
+"""Finding the decks among the files and folders of a command line, and naming their outputs."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from nlsq_cli.batch.run.targets import comparable
+from nlsq_cli.errors import InputError, Place
+from nlsq_cli.limits import MAX_DECK_BYTES
+
+
+class Found(NamedTuple):
+    path: str
+    name: str  # below the folder that it was found in, or else the file's own name
+
+
+class Survey(NamedTuple):
+    decks: list[Found]
+    passed_over: int
+    errors: list[InputError]  # folders that could not be read
+
+
+def find_decks(paths: Sequence[str], is_deck: Callable[[str], bool]) -> Survey:
+    """A file that is named is always a deck."""
+    decks: dict[tuple[str, str], Found] = {}
+    errors: list[InputError] = []
+    passed_over = 0
+    for path in paths:
+        if not is_folder(path):
+            name = "stdin" if path == "-" else os.path.basename(path.rstrip("/" + os.sep))
+            decks.setdefault(_entry(path), Found(path, name))
+            continue
+        for found in files_under(path, errors):
+            if _may_be_deck(found.path, is_deck):
+                decks.setdefault(_entry(found.path), found)
+            else:
+                passed_over += 1
+    return Survey(list(decks.values()), passed_over, errors)
+
+
+def is_folder(path: str) -> bool:
+    return path != "-" and os.path.isdir(path)
+
+
+def files_under(root: str, errors: list[InputError]) -> list[Found]:
+    """All but the hidden files, in the same order everywhere. No folder is entered twice."""
+    seen = set()
+    files = []
+    folders = deque([Found(root, "")])
+    while folders:
+        folder = folders.popleft()
+        if (real := os.path.realpath(folder.path)) in seen:
+            continue
+        seen.add(real)
+        for found in _entries(folder, errors):
+            if not os.path.isdir(found.path):
+                files.append(found)
+            elif os.path.islink(found.path):
+                folders.append(found)  # last, so that a folder goes by its own name if it can
+            else:
+                folders.appendleft(found)
+    return sorted(files, key=lambda found: found.name.split(os.sep))
+
+
+def output_stems(decks: Sequence[Found]) -> list[str]:
+    """For `a/b.txt`, `a/b`. Decks that would share a stem keep more of their paths."""
+    stems = [os.path.splitext(deck.name)[0] for deck in decks]
+    for rivals in _clashes([deck.name for deck in decks]):
+        paths = [os.path.abspath(decks[index].path) for index in rivals]
+        common = os.path.commonpath([os.path.dirname(path) for path in paths])
+        for index, path in zip(rivals, paths, strict=True):
+            longer = max(os.path.relpath(path, common), decks[index].name, key=len)
+            stems[index] = os.path.splitext(longer)[0]
+    while clashing := [
+        index
+        for rivals in _clashes(stems)
+        for index in rivals
+        if not stems[index].endswith(decks[index].name)
+    ]:
+        for index in clashing:
+            stems[index] += os.path.splitext(decks[index].name)[1]
+    return stems
+
+
+def _clashes(names: Sequence[str]) -> list[list[int]]:
+    counts = Counter(map(comparable, names))
+    rivals: dict[str, list[int]] = {}
+    for index, name in enumerate(map(comparable, names)):
+        if counts[name] > 1:
+            rivals.setdefault(name, []).append(index)
+    return list(rivals.values())
+
+
+def _entries(folder: Found, errors: list[InputError]) -> Iterator[Found]:
+    try:
+        names = sorted(os.listdir(folder.path))
+    except OSError as error:
+        reason = (error.strerror or "").lower()
+        errors.append(InputError(f"cannot read this folder: {reason}", Place(folder.path)))
+        return
+    for name in names:
+        if not name.startswith("."):
+            yield Found(os.path.join(folder.path, name), os.path.join(folder.name, name))
+
+
+def _may_be_deck(path: str, is_deck: Callable[[str], bool]) -> bool:
+    return os.path.isfile(path) and os.path.getsize(path) <= MAX_DECK_BYTES and is_deck(path)
+
+
+def _entry(path: str) -> tuple[str, str]:
+    """The same for a deck named twice. A link to it differs: it may have other data beside it."""
+    folder, name = os.path.split(path)
+    return os.path.realpath(folder), name

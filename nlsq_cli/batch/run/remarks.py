@@ -1,0 +1,73 @@
+"""Warnings, and fits that did not converge, in a few lines however many groups there are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from nlsq_cli.util.wording import counted
+
+if TYPE_CHECKING:
+    from nlsq_cli.results import Fit
+    from nlsq_cli.solution import Outcome
+
+_GROUPS_NAMED = 3  # for each kind of remark
+
+
+def totals(noun: str, counts: Mapping[str, int], passed_over: int = 0) -> str:
+    """Such as '5 decks: 4 ok, 1 failed; 2 other files passed over'."""
+    parts = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+    others = f"; {counted(passed_over, 'other file')} passed over" if passed_over else ""
+    return f"{counted(sum(counts.values()), noun)}: {parts}{others}"
+
+
+def warnings_of(outcome: Outcome) -> list[str]:
+    """A warning that several fits of a deck share is given once."""
+    labels: dict[str, list[str]] = {}
+    for label, fits in _labelled(outcome):
+        by_code: dict[str, list[tuple[Fit, str]]] = {}
+        for fit in fits:
+            for notice in fit.warnings:
+                by_code.setdefault(notice.code, []).append((fit, notice.message))
+        for code, remarks in by_code.items():
+            for line in _summarised(remarks, len(fits), f"with the warning {code}"):
+                labels.setdefault(line, []).append(label)
+    return [f"{found[0]}{line}" if len(found) == 1 else line for line, found in labels.items()]
+
+
+def shortfalls_of(outcome: Outcome) -> list[str]:
+    """What is to be said of the fits that are neither converged nor evaluated."""
+    from nlsq_cli.results import Status
+
+    lines = []
+    for label, fits in _labelled(outcome):
+        by_status: dict[Status, list[tuple[Fit, str]]] = {}
+        for fit in fits:
+            if fit.status is not Status.CONVERGED and fit.status is not Status.EVALUATED:
+                message = f"did not converge ({fit.status}): {fit.message}"
+                by_status.setdefault(fit.status, []).append((fit, message))
+        for status, remarks in by_status.items():
+            kind = f"that did not converge ({status})"
+            lines += [label + line for line in _summarised(remarks, len(fits), kind)]
+    return lines
+
+
+def _labelled(outcome: Outcome) -> Iterator[tuple[str, tuple[Fit, ...]]]:
+    for number, analysis in enumerate(outcome.analyses, 1):
+        yield f"fit {number}: " if len(outcome.analyses) > 1 else "", analysis.fits
+
+
+def _summarised(remarks: list[tuple[Fit, str]], groups: int, kind: str) -> list[str]:
+    by_message: dict[str, list[Fit]] = {}
+    for fit, message in remarks:
+        by_message.setdefault(message, []).append(fit)
+    lines = [message for message, fits in by_message.items() if len(fits) >= groups]
+    own = [(fit, message) for fit, message in remarks if len(by_message[message]) < groups]
+    lines += [f"{_group_name(fit)}: {message}" for fit, message in own[:_GROUPS_NAMED]]
+    if rest := {fit for fit, _ in own[_GROUPS_NAMED:]}:
+        lines.append(f"and {counted(len(rest), 'more group')} {kind}")
+    return lines
+
+
+def _group_name(fit: Fit) -> str:
+    return " ".join(f"{column}={label}" for column, label in (fit.group or {}).items())

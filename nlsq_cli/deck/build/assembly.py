@@ -1,0 +1,116 @@
+"""The cards that choose and weigh the cases, and all that follows from them, in any dialect."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.deck.cards.splitting import Card
+from nlsq_cli.deck.build.checks import checked
+from nlsq_cli.deck.build.grouping import grouping, grouping_uses, shared_parameters
+from nlsq_cli.deck.build.selection import Rows, variables_of
+from nlsq_cli.deck.build.scope import Scope
+from nlsq_cli.deck.build.sources import Sources
+from nlsq_cli.deck.cards.stages import Stage
+from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.errors import InputError, Place
+from nlsq_cli.model.formula.syntax import Expression, parse_expression, split_equation
+from nlsq_cli.problem import Problem
+
+
+class _Quantity:
+    """An expression with a value in each row."""
+
+    def __init__(self, role: str, expression: Expression, scope: Scope) -> None:
+        self.role, self.expression = role, expression
+        self.node = scope.of_data(expression, role)
+
+    def refuse(self, faulty: Array, fault: str, rows: Rows, hint: str) -> None:
+        if faulty.any():
+            row = int(faulty.argmax())
+            place = rows.place(row, self.node) or self.expression.place
+            message = f"{self.role} {self.expression.written} is {fault}"
+            if self.node.reads_data:
+                others = np.count_nonzero(faulty) - 1
+                message += f" in this row and {others:,} more" if others else " in this row"
+            raise InputError(message, place, hint)
+
+    def finite_values(self, rows: Rows) -> Array:
+        values = rows.evaluate(self.node)
+        self.refuse(~np.isfinite(values), "not a finite number", rows, "WHERE can leave rows out")
+        return values
+
+
+def model_sides(card: Card) -> tuple[Expression | None, Expression]:
+    """The response, if there is one, and the expression."""
+    sides = split_equation(card.plain, "~=")
+    if sides is None:
+        return None, parse_expression(card.plain)
+    return parse_expression(sides[0]) if sides[0].value else None, parse_expression(sides[1])
+
+
+def condition_of(stage: Stage) -> Expression | None:
+    card = stage.card("WHERE")
+    return parse_expression(card.plain, condition=True) if card else None
+
+
+def weighting_of(stage: Stage) -> Expression | None:
+    cards = stage.cards("WEIGHT", "SIGMA")
+    if len(cards) > 1:
+        hint = "use SIGMA if the standard deviations are known, WEIGHT if only their ratios are"
+        raise InputError("WEIGHT and SIGMA cannot both be given", cards[1].place, hint)
+    return parse_expression(cards[0].plain) if cards else None
+
+
+def assembled(
+    draft: Problem, response: Expression, stage: Stage, starts: Starts, rows: Rows, sources: Sources
+) -> Problem:
+    """Give the draft, which has its model and the names of its variables, all that it lacks."""
+    scope = rows.scope
+    observed = _Quantity("the response", response, scope)
+    if not observed.node.reads_data:
+        raise InputError("the response must be a column, or depend on one", response.place)
+    weighting = weighting_of(stage)
+    role = "the standard deviation" if "SIGMA" in stage else "the weight"
+    weight = _Quantity(role, weighting, scope) if weighting else None
+    by = tuple(dict.fromkeys(map(scope.columns.find, grouping_uses(stage, scope))))
+    shared = shared_parameters(stage, scope, draft.names)
+    if condition := condition_of(stage):
+        rows.choose(condition)
+    needed = [v.key for q in (observed, weight) if q for v in variables_of(q.node)]
+    rows.require(dict.fromkeys([*needed, *draft.variables]), by)
+    data = Place(rows.table.name, int(rows.table.lines[0]) if rows.table.length else 0)
+    if not len(rows):
+        raise InputError("there is no row to fit", data, rows.why_fewer())
+    problem = draft._replace(
+        response=observed.node.key if observed.node.op == "variable" else response.written,
+        observed=observed.finite_values(rows),
+        variables={key: rows.variable(key) for key in draft.variables},
+        weights=_weights(weight, rows, known="SIGMA" in stage) if weight else None,
+        known_variance="SIGMA" in stage,
+        weighting=weighting.written if weighting else "",
+        selection=condition.written if condition else "",
+        definitions=tuple(let.written for let in scope.definitions.values()),
+        lines=rows.lines,
+        groups=grouping(rows, by, shared) if by else None,
+    )
+    problem = starts.applied(problem, rows)
+    if stage.cards("PREDICT", "INVERT", "DERIVE"):
+        from nlsq_cli.deck.build.requests import requests_of
+
+        problem = problem._replace(requests=requests_of(problem, stage, rows, sources))
+    warnings = (*rows.table.warnings, *rows.warnings, *problem.warnings)
+    return checked(problem._replace(warnings=warnings), data, rows.why_fewer())
+
+
+def _weights(quantity: _Quantity, rows: Rows, *, known: bool) -> Array:
+    values = quantity.finite_values(rows)
+    if not known:
+        quantity.refuse(values < 0, "negative", rows, "a weight is 0 or more")
+        return values
+    quantity.refuse(values <= 0, "not positive", rows, "WHERE can leave rows out")
+    with np.errstate(all="ignore"):
+        weights = 1 / np.square(values)
+    extreme = np.isinf(weights) | (weights == 0)
+    quantity.refuse(extreme, "too large or too small to be squared", rows, "change the units")
+    return weights

@@ -1,0 +1,127 @@
+"""The problem that a keyword deck describes at one RUN."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlsq_cli.deck.build.assembly import assembled, condition_of, model_sides, weighting_of
+from nlsq_cli.deck.build.grouping import grouping_uses
+from nlsq_cli.deck.build.names import (
+    as_typed,
+    definition_warnings,
+    misspelling_warnings,
+    parameters_among,
+)
+from nlsq_cli.deck.build.selection import Rows
+from nlsq_cli.deck.build.scope import Scope, definitions_of
+from nlsq_cli.deck.cards.settings import with_settings
+from nlsq_cli.deck.build.sources import Sources, data_name
+from nlsq_cli.deck.cards.stages import Stage
+from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.errors import InputError, Notice, Place
+from nlsq_cli.limits import MAX_PARAMETERS
+from nlsq_cli.model.formula.definitions import Use, survey
+from nlsq_cli.model.formula.syntax import Expression
+from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.problem import Parameter, Problem
+from nlsq_cli.util.wording import comma_list
+
+
+def keyword_problem(deck: str, stage: Stage, sources: Sources) -> Problem:
+    card, data = stage.card("MODEL"), stage.card("DATA")
+    if card is None:
+        hint = "add one in column 1, such as: MODEL y ~ a*exp(b*x)"
+        raise InputError("the deck has no MODEL card with a formula on it", Place(deck), hint)
+    response, expression = model_sides(card)
+    if response is None:
+        hint = "put the response and '~' first, as in y ~ a*exp(b*x)"
+        raise InputError("the model has no response", card.text.place(), hint)
+    definitions, starts = definitions_of(stage.cards("LET")), Starts(stage)
+    if data is None:
+        hint = "name a file after DATA, or put a table between DATA and END"
+        raise InputError("the deck has no DATA card", card.place, hint)
+    table = sources.data(stage, data)
+    scope = Scope(table.names, definitions)
+    warnings = _find_parameters(scope, response, expression, stage, starts)
+    names = list(dict.fromkeys([*starts.order, *scope.parameters]))
+    model = scope.model(expression, names)
+    if "e" not in starts.names:
+        warnings += _base_e_warnings(model.root)
+    draft = Problem(
+        deck=deck,
+        title="",
+        formula=card.plain.value,
+        model=model,
+        parameters=tuple(map(Parameter, names)),
+        response="",
+        observed=np.empty(0),
+        variables={name: np.empty(0) for name in model.variables},
+        place=(stage.card("PARAM") or card).text.place(),
+        data_name=data_name(data),
+        warnings=tuple(warnings),
+    )
+    rows = Rows(table, scope)
+    return assembled(with_settings(draft, stage), response, stage, starts, rows, sources)
+
+
+def _find_parameters(
+    scope: Scope, response: Expression, expression: Expression, stage: Stage, starts: Starts
+) -> list[Notice]:
+    """Tell the scope which of the model's names are parameters, and warn of doubtful ones."""
+    columns, uses = scope.columns, scope.uses(expression)
+    observed = scope.uses(response)
+    for use in observed:
+        if use.name not in columns and len(alike := columns.like(use.name)) == 1:
+            columns.aliases[use.name] = alike[0]
+    used = {columns.aliases.get(use.name, use.name) for use in observed}
+    others = [given for given in (condition_of(stage), weighting_of(stage)) if given]
+    elsewhere = {use.name for use in (*scope.uses(*others), *grouping_uses(stage, scope))}
+    found = parameters_among(uses, columns, starts.names, used | elsewhere)
+    if len(found) == len(uses):
+        # A column that WHERE names in its own case may still be the only predictor.
+        found = parameters_among(uses, columns, starts.names, used)
+    scope.parameters = {use.name: use.name for use in found}
+    scope.of_data(response, "the response")
+    starts.check_names(scope)
+    read = {
+        columns.find(u) for u in uses if u.quoted or u.name in columns or u.name in columns.aliases
+    }
+    _check_counts(found, read, scope, expression, starts)
+    unstarted = [use.name for use in found if use.name not in starts.names]
+    warnings = misspelling_warnings(unstarted, columns, used | read)
+    needed = {let.name for let in survey([expression], scope.definitions).definitions}
+    warnings += definition_warnings(unstarted, [n for n in scope.definitions if n not in needed])
+    if response.tree.kind in ("NAME", "COLUMN") and (both := read & used):
+        message = f"The response {as_typed(min(both))} is also a predictor, so it predicts itself."
+        warnings.append(Notice("response_as_predictor", message))
+    return warnings
+
+
+def _base_e_warnings(root: Node) -> list[Notice]:
+    bases = [node.args[0] for node in ancestry([root]) if node.op == "pow"]
+    if not any(base.op == "parameter" and base.key == "e" for base in bases):
+        return []
+    return [Notice("e_as_parameter", "e is fitted as a parameter. For 2.718...^x, write exp(x).")]
+
+
+def _check_counts(
+    parameters: list[Use], read: set[str], scope: Scope, expression: Expression, starts: Starts
+) -> None:
+    names = [use.name for use in parameters]
+    if len(names) > MAX_PARAMETERS:
+        message = f"the model has {len(names):,} parameters, and the limit is {MAX_PARAMETERS:,}"
+        raise InputError(message, parameters[MAX_PARAMETERS].place)
+    if len(names) > 1 and not read:
+        suspects = [use for use in parameters if use.name not in starts.names] or parameters
+        raise InputError(
+            f"the model uses no column of the data: {comma_list(names)} are all parameters",
+            suspects[0].place if len(suspects) == 1 else expression.place,
+            scope.columns.hint(use.name for use in suspects[:20]),
+        )
+    if not names:
+        scope.model(expression, ())  # a fault in the formula itself says more
+        raise InputError(
+            "the model has no parameter to fit",
+            expression.place,
+            "a parameter is any name that is neither a column nor defined by LET",
+        )

@@ -1,0 +1,1 @@
+"""Keyword cards: their table, their syntax, and what stands at each RUN."""

@@ -1,0 +1,97 @@
+"""`nlsq fit` as cards: a stage for each model, and the deck that says the same."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from nlsq_cli.deck.build.assembly import model_sides
+from nlsq_cli.deck.build.names import CONSTANTS
+from nlsq_cli.deck.build.scope import definitions_of
+from nlsq_cli.deck.cards.lists import entries, name_of
+from nlsq_cli.deck.cards.splitting import Card, shielded, words
+from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
+from nlsq_cli.deck.decoding import STANDARD_INPUT, decode, file_name, read_bytes
+from nlsq_cli.errors import InputError, Place, printable
+from nlsq_cli.limits import MAX_DECK_BYTES
+from nlsq_cli.model.formula.definitions import Definitions, survey
+from nlsq_cli.util.source import Text
+
+if TYPE_CHECKING:
+    from nlsq_cli.deck.tables.table import Table
+
+_OF_EACH_MODEL = ("MODEL", *PARAMETER_CARDS, "SHARE", "DERIVE")
+
+
+def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]) -> list[Stage]:
+    """With several models, what names a parameter goes to the models that have it."""
+    source = Card.option("DATA", data)
+    if isinstance(data, str):
+        source = source._replace(text=Text.of(f'"{data}"', "DATA"))  # whatever its characters
+    if not models or not all(map(str.strip, models)):
+        raise InputError("a model is missing", None, "write one as 'y ~ a*exp(b*x)'")
+    cards = [
+        Card("MODEL", Text.of(" ".join(model.splitlines()), "model").stripped(), Place("model"))
+        for model in models
+    ]
+    if len(cards) == 1:
+        return [Stage([*options, source, *cards])]
+    common = Stage(options)
+    definitions = definitions_of(common.cards("LET"))
+    names = [
+        {*(use.name for use in survey([model_sides(card)[1]], definitions).uses), *CONSTANTS}
+        for card in cards
+    ]
+    stages = [
+        Stage([*(c for c in options if c.keyword not in _OF_EACH_MODEL), source, card])
+        for card in cards
+    ]
+    for keyword in _OF_EACH_MODEL[1:]:
+        parts = list(_parts(common, keyword, definitions))
+        for stage, own in zip(stages, names, strict=True):
+            # What suits no model goes to all, and is refused there in the usual words.
+            texts = [t for t, needs in parts if needs <= own or not any(needs <= n for n in names)]
+            if keyword != "DERIVE" and texts:
+                texts = [Text.join(texts, " ")]
+            for text in texts:
+                stage.add(Card(keyword, text, text.place()))
+    return stages
+
+
+def _parts(stage: Stage, keyword: str, definitions: Definitions) -> Iterator[tuple[Text, set[str]]]:
+    """Each item on such cards, with the parameters that it names."""
+    cards = stage.cards(keyword)
+    if keyword == "DERIVE":
+        derived = definitions_of(cards)
+        for card, definition in zip(cards, derived.values(), strict=True):
+            uses = survey([definition.body], {**derived, **definitions}).uses
+            yield card.text, {use.name for use in uses}
+    elif keyword == "SHARE":
+        yield from ((word, {name_of(word.value)}) for card in cards for word in words(card.plain))
+    else:
+        listed = [e for card in cards for e in entries(card.plain, bare_names=keyword == "FIX")]
+        for entry in {entry.name: entry for entry in listed}.values():
+            yield entry.whole, {entry.name}
+
+
+def deck_text(stages: Sequence[Stage]) -> str:
+    lines = [line for card in stages[0].cards() for line in _card_lines(card, stages[0])]
+    for earlier, stage in pairwise(stages):
+        lines.append("RUN")
+        lines += [key for key in ("SHARE", "DERIVE") if key in earlier and key not in stage]
+        lines += [line for c in stage.cards(*_OF_EACH_MODEL) for line in _card_lines(c, stage)]
+    return "\n".join([*lines, "FINISH", ""])
+
+
+def _card_lines(card: Card, stage: Stage) -> list[str]:
+    if card.keyword == "DATA" and card.path == STANDARD_INPUT:
+        encoding = stage.card("ENCODING")
+        content = read_bytes(card.path, MAX_DECK_BYTES)
+        table = decode(content, file_name(card.path), encoding.unquoted if encoding else None)
+        rows = (
+            "\t".join(map(printable, row.split("\t"))) for row in table.rstrip("\n").split("\n")
+        )
+        return ["DATA", *rows, "END"]
+    text = card.unquoted if card.keyword == "DATA" else card.text.value
+    return [f"{card.keyword:7} {printable(shielded(text, card.keyword))}"]

@@ -1,0 +1,87 @@
+"""What stands at each RUN: the cards so far, as later cards and the options amend them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+
+from nlsq_cli.deck.cards.keywords import KEYWORDS
+from nlsq_cli.deck.cards.splitting import Card
+from nlsq_cli.errors import Notice
+
+PARAMETER_CARDS = ("PARAM", "MINMUM", "MAXMUM", "FIX")
+_RIVALS = {"WEIGHT": "SIGMA", "SIGMA": "WEIGHT"}
+
+
+class Stage:
+    """The cards in force for one fit."""
+
+    def __init__(self, cards: Iterable[Card] = ()) -> None:
+        self._cards: dict[str, list[Card]] = {}
+        self.warnings: list[Notice] = []
+        for card in cards:
+            self.add(card)
+
+    def __contains__(self, keyword: str) -> bool:
+        return bool(self._cards.get(keyword))
+
+    def card(self, keyword: str) -> Card | None:
+        return self._cards[keyword][-1] if keyword in self else None
+
+    def cards(self, *keywords: str) -> list[Card]:
+        """Those with these keywords, or all."""
+        return [card for key in keywords or KEYWORDS for card in self._cards.get(key, ())]
+
+    def add(self, card: Card) -> None:
+        """A card replaces the one of its kind, unless they add up. An empty one removes them."""
+        if card.is_empty:
+            self._cards.pop(card.keyword, None)
+        elif KEYWORDS[card.keyword].repeatable:
+            self._cards.setdefault(card.keyword, []).append(card)
+        else:
+            earlier = self.card(card.keyword)
+            if earlier and earlier.run == card.run:
+                self.warnings.append(_replaced(earlier, card))
+            self._cards[card.keyword] = [card]
+            if card.keyword in _RIVALS:
+                self.forget([_RIVALS[card.keyword]], before=card.run)
+
+    def forget(self, keywords: Iterable[str], before: int) -> None:
+        """Remove such cards as stood at an earlier RUN."""
+        for keyword in keywords:
+            self._cards[keyword] = [card for card in self.cards(keyword) if card.run >= before]
+
+    def with_options(self, options: Sequence[Card]) -> Stage:
+        """An option replaces the cards of its kind, but a definition only its namesake."""
+        stage = Stage()
+        stage._cards = {keyword: list(cards) for keyword, cards in self._cards.items()}
+        stage.warnings = list(self.warnings)
+        stage.forget({card.keyword for card in options} - {"LET", "DERIVE"}, before=sys.maxsize)
+        for card in options:
+            stage.add(card._replace(run=sys.maxsize))
+        return stage
+
+
+def stages_of(cards: Sequence[Card], options: Sequence[Card]) -> list[Stage]:
+    """A stage for each RUN, and one more if any card follows the last."""
+    stages = []
+    standing = Stage()
+    for card in cards:
+        if card.keyword == "RUN":
+            stages.append(standing.with_options(options))
+            standing.warnings = []
+            continue
+        if card.keyword == "MODEL":
+            standing.forget(PARAMETER_CARDS, before=card.run)
+        standing.add(card)
+    if not cards or cards[-1].keyword != "RUN":
+        stages.append(standing.with_options(options))
+    return stages
+
+
+def _replaced(earlier: Card, later: Card) -> Notice:
+    lines = f" on line {earlier.place.line}" if earlier.place.line else ""
+    return Notice(
+        "card_replaced",
+        f"The {later.keyword} card{lines} has no effect: another follows it with no RUN between.",
+    )

@@ -1,0 +1,1 @@
+"""FORTRAN's formatted input: FORMAT specifications and the fields that they read."""

@@ -1,0 +1,85 @@
+"""Keyword cards with formulas in them, applied to a legacy deck."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlsq_cli.deck.build.assembly import assembled, model_sides
+from nlsq_cli.deck.build.names import CONSTANTS
+from nlsq_cli.deck.build.scope import Scope, definitions_of
+from nlsq_cli.deck.build.selection import Rows
+from nlsq_cli.deck.build.sources import Sources
+from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.deck.cards.splitting import Card
+from nlsq_cli.deck.cards.stages import Stage
+from nlsq_cli.deck.legacy.legacy_fit import LegacyFit
+from nlsq_cli.deck.tables.table import table_of_columns
+from nlsq_cli.errors import InputError
+from nlsq_cli.legacy_settings import MurtySettings
+from nlsq_cli.model.base import Model
+from nlsq_cli.model.formula.syntax import Expression, parse_expression
+from nlsq_cli.problem import Problem
+from nlsq_cli.util.source import Text
+
+_VALUE_OF_THE_ROUTINE = ("F", "RHS", "Y")  # before the '=', these leave the response as punched
+
+
+def formula_model(
+    card: Card, stage: Stage, parameters: Sequence[str], variables: Sequence[str]
+) -> tuple[Model, str]:
+    """A MODEL card in place of the FORTRAN, and its text."""
+    expression = model_sides(card)[1]
+    scope = _scope(stage, parameters, variables)
+    for name, place, _ in scope.uses(expression):
+        if not (name in scope.parameters or scope.columns.like(name) or name.lower() in CONSTANTS):
+            raise InputError(
+                f"this deck has no parameter or variable {_subscripted(name)}",
+                place,
+                f"it has {_range(parameters)} and {_range(variables)}",
+            )
+    model = scope.model(expression, parameters)
+    if scope.label_tests:
+        raise InputError("a legacy deck holds no text to compare with", expression.place)
+    return model, expression.written
+
+
+def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> Problem:
+    """Files that are read are added to `inputs`."""
+    scope = _scope(stage, draft.names, list(fit.columns))
+    rows = Rows(table_of_columns(fit.data_file, fit.columns, fit.lines), scope)
+    if fit.weight and not stage.cards("WEIGHT", "SIGMA"):
+        stage = stage.with_options([Card.option("WEIGHT", fit.weight)])
+    if card := stage.card("PARAM"):
+        draft = draft._replace(place=card.text.place())
+    sources = Sources()
+    problem = assembled(draft, _response(fit, stage), stage, Starts(stage), rows, sources)
+    inputs += sources.files
+    settings, start = problem.legacy, problem.start
+    if isinstance(settings, MurtySettings) and "PARAM" in stage and np.isfinite(start).all():
+        vertices = settings.vertices - settings.vertices[0] + start
+        return problem._replace(legacy=settings._replace(vertices=vertices))
+    return problem
+
+
+def _scope(stage: Stage, parameters: Sequence[str], variables: Sequence[str]) -> Scope:
+    scope = Scope(variables, definitions_of(stage.cards("LET")))
+    scope.parameters = {form: name for name in parameters for form in (name, name.lower())}
+    return scope
+
+
+def _response(fit: LegacyFit, stage: Stage) -> Expression:
+    card = stage.card("MODEL")
+    response = model_sides(card)[0] if card else None
+    if response is None or response.written.upper() in _VALUE_OF_THE_ROUTINE:
+        return parse_expression(Text.of(fit.response, fit.data_file))
+    return response
+
+
+def _subscripted(name: str) -> str:
+    return f"{name[0].upper()}({name[1:]})" if name[1:].isdecimal() else f"'{name}'"
+
+
+def _range(names: Sequence[str]) -> str:
+    return " to ".join(map(_subscripted, dict.fromkeys((names[0], names[-1]))))

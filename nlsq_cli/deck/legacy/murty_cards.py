@@ -1,0 +1,216 @@
+"""The five control cards and the data of Murty's simplex program."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlsq_cli.deck.formatted.fields import LAST_COLUMN, Rows
+from nlsq_cli.deck.formatted.specification import parse_format
+from nlsq_cli.deck.legacy.card_reader import ControlCard, Hopper, Slot, whole_card
+from nlsq_cli.deck.legacy.data_cards import Order, line_numbers, read_cards
+from nlsq_cli.deck.legacy.deck_sections import is_format_card
+from nlsq_cli.deck.legacy.legacy_fit import LegacyDeck, LegacyFit, Supplied
+from nlsq_cli.deck.legacy.murty_model import RESPONSE, MurtyModel, murty_model
+from nlsq_cli.errors import InputError
+from nlsq_cli.legacy_settings import MurtySettings
+from nlsq_cli.problem import Method
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.source import Line
+
+CARD_1 = {
+    "parameters": Slot(1, 3, "I", "number of parameters"),
+    "observations": Slot(4, 6, "I", "number of observations"),
+    "edge": Slot(7, 9, "F", "edge of the simplex"),
+    "reflection": Slot(10, 12, "F", "reflection coefficient"),
+    "expansion": Slot(13, 15, "F", "expansion coefficient"),
+    "contraction": Slot(16, 18, "F", "contraction coefficient"),
+    "steps": Slot(19, 22, "I", "flag for a card of steps"),
+    "print_from": Slot(23, 26, "I", "first iteration to print"),
+    "print_interval": Slot(27, 30, "I", "interval between prints"),
+}
+CARD_3 = {
+    "first_vertex": Slot(1, 5, "I", "flag for a given first vertex"),
+    "other_vertices": Slot(6, 10, "I", "flag for given other vertices"),
+    "iterations": Slot(11, 15, "I", "iteration limit"),
+    "punch": Slot(16, 20, "I", "flag for punching"),
+    "epsilon": Slot(21, 34, "E", "convergence criterion", 0.0001, decimals=8),
+}
+_STEPS_ON_CARD = 8
+_STEP_WIDTH = 10
+
+
+def read_murty(hopper: Hopper, fortran: Sequence[Line], supplied: Supplied) -> LegacyDeck:
+    card_1 = _checked_card_1(hopper.read(hopper.take("control card 1"), CARD_1))
+    count = card_1.whole("parameters")
+    function = murty_model(fortran, supplied, count, whole_card(card_1.line))
+    steps = _read_steps(hopper, count) if card_1.whole("steps") else ()
+    card_3 = _checked_card_3(hopper.read(_take_numeric(hopper, "control card 3"), CARD_3))
+    first_format, first = _read_vertices(hopper, card_3, "first_vertex", count)
+    others_format, others = _read_vertices(hopper, card_3, "other_vertices", count)
+    vertices = _first_simplex(card_1, steps, first, others)
+    data_format, rows, columns = _read_data(hopper, card_1, function)
+    controls = {name: card_1.numbers[name] for name in ("reflection", "expansion", "contraction")}
+    controls |= {"epsilon": card_3.numbers["epsilon"], "iterations": card_3.whole("iterations")}
+    settings = MurtySettings(
+        edge=card_1.numbers["edge"],
+        steps=steps,
+        print_from=card_1.whole("print_from"),
+        print_interval=card_1.whole("print_interval"),
+        first_vertex_format=first_format,
+        other_vertices_format=others_format,
+        punch=bool(card_3.whole("punch")),
+        data_format=data_format,
+        vertices=vertices,
+    )
+    fit = LegacyFit(
+        title="",
+        formula=function.formula,
+        model=function.model,
+        columns=columns,
+        response=RESPONSE,
+        weight="",
+        lines=line_numbers(rows),
+        data_file=card_1.line.file,
+        starts=tuple(vertices[0].tolist()),
+        lower=(-math.inf,) * count,
+        upper=(math.inf,) * count,
+        method=Method("simplex", controls),
+        settings=settings,
+        place=whole_card(first.first_cards[0]) if first else card_3.place("first_vertex"),
+        warnings=function.warnings + hopper.reader.warnings,
+    )
+    return LegacyDeck((fit,))
+
+
+def _checked_card_1(card: ControlCard) -> ControlCard:
+    numbers, usual = card.numbers, "the usual values in columns 7-18 are 1.01.02.00.5"
+    for name in ("parameters", "observations"):
+        card.require(name, numbers[name] > 0, "1 or more")
+    reflection = numbers["reflection"]
+    card.require("reflection", reflection > 0, "above 0", usual)
+    rule = f"above both 1 and the reflection coefficient ({reflection:g})"
+    card.require("expansion", numbers["expansion"] > max(1, reflection), rule, usual)
+    rule = f"above 0, and below both 1 and the reflection coefficient ({reflection:g})"
+    card.require("contraction", 0 < numbers["contraction"] < min(1, reflection), rule, usual)
+    card.require("steps", numbers["steps"] in (0, 1), "0 or 1")
+    for name in ("print_from", "print_interval"):
+        card.require(name, numbers[name] >= 0, "0 or more")
+    return card
+
+
+def _checked_card_3(card: ControlCard) -> ControlCard:
+    hint = "this is read as card 3; card 2 comes before it only if column 22 of card 1 is 1"
+    for name in ("first_vertex", "other_vertices", "punch"):
+        card.require(name, card.numbers[name] in (0, 1), "0 or 1", hint)
+    card.require("iterations", card.numbers["iterations"] >= 0, "0 or more")
+    card.require("epsilon", card.numbers["epsilon"] > 0, "above 0")
+    return card
+
+
+def _take_numeric(hopper: Hopper, what: str) -> Line:
+    card = hopper.take(what)
+    if is_format_card(card):
+        hint = "a card is missing or out of order; card 2 is read if column 22 of card 1 is 1"
+        raise InputError(f"{what} is expected here, not a format", whole_card(card), hint)
+    return card
+
+
+def _read_steps(hopper: Hopper, count: int) -> tuple[float, ...]:
+    steps: list[float] = []
+    while (done := len(steps)) < count:
+        slots = {}
+        for index in range(min(count - done, _STEPS_ON_CARD)):
+            name, start = f"step of B({done + index + 1})", _STEP_WIDTH * index
+            slots[name] = Slot(start + 1, start + _STEP_WIDTH, "F", name, decimals=4)
+        steps += hopper.read(_take_numeric(hopper, "control card 2"), slots).numbers.values()
+    return tuple(map(float, steps))
+
+
+def _read_vertices(
+    hopper: Hopper, card_3: ControlCard, flag: str, count: int
+) -> tuple[str, Rows | None]:
+    if not card_3.whole(flag):
+        return "", None
+    first, length = (1, 1) if flag == "first_vertex" else (2, count)
+    form = hopper.read_format(f"the {flag.replace('_', ' ')}")
+
+    def describe(row: int, position: int) -> str:
+        return f"B({position + 1}) of vertex {first + row}"
+
+    order = Order(form, count, length, "given vertices", describe, card_3.place(flag))
+    return form.text, read_cards(hopper, hopper.take_until(_ends_data), order)
+
+
+def _first_simplex(
+    card_1: ControlCard, steps: Sequence[float], first: Rows | None, others: Rows | None
+) -> Array:
+    count, edge = card_1.whole("parameters"), card_1.numbers["edge"]
+    origin = first.values[:, 0] if first else np.zeros(count)
+    if others:
+        return np.vstack([origin, others.values.T])
+    if steps:
+        with np.errstate(over="ignore"):
+            return np.vstack([origin, origin + np.diag(steps)])
+    card_1.require("edge", edge != 0, "other than 0 for a regular simplex", "1.0 is usual")
+    scale, root = edge / (count * math.sqrt(2)), math.sqrt(count + 1)
+    regular = np.full((count, count), scale * (root - 1))
+    np.fill_diagonal(regular, scale * (root + count - 1))
+    return np.vstack([origin, regular])
+
+
+def _read_data(
+    hopper: Hopper, card_1: ControlCard, function: MurtyModel
+) -> tuple[str, Rows, dict[str, Array]]:
+    form = hopper.read_format("the data")
+    names = function.numbers_read(form)
+
+    def describe(row: int, position: int) -> str:
+        return f"{names[position]} of observation {row + 1}"
+
+    length, source = card_1.whole("observations"), card_1.place("observations")
+    order = Order(form, len(names), length, "observations", describe, source)
+    cards = hopper.take_until(_ends_data)
+    following = hopper.peek()
+    if following and is_format_card(following):
+        hint = "vertices are read only if column 5 or 10 of control card 3 is 1"
+        message = (
+            f"this format card is one too many: line {form.source.place().line} has the data's"
+        )
+        raise InputError(message, whole_card(following), hint)
+    rows = read_cards(hopper, cards, order)
+    if following:
+        hopper.note(hopper.take("FINISH"), "the end of the deck")
+    if hopper.peek():
+        raise InputError("this card comes after FINISH", hopper.here(), "FINISH must be the last")
+    _warn_of_unread_field(hopper, rows, order, names)
+    columns = dict(zip(names, rows.values, strict=True))
+    if function.case_number:
+        columns[function.case_number] = np.arange(1.0, length + 1)
+    return form.text, rows, columns
+
+
+def _warn_of_unread_field(hopper: Hopper, rows: Rows, order: Order, names: Sequence[str]) -> None:
+    """The model decides how many numbers are read, so a further one may be the true Y."""
+    if order.form.is_free:
+        return
+    field, card = order.form.plan(order.size + 1).fields[-1], rows.first_cards[0]
+    text = card.text[:LAST_COLUMN][field.start : field.end]
+    if field.card == 0 and any(map(str.isdigit, text)):
+        hopper.reader.warn(
+            "unread_fields",
+            f"line {card.number}: an observation is read as {', '.join(names)}, so the number in "
+            f"{field.columns} is not read. To pass over a field, put nX in the format.",
+        )
+
+
+def _ends_data(card: Line) -> bool:
+    if not is_format_card(card):
+        return card.text[:6].upper() == "FINISH"
+    try:
+        parse_format(card.excerpt())
+    except InputError:
+        return not any(word.strip("+-.").replace(".", "").isdigit() for word in card.text.split())
+    return True

@@ -1,0 +1,297 @@
+"""Finding the separator, the header and the first row of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from nlsq_cli.deck.tables.blocks import TableText
+from nlsq_cli.deck.tables.cell_numbers import is_number
+from nlsq_cli.deck.tables.cells import Record, is_rule, records, trimmed
+from nlsq_cli.deck.tables.headings import Mentions, holds_a_unit, holds_units, names_in
+from nlsq_cli.deck.tables.shape import SEPARATORS, Kind, Shape, likely_shapes
+from nlsq_cli.deck.tables.table_options import BLANKS, TableOptions
+from nlsq_cli.errors import InputError, Notice, Place
+from nlsq_cli.util.wording import counted, first_few
+
+_HEAD_LINES = 1000  # within which the header is looked for
+_LISTED_LINES = 10
+
+
+class Layout(NamedTuple):
+    shape: Shape
+    names: list[str]  # "" for a column without one
+    header: Record | None
+    start: int  # the index of the line where the rows begin
+    exact: bool  # whether there were as many names as cells in a row
+    warnings: tuple[Notice, ...] = ()
+
+
+def lines_notice(code: str, text: TableText, indices: list[int], what: str) -> tuple[Notice, ...]:
+    """A warning about these lines, if there are any."""
+    if not indices:
+        return ()
+    listed = first_few([text.number(index) for index in indices], _LISTED_LINES)
+    return (
+        Notice(code, f"{'lines' if len(indices) > 1 else 'line'} {listed} of the data: {what}"),
+    )
+
+
+def find_layout(text: TableText, options: TableOptions, mentioned: str) -> Layout:
+    start = options.skip or 0
+    if start < text.length and (declared := _declared_separator(text.line(start).text)):
+        options = options._replace(separator=options.separator or declared)
+        start += 1
+    if start >= text.length:
+        left = f" after the {options.skip} lines that --skip leaves out" if options.skip else ""
+        raise InputError(f"the table is empty{left}", Place(text.name))
+    finder = _Finder(text, options, Mentions(mentioned))
+    try:
+        layout = finder.layout_from(start)
+    except InputError:
+        if later := finder.later_layout(start):
+            return later
+        raise
+    if layout.exact and finder.mentions.count(layout.names) == 2:
+        return layout
+    return finder.later_layout(start) or layout
+
+
+def _declared_separator(line: str) -> str | None:
+    """Excel obeys a first line such as `sep=;`."""
+    line = line.strip(' "')
+    return line[4] if line[:4].lower() == "sep=" and line[4:5] in SEPARATORS else None
+
+
+class _Finder:
+    def __init__(self, text: TableText, options: TableOptions, mentions: Mentions) -> None:
+        self.text = text
+        self.options = options
+        self.mentions = mentions
+
+    def layout_from(self, start: int) -> Layout:
+        """Under the first separator that the header agrees with, or else the likeliest."""
+        outcomes: list[Layout | InputError] = []
+        for shape in likely_shapes(self.text, start, self.options.separator):
+            try:
+                layout = self._layout(start, shape)
+            except InputError as error:
+                outcomes.append(error)
+                continue
+            # Any line at all is a header of one column, so that agreement proves little.
+            lone = shape.width == 1 and any(mark in layout.names[0] for mark in SEPARATORS[:-1])
+            if layout.exact and not lone:
+                return layout
+            outcomes.append(layout)
+        if isinstance(outcomes[0], InputError):
+            raise outcomes[0]
+        return outcomes[0]
+
+    def later_layout(self, start: int) -> Layout | None:
+        """The table below a preamble that has numbers of its own, as instruments write them."""
+        settled = self.options.skip is not None or self.options.columns
+        if settled or not self.mentions:
+            return None
+        separator = likely_shapes(self.text, start, self.options.separator)[0].separator
+        headers = (
+            record.at
+            for record in self._head(start, separator)
+            if self.mentions.count([cell.strip() for cell in record.cells]) == 2
+        )
+        for at in islice(headers, 10):
+            try:
+                layout = self.layout_from(at)
+            except InputError:
+                continue
+            if layout.exact and layout.header and layout.header.at == at:
+                skipped = list(range(start, at))
+                notice = lines_notice(
+                    "lines_skipped", self.text, skipped, "skipped, above the header"
+                )
+                return layout._replace(warnings=notice + layout.warnings)
+        return None
+
+    def _head(self, start: int, separator: str) -> Iterator[Record]:
+        found = (
+            record
+            for block in self.text.blocks(start)
+            for record in records(block, separator)
+            if trimmed(record.cells) and not is_rule(record.text)
+        )
+        return islice(found, _HEAD_LINES)
+
+    def _layout(self, start: int, shape: Shape) -> Layout:
+        top = self._lines_down_to_numbers(start, shape)
+        if not top:
+            raise InputError("the table is empty", Place(self.text.name))
+        if self.options.columns:
+            return self._layout_of_given_names(top, shape, list(self.options.columns))
+        header = self._header(top, shape)
+        below = [
+            record for record in top if record.at > header.at and not shape.is_comment(record.text)
+        ]
+        skipped = _leading_text(below, shape)
+        if not below:
+            raise InputError("the table has a header but no rows", self.text.place(header.at))
+        names = names_in(header, shape)
+        doubtful = [record.at for record in skipped if not holds_a_unit(record.cells, shape)]
+        warnings = lines_notice(
+            "lines_skipped", self.text, doubtful, "skipped, as part of the header"
+        )
+        is_spaced = shape.separator == BLANKS and "\t" not in header.text
+        if is_spaced and shape.uniform and len(names) > shape.width:
+            raise self._mismatch(header, names, shape, "a name with a blank in it must be quoted; ")
+        first = _line_after(skipped[-1] if skipped else header)
+        layout = Layout(shape, names, header, first, len(names) == shape.width, warnings)
+        return self._with_unnamed_columns(layout, header) if len(names) < shape.width else layout
+
+    def _lines_down_to_numbers(self, start: int, shape: Shape) -> list[Record]:
+        """The lines that are not empty, as far as the first that is plainly a row."""
+        top: list[Record] = []
+        is_header = self.options.skip is not None and not self.options.columns
+        for record in self._head(start, shape.separator):
+            top.append(record)
+            is_header = is_header or (len(top) == 1 and self.mentions.count(record.cells) == 2)
+            may_be_row = len(top) > 1 or (shape.numeric and not is_header)
+            may_be_row = may_be_row and not shape.is_comment(record.text)
+            if may_be_row and shape.kind(record.cells) is Kind.NUMBERS:
+                break
+        return top
+
+    def _header(self, top: list[Record], shape: Shape) -> Record:
+        def merit(record: Record) -> tuple[int, ...]:
+            names = names_in(record, shape)
+            return (
+                self.mentions.count(names),
+                len(names) == shape.width,
+                shape.kind(names) is Kind.TEXT,
+                not shape.is_comment(record.text),
+                -1 if holds_units(names, shape) else record.at,
+            )
+
+        candidates = [
+            record for record in top if self._may_be_header(record, shape, record is top[0])
+        ]
+        if not candidates and (self.options.skip is not None or not shape.numeric):
+            candidates = [record for record in top if not shape.is_comment(record.text)][:1]
+        if not candidates:
+            raise InputError(
+                f"the table has no header to name its {counted(shape.width, 'column')}",
+                self.text.place(top[-1].at),
+                "name them with --columns 'x y' (in a deck, COLUMNS x y); or say which line is "
+                "the header with --skip, the number of lines above it",
+            )
+        return max(candidates, key=merit) if len(candidates) > 1 else candidates[0]
+
+    def _may_be_header(self, record: Record, shape: Shape, is_first: bool) -> bool:
+        names = names_in(record, shape)
+        kind = shape.kind(names)
+        if shape.is_comment(record.text):
+            return len(names) == shape.width and kind in (Kind.TEXT, Kind.MIXED)
+        if kind in (Kind.TEXT, Kind.MIXED):
+            return True
+        if is_first and self.mentions.count(names) == 2:
+            return True  # numbers, which the formula has in backticks
+        # A header can be short, or call a column NA.
+        return kind is Kind.GAPS and not any(map(is_number, names))
+
+    def _layout_of_given_names(self, top: list[Record], shape: Shape, names: list[str]) -> Layout:
+        lines = [record for record in top if not shape.is_comment(record.text)] or top
+        skipped = _leading_text(lines, shape)
+        first = lines[len(skipped)]
+        if not shape.width <= len(names) <= max(shape.width, len(first.cells)):
+            raise InputError(
+                f"the rows have {counted(shape.width, 'cell')}, "
+                f"but COLUMNS gives {counted(len(names), 'name')}",
+                self.text.place(lines[-1].at),
+                "name every column, used or not; --separator says what lies between cells",
+            )
+        warnings: tuple[Notice, ...] = ()
+        for record in skipped:
+            own = [name.casefold() for name in names_in(record, shape)]
+            given = [name.casefold() for name in names]
+            if any(name in own and own.index(name) != at for at, name in enumerate(given)):
+                what = "skipped; it has the names of COLUMNS in other places"
+                warnings = lines_notice("lines_skipped", self.text, [record.at], what)
+        if self.options.skip is None and first.cells == list(map(str, range(shape.width))):
+            what = "read as a row; if it is a header, give --skip 1"
+            warnings = lines_notice("header_unclear", self.text, [first.at], what)
+        return Layout(shape, names, None, first.at, True, warnings)
+
+    def _with_unnamed_columns(self, layout: Layout, header: Record) -> Layout:
+        """Where the header is short, the columns that it leaves out are first or last."""
+        shape, names = layout.shape, layout.names
+        rows = [
+            record
+            for record in islice(self._head(layout.start, shape.separator), 50)
+            if len(record.cells) >= shape.width and not shape.is_comment(record.text)
+        ]
+        padded = layout._replace(names=names + [""] * (shape.width - len(names)))
+        if len(header.cells) >= shape.width and not shape.is_comment(header.text):
+            return padded
+        one_short = len(names) == shape.width - 1
+        notes_are_last = shape.numeric[:1] == (0,) and shape.numeric[-1] == len(names) - 1
+        if notes_are_last and not (one_short and _may_be_numbered(rows, len(names))):
+            return padded
+        if one_short and _begin_with_row_names(rows, shape, header):
+            sure = all(record.text.lstrip().startswith('"') for record in rows)
+            what = "one name fewer than the rows have cells; their first is taken as a row's name"
+            notice = lines_notice("header_unclear", self.text, [] if sure else [header.at], what)
+            return layout._replace(names=["", *names], warnings=layout.warnings + notice)
+        advice = "a number with a comma in it must be quoted; " * (shape.separator == ",")
+        raise self._mismatch(header, names, shape, advice)
+
+    def _mismatch(self, header: Record, names: list[str], shape: Shape, advice: str) -> InputError:
+        return InputError(
+            f"the header has {counted(len(names), 'name')}, "
+            f"but the rows have {counted(shape.width, 'cell')}",
+            self.text.place(header.at),
+            advice
+            + "name every column with --columns, or settle the layout with --separator or --skip",
+        )
+
+
+def _leading_text(lines: list[Record], shape: Shape) -> list[Record]:
+    """The lines before the first row. The last of `lines` is one."""
+    for at, record in enumerate(lines[:-1]):
+        if shape.kind(record.cells) is not Kind.TEXT or _is_row_of_text(record, lines[-1], shape):
+            return lines[:at]
+    return lines[:-1]
+
+
+def _is_row_of_text(record: Record, row: Record, shape: Shape) -> bool:
+    """Whether a line, like "control,n.d.,n.d.", has a label or one word for every number."""
+    if len(record.cells) != len(row.cells) or holds_units(record.cells, shape):
+        return False
+    words = [cell.strip() for at, cell in enumerate(record.cells) if at in shape.numeric]
+    same_label = any(a == b and a.strip() for a, b in zip(record.cells, row.cells, strict=True))
+    return same_label or (len(words) > 1 and len(set(words)) == 1)
+
+
+def _may_be_numbered(rows: list[Record], names: int) -> bool:
+    """Whether the first cells could be the rows' numbers, with two columns of numbers beside."""
+    labels = [record.cells[0].strip() for record in rows]
+    return names > 2 and all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
+
+
+def _begin_with_row_names(rows: list[Record], shape: Shape, header: Record) -> bool:
+    """R's write.table and pandas' print give no heading to their column of row names."""
+    labels = [record.cells[0].strip() for record in rows]
+    if not rows or len(set(labels)) < len(labels):
+        return False
+    quoted = all(record.text.lstrip().startswith('"') for record in rows)
+    if quoted or 0 not in shape.numeric:
+        return quoted or shape.width - 1 in shape.numeric
+    if not all(map(str.isdecimal, labels)):
+        return False
+    if shape.separator == "," and not any("." in record.text for record in rows):
+        return False  # "1,2,5" is as likely to be 1 and two and a half
+    indent = len(header.text) - len(header.text.lstrip(" "))
+    is_blank_above = all(record.text[:indent].split()[:1] == record.cells[:1] for record in rows)
+    counts = ([str(first + n) for n in range(len(rows))] for first in (0, 1))
+    return is_blank_above or labels in counts
+
+
+def _line_after(record: Record) -> int:
+    return record.at + record.text.count("\n") + 1

@@ -1,0 +1,1 @@
+"""From FORTRAN statements to linked program units made of executable steps."""

@@ -1,0 +1,1 @@
+"""From FORTRAN cards to statements and their syntax trees."""

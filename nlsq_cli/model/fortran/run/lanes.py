@@ -1,0 +1,74 @@
+"""Runs a routine on arrays with a lane for each case, so that only paths with cases are taken."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlsq_cli.errors import Place
+from nlsq_cli.model.fortran.compile.linking import Entry
+from nlsq_cli.model.fortran.run.machine import FaultError, StopError, Value
+from nlsq_cli.model.fortran.run.paths import Path, PathMachine, UndecidedError
+from nlsq_cli.model.graph.operations import OPERATIONS
+from nlsq_cli.util.arrays import Array
+
+
+class OverrunError(Exception):
+    """The steps are used up, and this lane is still running."""
+
+    def __init__(self, lane: int) -> None:
+        self.lane = lane
+
+
+class LaneMachine(PathMachine):
+    """A condition is a mask over the lanes. The others compute too, to no effect."""
+
+    condition: Array
+
+    def __init__(self, entry: Entry, width: int, steps: int) -> None:
+        super().__init__(entry, np.ones(width, bool), steps)
+        self.alive = np.ones(width, bool)
+        self.faulty: list[int] = []  # a lane for each fault other than STOP
+
+    def apply(self, op: str, operands: Sequence[Value], place: Place | None = None) -> Value:
+        if all(type(operand) is float for operand in operands):
+            return super().apply(op, operands, place)
+        return OPERATIONS[op].compute(*operands)
+
+    def decide(self, test: Value) -> bool:
+        if type(test) is float:
+            return bool(test)
+        outcomes = test[self.condition & self.alive]
+        holding = np.count_nonzero(outcomes)
+        if 0 < holding < len(outcomes):
+            raise UndecidedError(test)
+        return bool(holding)
+
+    def narrowed(self, condition: Array, test: Array, holds: bool) -> Array:
+        return condition & ((test != 0) if holds else (test == 0))
+
+    def united(self, first: Array, second: Array) -> tuple[Array, Value]:
+        return first | second, first
+
+    def is_possible(self, test: Value) -> bool:
+        return bool(np.any((test != 0) & self.condition & self.alive))
+
+    def are_same(self, first: Value, second: Value) -> bool:
+        if first is None or second is None:
+            return first is second
+        return bool(np.all((first == second) | np.isnan(first) & np.isnan(second) | ~self.alive))
+
+    def lose(self, fault: FaultError) -> None:
+        lost = self.condition & self.alive
+        if not isinstance(fault, StopError) and lost.any():
+            self.faulty.append(int(lost.argmax()))
+        self.alive = self.alive & ~lost
+
+    def looped(self, waiting: dict[int, list[Path]]) -> None:
+        for at, paths in waiting.items():
+            if len(paths) > 1:
+                waiting[at] = [self.merged(paths)]
+
+    def exhausted(self, place: Place | None) -> Exception:
+        return OverrunError(int((self.condition & self.alive).argmax()))

@@ -1,0 +1,1 @@
+"""The expression graph: its nodes and operations, exact derivatives, and evaluation."""

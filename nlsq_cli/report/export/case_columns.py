@@ -1,0 +1,34 @@
+"""The cases of all the fits of a problem, as whole columns in the order of the data."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlsq_cli.records import fields_of
+from nlsq_cli.solution import GROUP_VARIABLE
+from nlsq_cli.stats.diagnostics.influence import cases_of_each
+from nlsq_cli.stats.fit_arrays import Stack
+
+if TYPE_CHECKING:
+    from nlsq_cli.solution import Analysis
+    from nlsq_cli.util.arrays import Array
+
+
+def case_columns(analysis: Analysis) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The variables; and the results, under their names in JSON, with the weights if any."""
+    problem = analysis.problem
+    with np.errstate(all="ignore"):
+        stack = Stack(problem, analysis.solutions)
+        parts = [fit.cases for fit in analysis.fits if fit.cases] or cases_of_each(stack)
+    order = slice(None) if len(parts) == 1 else np.concatenate(list(stack.case_sets))
+    results = {}
+    for name, first in fields_of(parts[0]).items():
+        if isinstance(first, np.ndarray):
+            results[name] = np.empty(len(problem.observed))
+            results[name][order] = np.concatenate([getattr(part, name) for part in parts])
+    if problem.weights is not None:
+        results["weight"] = problem.weights
+    variables = {name: x for name, x in problem.variables.items() if name != GROUP_VARIABLE}
+    return variables, results

@@ -1,0 +1,1 @@
+"""The line-printer listings of BMDX85 and of Murty's program."""

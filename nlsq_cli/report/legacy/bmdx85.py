@@ -1,0 +1,225 @@
+"""The line-printer listing of BMDX85, as revised in October 1972."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlsq_cli.errors import InputError
+from nlsq_cli.legacy_settings import BMDX85_BOUND, Bmdx85Settings
+from nlsq_cli.method_controls import controls_of
+from nlsq_cli.report.legacy import parts
+from nlsq_cli.report.legacy.parts import folded, folded_text
+from nlsq_cli.report.numbers import MISSING, OFF_TIE, decimals, fortran_e, fortran_f
+from nlsq_cli.report.plots.printer_plot import ROWS, grid_plot
+from nlsq_cli.report.standard.precision import Shown
+from nlsq_cli.report.standard.text_table import wrapped
+from nlsq_cli.util.arrays import Array
+
+if TYPE_CHECKING:
+    from nlsq_cli.problem import Problem
+    from nlsq_cli.results import Cases
+    from nlsq_cli.solution import Analysis
+
+_SETTING_WIDTH = 36
+_CORRELATIONS_ACROSS = 12
+_CASE_WIDTH = 14
+_CURVE_POINTS = ROWS
+
+
+def listing(analysis: Analysis) -> list[str]:
+    problem = analysis.problem
+    settings = problem.legacy
+    assert isinstance(settings, Bmdx85Settings)
+    shown = Shown(problem, analysis.solutions[0], analysis.fits[0])
+    lines = _settings(problem, settings) + _bounds(problem) + _log(problem, shown)
+    if (cases := shown.fit.cases) and not shown.failed:
+        means = _means(problem)
+        point = _parameters_and_means(shown, means)
+        fitted, residuals = parts.fitted_and_residuals(problem, shown, cases)
+        lines += _uncertainty(problem, shown) + parts.variance_table(shown) + point
+        lines += _case_table(shown, cases, fitted, residuals)
+        for number, name in enumerate(problem.variables if settings.plot_width else (), 1):
+            lines += point if number > 1 else []
+            x = problem.variables[name]
+            lines += parts.residual_plot(number, x, residuals, settings.plot_width)
+            if number not in (settings.dependent, settings.weight):
+                lines += _function_plot(problem, shown, number, means, settings.plot_width)
+    return lines + parts.closing(shown)
+
+
+def _settings(problem: Problem, settings: Bmdx85Settings) -> list[str]:
+    controls = controls_of(problem.method)
+    values = {
+        "NUMBER OF VARIABLES": len(problem.variables),
+        "INDEX OF THE DEPENDENT VARIABLE": settings.dependent,
+        "INDEX OF THE WEIGHTING VARIABLE": settings.weight,
+        "NUMBER OF CASES": len(problem.observed),
+        "NUMBER OF PARAMETERS": len(problem.parameters),
+        "TOLERANCE": fortran_f(controls["tolerance"], 12, 6),
+        "EPSILON": fortran_f(controls["epsilon"], 12, 6),
+        "MAXIMUM NUMBER OF ITERATIONS": controls["iterations"],
+        "NUMBER OF VARIABLE FORMAT CARDS": settings.format_cards,
+        "ALTERNATE INPUT TAPE NUMBER": settings.tape,
+        "REWIND OPTION": "YES" if settings.rewind else "NO",
+    }
+    title = problem.title if problem.title != settings.code else ""
+    return [
+        "BMDX85 - NONLINEAR LEAST SQUARES",
+        "USING A STEPWISE GAUSS-NEWTON METHOD",
+        *(folded_text("", title) if title else []),
+        "",
+        *folded_text(f"{'PROBLM CODE':<{_SETTING_WIDTH}}", f"{settings.code:>12}"),
+        *(f"{name:<{_SETTING_WIDTH}}{value:>12}" for name, value in values.items()),
+        *_partials(problem, settings),
+        f"{'GRAPHS OF THE FUNCTION AND RESIDUALS':<{_SETTING_WIDTH}}"
+        f"{'YES' if settings.plot_width else 'NO':>12}",
+        *folded_text("INPUT FORMAT  ", settings.data_format),
+    ]
+
+
+def _partials(problem: Problem, settings: Bmdx85Settings) -> list[str]:
+    asked = problem.method.controls.get("derivatives")
+    if asked in ("forward", "central"):
+        return [f"PARTIALS ARE ESTIMATED BY {str(asked).upper()} DIFFERENCES"]
+    if asked or not (settings.difference_step or settings.coded_partials):
+        return ["PARTIALS ARE DERIVED FROM THE FUNCTION"]
+    if not settings.difference_step:
+        return ["PARTIALS ARE CALCULATED IN SUBROUTINE FUN"]
+    return [
+        "PARTIALS ARE ESTIMATED",
+        "  DF/DP(I) = (F(P(I)+DELP) - F(P(I)-DELP))/(2.*DELP)",
+        f"  DELP ={fortran_e(settings.difference_step, 16, 8)}",
+    ]
+
+
+def _bounds(problem: Problem) -> list[str]:
+    lines = [""]
+    for name, bounds in (("MINIMA", problem.lower), ("MAXIMA", problem.upper)):
+        shown = np.where(np.isinf(bounds), np.copysign(BMDX85_BOUND, bounds), bounds)
+        lines += folded(f"{name:<26}", _e_cells(shown.tolist()))
+    return lines
+
+
+def _log(problem: Problem, shown: Shown) -> list[str]:
+    df = shown.fit.df
+    middle, last = ("MEAN", "SQUARE") if df > 0 else ("SUM OF", "SQUARES")
+    lines = [
+        "",
+        f"{'ITERATION':<16}{'ERROR':<12}PARAMETERS",
+        f"{'':<16}{middle}",
+        f"{'  NO. HALVINGS':<16}{last}",
+    ]
+    for number, step in enumerate(shown.solution.run.iterations):
+        (error,) = _e_cells([parts.sum_of_squares(shown, step.sse) / max(df, 1)])
+        values = parts.parameters(shown, step.parameters) if number else step.parameters
+        lines += folded(f"{number:5}{step.halvings or 0:9}{error}", _e_cells(values))
+    return lines
+
+
+def _uncertainty(problem: Problem, shown: Shown) -> list[str]:
+    """From the parameters that entered the last regression, as in the original."""
+    covariance = shown.solution.run.entered_covariance
+    if covariance is None:
+        return []
+    scale = 1.0 if problem.known_variance else shown.fit.residual_sd
+    with np.errstate(all="ignore"):
+        roots = np.sqrt(np.diag(covariance))
+        correlation = covariance / roots / roots[:, None]
+        deviations = roots * (scale if scale and shown.has_scatter else math.nan)
+    cells = [fortran_e(x, 12, 4) if x == x else MISSING.rjust(12) for x in deviations.tolist()]
+    lines = ["", "ASYMPTOTIC STANDARD DEVIATIONS OF THE PARAMETERS", *folded(" " * 26, cells)]
+    if outside := [name for name, root in zip(problem.names, roots, strict=True) if root != root]:
+        lines += wrapped(
+            f"Not in the last regression, being on a bound, fixed, or redundant within the "
+            f"tolerance: {', '.join(outside)}. Any deviations shown treat these as known."
+        )
+    return [*lines, "", "ASYMPTOTIC CORRELATION MATRIX OF THE PARAMETERS", *_matrix(correlation)]
+
+
+def _matrix(correlation: Array) -> list[str]:
+    lines = []
+    for start in range(0, len(correlation), _CORRELATIONS_ACROSS):
+        block = correlation[:, start : start + _CORRELATIONS_ACROSS]
+        lines += ["", " " * 5 + "".join(f"{start + j + 1:10}" for j in range(block.shape[1]))]
+        for number, row in enumerate(block.tolist(), 1):
+            lines.append(f"{number:5}" + "".join(decimals(x, 5).rjust(10) for x in row))
+    return lines[1:]
+
+
+def _means(problem: Problem) -> dict[str, float]:
+    """Of the cases that count."""
+    counted = slice(None) if problem.weights is None else problem.weights > 0
+    means = {}
+    for name, column in problem.variables.items():
+        values = column[counted]
+        mean = math.fsum((values / len(values)).tolist())
+        means[name] = parts.above_noise(mean, parts.ROUNDING * float(np.abs(values).max()))
+    return means
+
+
+def _parameters_and_means(shown: Shown, means: Mapping[str, float]) -> list[str]:
+    theta = parts.parameters(shown, shown.solution.theta.tolist())
+    return [
+        "",
+        "THE PARAMETERS BEING USED ARE",
+        *folded(" " * 5, [fortran_f(value, 12, 4) for value in theta]),
+        "MEAN VECTOR",
+        *folded(f"{1:5}", [fortran_f(mean, _CASE_WIDTH, 6) for mean in means.values()]),
+    ]
+
+
+def _case_table(shown: Shown, cases: Cases, fitted: Array, residuals: Array) -> list[str]:
+    lines = [
+        "",
+        "  CASE      F (CALC)           Y-F      STANDARD       VARIABLES AS ENTERED DURING INPUT",
+        "                        DIFFERENCE     DEVIATION",
+        "                                     OF ESTIMATE",
+    ]
+    spread = cases.se_fit if shown.has_scatter else np.full(len(fitted), math.nan)
+    largest = np.max(spread, initial=0, where=np.isfinite(spread))
+    spread = np.where(spread < 1e3 * parts.ROUNDING * largest, 0.0, spread)
+    table = np.array([fitted, residuals, spread, *cases.variables.values()])
+    cells, across = _f_cells(table.T.ravel()), len(table)
+    for number, start in enumerate(range(0, len(cells), across), 1):
+        row = cells[start : start + across]
+        lines += folded(f"{number:6}{''.join(row[:3])}", row[3:])
+    return lines
+
+
+def _function_plot(
+    problem: Problem, shown: Shown, number: int, means: Mapping[str, float], width: int
+) -> list[str]:
+    name = list(problem.variables)[number - 1]
+    share, column = np.arange(_CURVE_POINTS) / (_CURVE_POINTS - 1), problem.variables[name]
+    x = column.min() * (1 - share) + column.max() * share
+    columns = {other: np.full(_CURVE_POINTS, mean) for other, mean in means.items()}
+    try:
+        y = problem.model.at(shown.solution.theta, {**columns, name: x})
+    except InputError:  # such as a subscript that only the values of real cases keep in range
+        y = np.full(_CURVE_POINTS, math.nan)
+    lines = ["", f"PLOT OF THE FUNCTION WITH RESPECT TO VARIABLE {number}"]
+    if not np.isfinite(y).any():
+        return [*lines, "THE FUNCTION IS UNDEFINED AT THE MEAN VALUES OF THE OTHER VARIABLES"]
+    y = np.where(np.abs(y) <= parts.ROUNDING * np.abs(problem.observed).max(), 0.0, y)
+    plot = grid_plot(x, y, width, f"VARIABLE {number}")
+    return [*lines, "MEAN VALUES SUBSTITUTED FOR THE OTHER VARIABLES", *plot]
+
+
+def _e_cells(values: Iterable[float]) -> list[str]:
+    """1PE12.4. An exponent of three digits takes the place of the last decimal."""
+    return [fortran_e(x, 12, 4 if x == 0 or 1e-99 <= abs(x) < 9e99 else 3) for x in values]
+
+
+def _f_cells(values: Array) -> list[str]:
+    """F14.5. Most numbers fit it, and take the quick way."""
+    plain = (np.abs(values) >= 1e-5) & (np.abs(values) < 1e5)
+    off_tie = values + np.copysign(OFF_TIE * 10.0**-5, values)
+    cells = [f"{x:14.5f}" for x in off_tie.tolist()]
+    for row in np.flatnonzero(~plain).tolist():
+        x = float(values[row])
+        cells[row] = fortran_f(x, _CASE_WIDTH, 5) if x == x else MISSING.rjust(_CASE_WIDTH)
+    return cells

@@ -1,0 +1,1 @@
+"""Plots of a fit, in characters or as pictures."""

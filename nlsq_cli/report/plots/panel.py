@@ -1,0 +1,167 @@
+"""One panel of a picture: data, curves and bands, over the residuals."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from nlsq_cli.report.numbers import percent
+from nlsq_cli.report.plots.scene import Scene, Series, wants_logarithm
+from nlsq_cli.report.standard.text_table import shortened
+from nlsq_cli.stats.prediction.bands import bands
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.text import Text
+
+    from nlsq_cli.util.arrays import Array
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = "os^Dvp"
+_GREY = "0.45"
+_CURVE_POINTS = 600
+_FEW_CASES, _MANY_CASES = 150, 2000
+_LOG_RESPONSE_RATIO = 1000
+_CONFIDENCE_SHADE, _PREDICTION_SHADE = 0.28, 0.10
+_BAND_REACH = 0.35  # of the data's range: how far a band or a pole may stretch the axis
+_LABEL_WIDTH = 40
+
+Legend = dict[str, "Artist"]
+
+
+def literal(text: Text) -> Text:
+    """The user's dollar signs are not TeX."""
+    text.set_parse_math(False)
+    return text
+
+
+def draw_panel(main: Axes, residuals: Axes, scene: Scene, whole: Scene) -> Legend:
+    """`whole` sets the scales, so that the panels of one fit's groups can be compared."""
+    across = _finite([whole.across(one) for one in whole.series])
+    observed = _finite([one.observed for one in whole.series])
+    _set_scales(main, whole, across, observed)
+    legend: Legend = {}
+    crowd = len(scene.series) > len(COLOURS)
+    heights = [observed]
+    for number, series in enumerate(scene.series):
+        colour = COLOURS[0 if crowd else number]
+        points = _point_style(scene, None if crowd else number)
+        (marker,) = main.plot(scene.across(series), series.observed, **points)
+        residuals.plot(scene.across(series), series.residual, **points)
+        if len(scene.series) > 1 and not crowd:
+            legend[shortened(series.label)] = _key(marker, colour)
+        if scene.predictor and math.isfinite(series.solution.sse):
+            heights += _draw_curve(main, scene, series, None if crowd else colour)
+    if scene.predictor:
+        legend |= _band_keys(main, scene)
+    elif len(across):
+        ends = [across.min(), across.max()]
+        main.plot(ends, ends, color=_GREY, linewidth=1, zorder=1)
+        heights.append(across)
+    main.update_datalim(np.column_stack([across, np.resize(observed, len(across))]))
+    _limit_height(main, observed, _finite(heights))
+    _finish(main, residuals, scene, _finite([one.residual for one in whole.series]))
+    return legend
+
+
+def _finite(arrays: list[Array]) -> Array:
+    values = np.concatenate([np.empty(0), *arrays])
+    return values[np.isfinite(values)]
+
+
+def _set_scales(main: Axes, scene: Scene, across: Array, observed: Array) -> None:
+    fitted = _finite([one.fitted for one in scene.series])
+    positive = (observed > 0).all() and (fitted > 0).all()
+    if positive and wants_logarithm(observed, _LOG_RESPONSE_RATIO):
+        main.set_yscale("log")
+    if not scene.predictor:
+        main.set_xscale(main.get_yscale())
+    elif wants_logarithm(across) and across.all():
+        main.set_xscale("log")
+    elif wants_logarithm(across):  # a zero dose gets a short linear stretch of its own
+        decade = 10.0 ** math.floor(math.log10(across[across > 0].min()))
+        main.set_xscale("symlog", linthresh=decade, linscale=0.6, subs=range(2, 10))
+
+
+def _point_style(scene: Scene, number: int | None) -> dict[str, Any]:
+    count = sum(len(one.observed) for one in scene.series)
+    style: dict[str, Any] = {"linestyle": "none", "marker": _MARKERS[number or 0], "zorder": 3}
+    lone = number is None or len(scene.series) == 1
+    if count <= _FEW_CASES:
+        colour = "0.1" if lone else COLOURS[number or 0]
+        return style | {"color": colour, "ms": 4.5, "mec": "white", "mew": 0.4}
+    colour = _GREY if lone else COLOURS[number or 0]
+    style |= {"color": colour, "mew": 0, "zorder": 1.5}
+    if count <= _MANY_CASES:
+        return style | {"ms": 2.8, "alpha": 0.7}
+    return style | {"ms": 1.6, "alpha": 0.35, "rasterized": True}
+
+
+def _draw_curve(main: Axes, scene: Scene, series: Series, colour: str | None) -> list[Array]:
+    """Returns the heights that it drew. One of a crowd, which has no colour, gets no bands."""
+    scale, x = main.xaxis.get_transform(), scene.across(series)
+    ends = scale.transform(np.array([x.min(), x.max()]))
+    count = _CURVE_POINTS if colour else _CURVE_POINTS // 5
+    x = np.clip(scale.inverted().transform(np.linspace(ends[0], ends[1], count)), x.min(), x.max())
+    found = bands(scene.problem, series.solution, scene.rows_along(series, x))
+    if colour is None:
+        main.plot(x, found.fit, color=COLOURS[0], linewidth=0.6, alpha=0.4)
+        return [found.fit]
+    main.plot(x, found.fit, color=colour, linewidth=1.5, zorder=2.5)
+    shades = {
+        "prediction": (found.prediction_lower, found.prediction_upper, _PREDICTION_SHADE),
+        "confidence": (found.lower, found.upper, _CONFIDENCE_SHADE),
+    }
+    for name, (lower, upper, alpha) in shades.items():
+        if np.isfinite(lower).any():
+            main.fill_between(
+                x, lower, upper, color=colour, alpha=alpha, lw=0, label=name, zorder=2
+            )
+    return [found.fit, found.lower, found.upper, found.prediction_lower, found.prediction_upper]
+
+
+def _key(marker: Line2D, colour: str) -> Artist:
+    return Line2D([], [], color=colour, marker=marker.get_marker(), ms=4.5, mec="white", mew=0.4)
+
+
+def _band_keys(main: Axes, scene: Scene) -> Legend:
+    drawn = {band.get_label() for band in main.collections}
+    level = percent(scene.problem.requests.level)
+    colour = COLOURS[0] if len(scene.series) == 1 else "0.3"
+    shades = {"confidence": _CONFIDENCE_SHADE + _PREDICTION_SHADE, "prediction": _PREDICTION_SHADE}
+    return {
+        f"{level} {name} band": Patch(color=colour, alpha=alpha, linewidth=0)
+        for name, alpha in shades.items()
+        if name in drawn
+    }
+
+
+def _limit_height(main: Axes, observed: Array, heights: Array) -> None:
+    scale = main.yaxis.get_transform()
+    if main.get_yscale() == "log":
+        heights = heights[heights > 0]
+    data, everything = scale.transform(observed), scale.transform(heights)
+    if not len(data) or data.min() == data.max():
+        return
+    reach = _BAND_REACH * (data.max() - data.min())
+    low, high = max(everything.min(), data.min() - reach), min(everything.max(), data.max() + reach)
+    margin = 0.04 * (high - low)
+    main.set_ylim(*scale.inverted().transform(np.array([low - margin, high + margin])))
+
+
+def _finish(main: Axes, residuals: Axes, scene: Scene, all_residuals: Array) -> None:
+    response = shortened(scene.problem.response, _LABEL_WIDTH)
+    across = shortened(scene.predictor, _LABEL_WIDTH) if scene.predictor else f"fitted {response}"
+    literal(main.set_ylabel(response if scene.predictor else f"observed {response}"))
+    literal(residuals.set_xlabel(across))
+    residuals.set_ylabel(scene.residual_name.replace(" ", "\n"))
+    residuals.axhline(0, color=_GREY, linewidth=0.7, zorder=2)
+    reach = 1.2 * float(np.abs(all_residuals).max(initial=0.0)) or 1.0
+    residuals.set_ylim(-reach, reach)
+    main.tick_params(labelbottom=False)

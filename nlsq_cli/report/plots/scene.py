@@ -1,0 +1,128 @@
+"""What a plot of a fit shows, be it in characters or in a picture."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from nlsq_cli.solution import GROUP_VARIABLE
+
+if TYPE_CHECKING:
+    from nlsq_cli.problem import Problem
+    from nlsq_cli.solution import Analysis, Solution
+    from nlsq_cli.util.arrays import Array
+
+_GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+_TRIAL_CASES = 100
+_LOG_RATIO = 100  # of the largest value to the smallest, below which an axis stays linear
+_CROWDED = 0.15  # the share of a linear axis that holds half the values, if it wants a log
+
+
+class Series(NamedTuple):
+    """The cases of one curve."""
+
+    label: str
+    solution: Solution
+    columns: dict[str, Array]
+    observed: Array
+    fitted: Array
+    residual: Array  # weighted; zero if the fit is exact
+
+
+class Scene(NamedTuple):
+    problem: Problem
+    series: list[Series]
+    predictor: str | None  # None unless exactly one variable varies along a curve
+    omitted: str  # what a long data set leaves out, in words
+
+    @property
+    def residual_name(self) -> str:
+        return "residual" if self.problem.weights is None else "weighted residual"
+
+    def across(self, series: Series) -> Array:
+        """What the cases are plotted against."""
+        return series.columns[self.predictor] if self.predictor else series.fitted
+
+    def rows_along(self, series: Series, values: Array) -> dict[str, Array]:
+        """New rows on a series' curve, at these values of the predictor."""
+        return {
+            name: values if name == self.predictor else np.full(len(values), column[0])
+            for name, column in series.columns.items()
+        }
+
+
+def scene_of(analysis: Analysis, most_cases: int, most_groups: int) -> Scene:
+    problem, groups = analysis.problem, analysis.problem.groups
+    counted = (
+        np.ones(len(problem.observed), bool) if problem.weights is None else problem.weights > 0
+    )
+    count = len(groups.labels) if groups else 1
+    chosen = spread_sample(count, most_groups).tolist()
+    series, total = [], 0
+    for number in chosen:
+        cases = np.flatnonzero(counted & (groups.membership == number) if groups else counted)
+        total += len(cases)
+        solution = analysis.solutions[number if len(analysis.solutions) > 1 else 0]
+        label = " ".join(groups.labels[number]) if groups else ""
+        if len(cases):
+            cases = cases[spread_sample(len(cases), max(most_cases // len(chosen), 1))]
+            series.append(_series(problem.with_cases(cases), solution, label))
+    shown = sum(len(one.observed) for one in series)
+    parts = [(len(chosen), count, "groups"), (shown, total, "cases")]
+    omitted = ", ".join(f"{some:,} of {all_:,} {noun}" for some, all_, noun in parts if some < all_)
+    return Scene(problem, series, _predictor(problem, series), omitted)
+
+
+def spread_sample(count: int, most: int) -> Array:
+    """At most `most` indices, from all over the range and in step with no period of the data."""
+    if count <= most:
+        return np.arange(count)
+    edges = np.arange(most + 1) * count // most
+    return edges[:-1] + (np.arange(most) * _GOLDEN_SHARE % 1 * np.diff(edges)).astype(int)
+
+
+def wants_logarithm(values: Array, ratio: float = _LOG_RATIO) -> bool:
+    """Whether they span decades and crowd at the low end, as doses do. Zeros are allowed."""
+    if not len(values) or not values.min() >= 0:
+        return False
+    positive = np.sort(values[values > 0])
+    distinct = positive[np.diff(positive, prepend=0.0) > 0]
+    if len(distinct) < 3 or distinct[-1] / ratio < distinct[0]:
+        return False
+    return bool(distinct[(len(distinct) - 1) // 2] < _CROWDED * distinct[-1])
+
+
+def _series(problem: Problem, solution: Solution, label: str) -> Series:
+    columns = {name: problem.variables[name] for name in problem.model.variables}
+    fitted = np.full(len(problem.observed), np.nan)
+    with np.errstate(all="ignore"):
+        if math.isfinite(solution.sse):
+            fitted[:] = problem.model.at(solution.theta, columns)
+        residual = problem.observed - fitted
+        if problem.weights is not None:
+            residual *= np.sqrt(problem.weights)
+    if solution.sse <= solution.rounding_sse:
+        residual[:] = 0.0
+    return Series(label, solution, columns, problem.observed, fitted, residual)
+
+
+def _predictor(problem: Problem, series: list[Series]) -> str | None:
+    varying = [
+        name
+        for name in problem.model.variables
+        if name != GROUP_VARIABLE
+        and any((one.columns[name] != one.columns[name][0]).any() for one in series)
+    ]
+    if problem.legacy and len(varying) > 1:  # a routine is handed every variable, used or not
+        varying = [name for name in varying if _moves_the_fit(problem, series[0], name)]
+    return varying[0] if len(varying) == 1 else None
+
+
+def _moves_the_fit(problem: Problem, series: Series, name: str) -> bool:
+    cases = spread_sample(len(series.observed), _TRIAL_CASES)
+    columns = {key: column[cases] for key, column in series.columns.items()}
+    before = problem.model.at(series.solution.theta, columns)
+    after = problem.model.at(series.solution.theta, columns | {name: np.roll(columns[name], 1)})
+    return not np.array_equal(before, after)

@@ -1,0 +1,151 @@
+"""The small plots of the standard listing. No letter is drawn in them: see `report.sections`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlsq_cli.report.numbers import shortest
+from nlsq_cli.report.plots.printer_plot import Axis, Points, draw
+from nlsq_cli.report.plots.scene import Scene, Series, scene_of, spread_sample, wants_logarithm
+from nlsq_cli.report.standard.precision import clear_of_rounding
+from nlsq_cli.report.standard.text_table import WIDTH, section, shortened, wrapped
+
+if TYPE_CHECKING:
+    from nlsq_cli.solution import Analysis
+    from nlsq_cli.util.arrays import Array
+
+_COLUMNS = 61
+_FIT_ROWS, _RESIDUAL_ROWS, _QUANTILE_ROWS = 11, 5, 11
+_MARGIN = 12
+_LABEL_DIGITS = 3
+_CROWD, _MOST_CASES = 150, 2000
+_GROUP_MARKS = "123456789"
+_CURVE_REACH = 0.2  # of the data's range: how far the curve may stretch the axis
+_ZERO_DOSE_DECADES = 0.6  # how far left of the least dose a zero dose is put on a log axis
+
+
+class _Scale:
+    """From values to places along the horizontal axis, and back."""
+
+    def __init__(self, values: Array, may_be_log: bool) -> None:
+        self.is_log = may_be_log and wants_logarithm(values)
+        self._shift = 0.0
+        if self.is_log and not values.all():
+            self._shift = float(values[values > 0].min()) * 10**-_ZERO_DOSE_DECADES
+        self.axis = Axis.over(self.places(values), _COLUMNS)
+        self.ends = float(values.min()), float(values.max())
+
+    def places(self, values: Array) -> Array:
+        return np.log(values + self._shift) if self.is_log else values
+
+    def values(self, places: Array) -> Array:
+        return np.maximum(np.exp(places) - self._shift, 0.0) if self.is_log else places
+
+
+def fit_plots(analysis: Analysis) -> list[str]:
+    """The fit and the residuals of a problem that has one solution."""
+    if not math.isfinite(analysis.solutions[0].sse):
+        return []
+    scene = scene_of(analysis, _MOST_CASES, len(_GROUP_MARKS))
+    with np.errstate(all="ignore"):
+        across = np.concatenate([scene.across(series) for series in scene.series])
+        scale = _Scale(across, may_be_log=scene.predictor is not None)
+        return _fit_plot(scene, scale) + _residual_plot(scene, scale)
+
+
+def quantile_plot(residuals: Array) -> list[str]:
+    from nlsq_cli.stats.distributions import normal_scores
+
+    ordered = np.sort(residuals[np.isfinite(residuals)])
+    if len(ordered) < 3:
+        return []
+    chosen = np.concatenate([[0, -1], spread_sample(len(ordered), _MOST_CASES)])
+    scores, ordered = normal_scores(len(ordered))[chosen], ordered[chosen]
+    across, line = Axis.over(scores, _COLUMNS), np.linspace(scores[0], scores[1], _COLUMNS)
+    up = Axis.over(np.concatenate([ordered, line]), _QUANTILE_ROWS)
+    rows = _framed(up, across, [Points(line, line, "."), Points(scores, ordered)])
+    rows += _foot((across.low, across.high))
+    caption = wrapped("Studentized residuals against normal scores: * should follow the dots")
+    return section("PLOT OF NORMAL QUANTILES", caption + rows)
+
+
+def _fit_plot(scene: Scene, scale: _Scale) -> list[str]:
+    cases = _marked(scene, scale, [series.observed for series in scene.series])
+    curves = [_curve(scene, scale, series) for series in scene.series]
+    data = Axis.over(np.concatenate([points.y for points in cases]), _FIT_ROWS)
+    reach = _CURVE_REACH * (data.high - data.low)
+    heights = np.concatenate([points.y for points in cases + curves])
+    up = Axis.over(np.clip(heights, data.low - reach, data.high + reach), _FIT_ROWS)
+    layers = curves + cases
+    if len(cases) == 1 and len(cases[0].x) > _CROWD:  # they would hide the curve
+        cases, curves = [cases[0]._replace(mark=".")], [curves[0]._replace(mark="#")]
+        layers = cases + curves
+    rows = _framed(up, scale.axis, layers) + _foot(scale.ends)
+    key = ", ".join(
+        f"{p.mark} {s.label or 'data'}" for p, s in zip(cases, scene.series, strict=True)
+    )
+    caption = f"{shortened(scene.problem.response)} against {_across_name(scene, scale)}"
+    caption += f": {key}, {curves[0].mark} fit" + (f" ({scene.omitted})" if scene.omitted else "")
+    return section("PLOT OF THE FIT", wrapped(caption) + rows)
+
+
+def _residual_plot(scene: Scene, scale: _Scale) -> list[str]:
+    cases = _marked(scene, scale, [series.residual for series in scene.series])
+    reach = max(float(np.abs(points.y).max()) for points in cases)
+    if not (reach > 0 and clear_of_rounding(scene.series[0].solution)):
+        return []
+    rows = _framed(Axis(-reach, reach, _RESIDUAL_ROWS), scale.axis, cases, rule_middle=True)
+    return section(f"PLOT OF THE {scene.residual_name.upper()}S", rows)
+
+
+def _across_name(scene: Scene, scale: _Scale) -> str:
+    name = shortened(scene.predictor) if scene.predictor else "the fitted values"
+    return f"{name} (log scale)" if scale.is_log else name
+
+
+def _marked(scene: Scene, scale: _Scale, heights: list[Array]) -> list[Points]:
+    marks = _GROUP_MARKS if len(heights) > 1 else "*"
+    entries = zip(scene.series, heights, marks, strict=False)
+    return [Points(scale.places(scene.across(series)), y, mark) for series, y, mark in entries]
+
+
+def _curve(scene: Scene, scale: _Scale, series: Series) -> Points:
+    places = np.linspace(scale.axis.low, scale.axis.high, _COLUMNS)
+    if not scene.predictor:
+        return Points(places, places, ".")
+    rows = scene.rows_along(series, scale.values(places))
+    heights = scene.problem.model.at(series.solution.theta, rows)
+    return Points(places, np.where(np.isfinite(heights), heights, np.nan), ".")
+
+
+def _framed(up: Axis, across: Axis, layers: list[Points], rule_middle: bool = False) -> list[str]:
+    middle = up.cells // 2
+    background = [("-" if rule_middle and i == middle else " ") * _COLUMNS for i in range(up.cells)]
+    top, centre, bottom = _labels([up.at(up.cells - 1), up.at(middle), up.at(0)])
+    labels = {0: top, middle: centre, up.cells - 1: bottom}
+    return [
+        f"{labels.get(i, ''):>{_MARGIN}} |{row}".rstrip()
+        for i, row in enumerate(draw(background, across, up, layers))
+    ]
+
+
+def _foot(ends: tuple[float, float]) -> list[str]:
+    left, right = _labels(list(ends))
+    scale = " " * (_MARGIN + 2) + left + right.rjust(_COLUMNS - len(left))
+    return [" " * (_MARGIN + 1) + "+" + "-" * _COLUMNS, scale]
+
+
+def _labels(values: list[float]) -> list[str]:
+    """Three digits of their range, as far as the margin allows."""
+    size, spread = max(map(abs, values)), abs(values[0] / 2 - values[-1] / 2)
+    extra = int(math.log10(size / spread / 2)) if 0 < spread < size < math.inf else 0
+    digits = _LABEL_DIGITS + max(extra, 0)
+    room = WIDTH - _COLUMNS - 2 if len(values) == 2 else _MARGIN
+    while True:
+        labels = [shortest(value, digits, size * 1e-7 * 10.0**-extra) for value in values]
+        if digits <= _LABEL_DIGITS or max(map(len, labels)) <= room:
+            return labels
+        digits -= 1

@@ -1,0 +1,1 @@
+"""The local least-squares solver, for many problems at once, and its linear algebra."""

@@ -1,0 +1,164 @@
+"""The model's tangent plane at a point, and damped least-squares steps within it.
+
+The columns of [J r] are scaled to unit length, so nothing here depends on units. A step u is in
+those scaled terms: parameter j moves by u[j] |r| / |J[j]|. A gain is a share of the SSE.
+
+There are two forms. The cross-products are quick, but square the condition number; the QR factor
+is slower, and serves however nearly dependent the columns are.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from nlsq_cli.solve.core.linear_algebra import (
+    cholesky,
+    diagonal,
+    dot,
+    invert_upper,
+    solve_positive,
+    times,
+    triangular_factor,
+)
+from nlsq_cli.solve.core.objective import Objective, Subset
+from nlsq_cli.util.arrays import EPSILON, Array, euclidean_norms
+
+RANK_MARGIN = 500  # a singular value within this many derivative errors of 0 is 0
+_RIDGE = 50 * EPSILON
+_MAX_INFLATION = 1e6  # of variances by collinearity; cross-products lose that factor in accuracy
+
+
+class Tangent(ABC):
+    def __init__(self, matrix: Array, norms: Array, rank_tolerance: float) -> None:
+        self.matrix = matrix
+        self.norms = norms  # of J's columns and then of r, which is infinite where undefined
+        self.rank_tolerance = rank_tolerance
+
+    @classmethod
+    @abstractmethod
+    def at(cls, objective: Objective, theta: Array, members: Array | None, by: Subset) -> Self: ...
+
+    @abstractmethod
+    def slope(self) -> Array:
+        """J'r, which points downhill."""
+
+    @abstractmethod
+    def gain(self, step: Array) -> Array:
+        """The gain that the plane predicts for a step."""
+
+    @abstractmethod
+    def step(self, free: Array, damping: Array | float = 0.0, forced: Array | None = None) -> Array:
+        """The free parameters' step that minimises |r - Ju|^2 + sum(damping u^2).
+
+        The others stand still, or move by `forced`, which is not part of the result.
+        """
+
+    @property
+    def sse(self) -> Array:
+        return self.norms[:, -1] ** 2
+
+    @property
+    def units(self) -> Array:
+        """How far each parameter moves in a step of 1."""
+        return self.norms[:, -1:] / _or_one(self.norms[:, :-1])
+
+    def __getitem__(self, rows: Array) -> Self:
+        return type(self)(self.matrix[rows], self.norms[rows], self.rank_tolerance)
+
+    def __setitem__(self, rows: Array, other: Self) -> None:
+        self.matrix[rows], self.norms[rows] = other.matrix, other.norms
+
+
+class QrTangent(Tangent):
+    @classmethod
+    def at(cls, objective: Objective, theta: Array, members: Array | None, by: Subset) -> Self:
+        factor = objective.factor(theta, members, by)
+        norms = euclidean_norms(factor, axis=1)
+        undefined = ~np.isfinite(norms).all(axis=1) | np.isinf(norms[:, -1] ** 2)
+        if undefined.any():
+            factor[undefined], norms[undefined] = 0.0, 0.0
+            norms[undefined, -1] = np.inf
+        tolerance = RANK_MARGIN * objective.model.derivative_error
+        return cls(factor / _or_one(norms)[:, None, :], norms, tolerance)
+
+    def slope(self) -> Array:
+        return np.einsum("bij,bi->bj", self.matrix[:, :, :-1], self.matrix[:, :, -1])
+
+    def gain(self, step: Array) -> Array:
+        moved = times(self.matrix[:, :, :-1], step)
+        return dot(moved, 2 * self.matrix[:, :, -1] - moved)
+
+    def step(self, free: Array, damping: Array | float = 0.0, forced: Array | None = None) -> Array:
+        target = self.matrix[:, :-1, -1]
+        if forced is not None:
+            target = target - times(self.matrix[:, :-1, :-1], forced)
+        left, singular, right = self.decomposed(free)
+        reached = np.einsum("bij,bi->bj", left, target) * (singular > 0)
+        if not np.any(damping):
+            return np.einsum("bij,bi->bj", right, reached / _or_one(singular)) * free
+        size = free.shape[1]
+        stacked = np.zeros((len(free), 2 * size, size + 1))
+        stacked[:, :size, :size], stacked[:, :size, size] = singular[:, :, None] * right, reached
+        diagonal(stacked[:, size:, :size])[:] = np.sqrt(damping + self.rank_tolerance**2) + ~free
+        factor = triangular_factor(stacked)
+        return np.linalg.solve(factor[:, :size, :size], factor[:, :size, size:])[:, :, 0] * free
+
+    def decomposed(self, free: Array) -> tuple[Array, Array, Array]:
+        """The SVD of the free columns, with singular values that are only noise set to 0."""
+        left, singular, right = np.linalg.svd(self.matrix[:, :-1, :-1] * free[:, None, :])
+        return left, singular * (singular > self.rank_tolerance * singular[:, :1]), right
+
+
+class GramTangent(Tangent):
+    @classmethod
+    def at(cls, objective: Objective, theta: Array, members: Array | None, by: Subset) -> Self:
+        gram = objective.gram(theta, members, by)
+        squares = diagonal(gram)
+        norms = np.sqrt(squares)
+        inverse = 1 / _or_one(norms)
+        tolerance = RANK_MARGIN * objective.model.derivative_error
+        tangent = cls(gram * inverse[:, :, None] * inverse[:, None, :], norms, tolerance)
+        if np.isfinite(squares.sum()):
+            return tangent
+        broken = np.flatnonzero(~np.isfinite(squares).all(axis=1))
+        tangent.matrix[broken], norms[broken] = 0.0, 0.0
+        norms[broken, -1] = np.inf
+        # Squares overflow long before the columns themselves do.
+        rows = broken[np.isfinite(squares[broken, -1])]
+        if len(rows):
+            own = rows if members is None else members[rows]
+            exact = QrTangent.at(objective, theta[rows], own, by)
+            tangent.matrix[rows] = exact.matrix.swapaxes(1, 2) @ exact.matrix
+            norms[rows] = exact.norms
+        return tangent
+
+    def factored(self) -> tuple[QrTangent, Array]:
+        """The same planes as QR factors, and where that has lost no digit that matters."""
+        factor = cholesky(self.matrix)
+        inverse = invert_upper(factor[:, :-1, :-1])
+        reliable = np.einsum("bij,bij->b", inverse, inverse) < _MAX_INFLATION
+        factor[~np.isfinite(factor)] = 0.0
+        return QrTangent(factor, self.norms.copy(), self.rank_tolerance), reliable
+
+    def slope(self) -> Array:
+        return self.matrix[:, :-1, -1]
+
+    def gain(self, step: Array) -> Array:
+        return dot(step, 2 * self.slope() - times(self.matrix[:, :-1, :-1], step))
+
+    def step(self, free: Array, damping: Array | float = 0.0, forced: Array | None = None) -> Array:
+        products, slope = self.matrix[:, :-1, :-1].copy(), self.slope()
+        if forced is not None:
+            slope = slope - times(products, forced)
+        if not free.all():
+            products *= free[:, :, None] & free[:, None, :]
+            slope = slope * free
+        diagonal(products)[:] = damping + (1 + _RIDGE)
+        return solve_positive(products, slope)
+
+
+def _or_one(lengths: Array) -> Array:
+    return lengths + (lengths == 0)

@@ -1,0 +1,142 @@
+"""What the true derivatives say about a point: whether it is stationary, and what it determines.
+
+Every test is on columns of unit length, or on ratios, so that none depends on units.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsq_cli.solve.core.bounded_objective import Landscape, Points
+from nlsq_cli.solve.core.linear_algebra import dot, invert_upper, times
+from nlsq_cli.solve.core.linearization import QrTangent
+from nlsq_cli.util.arrays import Array
+
+MAX_RELATIVE_OFFSET = 0.1  # Bates and Watts (1981)
+MAX_RELATIVE_STEP = 1e-4
+SMALLEST_RESIDUAL = 1e-154  # whose square does not underflow
+_AT_REST = 1e-6  # a relative step, or a cosine, left by a solver that has truly finished
+_WELL_CONDITIONED = 1e6  # an inverse no larger than this needs no SVD
+_COARSEST_ROUNDING = 1e-6  # of the data: beyond it, cancellation is no excuse for a residual
+_NO_EFFECT = 1e-12  # of the data: a parameter whose true value is 0 never moves little for its size
+_FAINT = 1e-6  # an effect on the fit, as a share of the residuals
+
+
+class Geometry(NamedTuple):
+    stationary: Array  # the verdict's test
+    regular: Array  # stationary to the last digits, with every free parameter determined
+    relative_offset: Array
+    rounding_sse: Array
+    rank: Array
+    held: Array  # (B, p): fixed, or on a bound
+    unidentified: Array  # (B, p)
+    inert: Array  # (B, p): unidentified because it has no effect
+    inverse_root: Array  # (B, p, p)
+
+
+class _Columns(NamedTuple):
+    """What the columns of J determine, and the Gauss-Newton step among those that may move."""
+
+    step: Array
+    gain: Array
+    rank: Array
+    held: Array
+    unidentified: Array
+    inert: Array
+    root: Array  # of the inverse of J'J, for columns of unit length
+
+
+def survey(landscape: Landscape, points: Points) -> Geometry:
+    norms, residual = points.tangent.norms[:, :-1], points.tangent.norms[:, -1]
+    noise, observed = landscape.noise(points), landscape.observed_norms(points.members)
+    effects = np.abs(points.theta) * norms
+    faint = effects <= (_FAINT * residual + 1e3 * noise)[:, None]
+    step, gain, rank, held, unidentified, inert, root = _columns(landscape, points, faint)
+
+    rounding = np.where(observed > 0, np.minimum(noise, _COARSEST_ROUNDING * observed), noise)
+    exact = residual <= rounding
+    spare = landscape.objective.case_counts(points.members) - rank
+    offset = np.sqrt(gain / np.maximum(rank, 1) * spare / np.maximum(1 - gain, 0))
+    offset[(spare <= 0) | exact] = np.nan
+    moves = np.abs(step) * residual[:, None]
+    small_step = (moves <= MAX_RELATIVE_STEP * effects + _NO_EFFECT * observed[:, None]).all(axis=1)
+    stationary = np.isfinite(residual) & (exact | small_step | (offset <= MAX_RELATIVE_OFFSET))
+
+    at_rest = (moves <= _AT_REST * effects + rounding[:, None]).all(axis=1)
+    at_rest &= np.sqrt(gain) * residual <= _AT_REST * residual + rounding
+    at_rest &= residual > SMALLEST_RESIDUAL
+    regular = stationary & (exact | at_rest) & ~unidentified.any(axis=1)
+    root /= np.where(inert | held, np.inf, norms)[:, :, None]
+    return Geometry(stationary, regular, offset, rounding**2, rank, held, unidentified, inert, root)
+
+
+def _columns(landscape: Landscape, points: Points, faint: Array) -> _Columns:
+    """From the triangular factor alone, but for the points that need a closer look."""
+    theta, factor = points.theta, points.tangent.matrix
+    assert isinstance(points.tangent, QrTangent)
+    lower, upper = landscape.bounds(points.members)
+    held = (theta <= lower) | (theta >= upper)
+    root, reach = invert_upper(factor[:, :-1, :-1]), factor[:, :-1, -1]
+    rank = np.full(len(theta), theta.shape[1])
+    unidentified, inert = np.zeros_like(held), np.zeros_like(held)
+    columns = _Columns(times(root, reach), dot(reach, reach), rank, held, unidentified, inert, root)
+    plain = np.sqrt(np.einsum("bij,bij->b", root, root)) < _WELL_CONDITIONED
+    rows = np.flatnonzero(~plain | (held | faint).any(axis=1))
+    if len(rows):
+        closer = _awkward_columns(landscape, points.take(rows), held[rows], faint[rows])
+        for whole, part in zip(columns, closer, strict=True):
+            whole[rows] = part
+    return columns
+
+
+def _awkward_columns(landscape: Landscape, points: Points, held: Array, faint: Array) -> _Columns:
+    """For points on a bound, or with faint or nearly dependent columns. It alters `points`."""
+    tangent, movable = points.tangent, np.less(*landscape.bounds(points.members))
+    inert = _without_effect(landscape, points, faint & movable)
+    tangent.matrix[:, :, :-1] *= ~inert[:, None, :]
+    step = landscape.advance(points)[1]
+    gain = np.abs(tangent.gain(step))
+    # A parameter that nothing pushes onto its bound may be there by chance.
+    unpressed = np.abs(tangent.slope()) <= _AT_REST + 10 * np.sqrt(gain[:, None])
+    unpressed |= (tangent.norms[:, -1] <= landscape.noise(points))[:, None]
+    loose = ~held | unpressed & movable
+    unidentified = _determined(points, loose & ~inert)[1] | inert
+    held = held & ~unidentified
+    rank, _, root = _determined(points, ~held & ~inert)
+    return _Columns(step, gain, rank, held, unidentified, inert, root)
+
+
+def _determined(points: Points, among: Array) -> tuple[Array, Array, Array]:
+    """The rank of some columns, which are in a dependence, and the root of their inverse."""
+    tangent = points.tangent
+    assert isinstance(tangent, QrTangent)
+    _, singular, right = tangent.decomposed(among)
+    null = singular == 0
+    share_in_null_space = np.einsum("bij,bi->bj", right**2, null.astype(np.float64))
+    involved = among & (share_in_null_space > 10 * tangent.rank_tolerance)
+    root = right.swapaxes(1, 2) / np.where(null, np.inf, singular)[:, None, :]
+    return (~null).sum(axis=1), involved, root
+
+
+def _without_effect(landscape: Landscape, points: Points, suspects: Array) -> Array:
+    """Tell a parameter that is out on a plateau from one that is merely near 0.
+
+    Both have next to no effect in proportion to their size. But the second, moved far enough to
+    be felt, does what its derivative says.
+    """
+    norms = points.tangent.norms
+    inert = suspects & (norms[:, :-1] == 0)
+    rows, columns = np.nonzero(suspects & ~inert)
+    if len(rows):
+        felt = (1e-3 * norms[:, -1] + 1e5 * landscape.noise(points))[rows]
+        theta, members = points.theta[rows], points.members[rows]
+        move = np.eye(theta.shape[1])[columns] * (felt / norms[rows, columns])[:, None]
+        before = landscape.objective.residuals(theta, members)
+        obeys = np.zeros(len(rows), dtype=bool)
+        for moved in (theta + move, theta - move):
+            change = landscape.objective.residuals(moved, members) - before
+            obeys |= np.abs(np.sqrt(dot(change, change)) / felt - 1) < 0.2
+        inert[rows, columns] = ~obeys & (felt > 0)
+    return inert

@@ -1,0 +1,1 @@
+"""Named methods that follow derivatives, exact or estimated."""

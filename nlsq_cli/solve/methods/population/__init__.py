@@ -1,0 +1,1 @@
+"""Named methods that improve a population of points, with no derivatives."""

@@ -1,0 +1,180 @@
+"""Choosing among minima that give the same curve.
+
+A width may change sign, a phase may gain a turn, and two like terms may change places. Such moves
+are tried numerically, and one is kept if the SSE is unchanged and the result has the signs and
+order of the user's start or, without one, is simpler: positive, small, and in ascending order.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from nlsq_cli.model.graph.derivatives import gradients
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import ancestry
+from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.linearization import QrTangent
+from nlsq_cli.util.arrays import Array
+
+_MAX_CASES = 1_000
+_MAX_NONLINEAR = 30
+_SAME = 1e-7  # relative difference in the SSE
+_ROUNDING = 1e-12  # of the response's length
+# What counts against an image, beside 1 for each linear parameter of the wrong sign.
+_NONLINEAR_SIGN, _CROSSED, _HALF_TURN, _DESCENDING = 8.0, 3.0, 0.1, 1e-3
+
+
+def terms_of(landscape: Landscape) -> list[list[int]]:
+    """The nonlinear parameters, in the sets that belong to one linear parameter each."""
+    model = landscape.objective.model
+    terms = []
+    if isinstance(model, GraphModel):
+        for linear in landscape.linear:
+            mask = model.partials[linear].mask
+            term = [j for j in landscape.nonlinear if mask & model.parameter_nodes[j].mask]
+            if term and term not in terms:
+                terms.append(term)
+    return terms + [[j] for j in landscape.nonlinear if not any(j in term for term in terms)]
+
+
+def usual_image(landscape: Landscape, theta: Array, members: Array) -> Array:
+    """The form in which a built-in model is usually reported, wherever the bounds allow it."""
+    usual = landscape.objective.model.usual_form(theta.copy())
+    rows = np.flatnonzero((usual != theta).any(axis=1) & np.isfinite(theta).all(axis=1))
+    theta = theta.copy()
+    if len(rows):
+        rows = rows[_same_fit(landscape, usual[rows], theta[rows], members[rows])]
+        theta[rows] = usual[rows]
+    return theta
+
+
+def preferred_image(landscape: Landscape, theta: Array, members: Array, starts: Array) -> Array:
+    """Each point's preferred mirror image. `starts` is NaN where the user gave none."""
+    mirror = _projecting(landscape)
+    theta = theta.copy()
+    rows = np.flatnonzero(np.isfinite(theta).all(axis=1))
+    if 0 < len(mirror.nonlinear) <= _MAX_NONLINEAR:
+        for _ in range(3 * len(mirror.nonlinear)):
+            if len(rows):
+                moved, images = _better_images(mirror, theta[rows], members[rows], starts[rows])
+                rows = rows[moved]
+                theta[rows] = images
+    return usual_image(landscape, theta, members)
+
+
+def without_redundancy(landscape: Landscape, theta: Array) -> Array:
+    """The same fit with 0 or 1 for a parameter that the linear ones can make up for."""
+    mirror = _projecting(landscape)
+    nonlinear = mirror.nonlinear
+    if not nonlinear or len(nonlinear) > _MAX_NONLINEAR or not np.isfinite(theta).all():
+        return theta
+    for _ in nonlinear:
+        alone = np.eye(len(theta), dtype=bool)[nonlinear]
+        in_proportion = theta / np.where(mirror.damped * mirror.movable, theta[nonlinear, None], 1)
+        images = np.vstack([np.where(alone, 0, theta), np.where(alone, 1, theta), in_proportion])
+        members = np.zeros(len(images), dtype=np.intp)
+        images = mirror.projected(images, members)[0]
+        same = _same_fit(mirror, images, np.tile(theta, (len(images), 1)), members)
+        plainness = [((t == 0) | (t == 1))[..., nonlinear].sum(axis=-1) for t in (images, theta)]
+        better = np.flatnonzero(same & (plainness[0] > plainness[1]))
+        if not len(better):
+            break
+        theta = images[better[0]]
+    return theta
+
+
+def _projecting(landscape: Landscape) -> Landscape:
+    sample = landscape.objective.sample(_MAX_CASES)
+    return Landscape(sample, landscape.lower, landscape.upper, view=QrTangent, project=True)
+
+
+def _better_images(
+    landscape: Landscape, theta: Array, members: Array, starts: Array
+) -> tuple[Array, Array]:
+    """Which points have a better image one move away, and those images."""
+    half_turns = _half_turns(landscape, theta, members)
+    pairs = [(a, b) for a, b in combinations(terms_of(landscape), 2) if len(a) == len(b)]
+    images = np.stack(_images(landscape, theta, starts, half_turns, pairs), axis=1)
+
+    def cost(points: Array, rows: Array | slice, *, linear: bool) -> Array:
+        start, turns = starts[rows], half_turns[rows]
+        wrong_sign = (points < 0) != (start < 0)
+        signs = wrong_sign * (_NONLINEAR_SIGN * landscape.damped + (1 - landscape.damped) * linear)
+        phases = _HALF_TURN * np.abs(points - np.nan_to_num(start)) / turns
+        total = np.where(np.isnan(turns), signs, phases).sum(axis=-1)
+        for first, second in pairs:
+            order = points[..., first] - points[..., second]
+            crossed = order * (start[..., first] - start[..., second]) < 0
+            total += _CROSSED * crossed.sum(axis=-1) + _DESCENDING * (order[..., 0] > 0) * (
+                np.isnan(start[..., first[0]])
+            )
+        return total
+
+    everywhere = slice(None)
+    # Half a turn costs a little, and may pay by changing the sign of an amplitude.
+    allowance = np.where(np.isnan(half_turns).all(axis=1), -1e-9, 1.1 * _HALF_TURN)
+    hopeful = cost(images.swapaxes(0, 1), everywhere, linear=False)
+    rows, moves = np.nonzero((hopeful < cost(theta, everywhere, linear=False) + allowance).T)
+    if not len(rows):
+        return rows, theta[rows]
+    tried = landscape.projected(images[rows, moves], members[rows])[0]
+    home = landscape.projected(theta[rows], members[rows])[0]
+    saving = cost(home, rows, linear=True) - cost(tried, rows, linear=True)
+    good = np.flatnonzero((saving > 1e-9) & _same_fit(landscape, tried, home, members[rows]))
+    best = {rows[k]: k for k in good[np.argsort(saving[good].round(9), kind="stable")]}
+    return np.array(list(best), dtype=np.intp), tried[list(best.values())]
+
+
+def _images(
+    landscape: Landscape,
+    theta: Array,
+    starts: Array,
+    half_turns: Array,
+    pairs: list[tuple[list[int], list[int]]],
+) -> list[Array]:
+    images = []
+    nonlinear = landscape.nonlinear
+    for flipped in [*combinations(nonlinear, 1), *combinations(nonlinear, 2), nonlinear]:
+        images.append(theta.copy())
+        images[-1][:, list(flipped)] *= -1
+    for first, second in pairs:
+        images.append(theta.copy())
+        images[-1][:, first + second] = theta[:, second + first]
+    for j in np.flatnonzero(np.isfinite(half_turns).any(axis=0)):
+        nearest = np.round((theta[:, j] - np.nan_to_num(starts[:, j])) / half_turns[:, j])
+        for count in (nearest, nearest - 1, nearest + 1):
+            images.append(theta.copy())
+            images[-1][:, j] -= count * half_turns[:, j]
+    return images
+
+
+def _half_turns(landscape: Landscape, theta: Array, members: Array) -> Array:
+    """For a parameter that shifts a wave, how much of it makes half a turn; NaN for others."""
+    model = landscape.objective.model
+    turns = np.full(theta.shape, np.nan)
+    if not isinstance(model, GraphModel):
+        return turns
+    angles = [n.args[0] for n in ancestry([model.root]) if n.op in ("sin", "cos") and n.mask]
+    if not angles:
+        return turns
+    shifts = {
+        j: rate
+        for rates in gradients(angles, model.parameter_nodes)
+        for j, rate in enumerate(rates)
+        if rate.value != 0 and not rate.reads_data and not rate.mask & model.parameter_nodes[j].mask
+    }
+    inputs = model.prepare(landscape.objective.part(members, slice(1)).columns)
+    values = model.run(model.program(list(shifts.values())), theta, inputs)
+    for j, rate in zip(shifts, values, strict=True):
+        turns[:, j] = math.pi / np.abs(np.ravel(rate))
+    return turns
+
+
+def _same_fit(landscape: Landscape, images: Array, theta: Array, members: Array) -> Array:
+    lower, upper = landscape.bounds(members)
+    there, here = (np.sqrt(landscape.objective.sse(points, members)) for points in (images, theta))
+    same = np.abs(there - here) <= _SAME * here + _ROUNDING * landscape.observed_norms(members)
+    return same & ((lower <= images) & (images <= upper)).all(axis=1)

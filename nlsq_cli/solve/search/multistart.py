@@ -1,0 +1,222 @@
+"""The search: many candidates descend together, and the worse are dropped as they go.
+
+After the first contest, each term of the best fit is drawn afresh in turn while the others stay,
+which finds the peak or the wave that the best fit has missed. The work is bounded by counts, never
+by the clock, so the same seed gives the same answer.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import ancestry
+from nlsq_cli.solve.core.bounded_objective import Landscape, Points
+from nlsq_cli.solve.core.levenberg_marquardt import Descent
+from nlsq_cli.solve.core.linearization import QrTangent
+from nlsq_cli.solve.restarts.symmetry import terms_of
+from nlsq_cli.solve.search.frequencies import Waves
+from nlsq_cli.solve.search.misfit import is_degenerate, shows_pattern
+from nlsq_cli.solve.search.repeated_terms import combed, teeth_of
+from nlsq_cli.solve.search.sampler import Sampler
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.random_numbers import Draws
+
+_CASES, _SLOW_CASES = (400, 4_000), (40, 200)  # on which candidates are screened, and finished
+_SHAKING_CASES = 50_000
+_MAX_WORK = 4e7  # candidates times cases times parameters, in one contest
+_SLOW_COST = 1_000  # of a model that runs case by case, against a graph
+_TOLERANCE = 1e-7
+_PROGRESS = 1 - 1e-5
+_MAX_ROUNDS, _FEWEST_ROUNDS = 14, 3
+_ROUNDS_TIMES_SIZE = 500  # many parameters make each round dear
+_MANY = 12  # nonlinear parameters
+
+
+class Effort(NamedTuple):
+    candidates: int  # for each nonlinear parameter
+    stages: tuple[tuple[float, int], ...]  # the share of the candidates kept, and their steps
+    patience: int  # rounds of redrawing without progress
+    persistence: int  # further rounds, if the residuals show a pattern
+    final_steps: int
+
+
+THOROUGH = Effort(250, ((0.1, 4), (0.03, 7), (0.008, 16)), 1, 4, 40)
+FOR_GROUPS = Effort(40, ((0.1, 5), (0.04, 15)), 1, 1, 20)
+SHORT_LOOK = Effort(60, ((0.08, 3), (0.02, 5)), 0, 0, 0)
+
+
+class Found(NamedTuple):
+    """The best point for each problem."""
+
+    theta: Array
+    sse: Array  # on a sample of long data
+
+    def challenge(self, rows: Array, rival: Found) -> None:
+        """For some of the problems, take a rival's points where they are lower."""
+        won = rival.sse < self.sse[rows]
+        self.theta[rows[won]], self.sse[rows[won]] = rival.theta[won], rival.sse[won]
+
+
+class Search:
+    def __init__(self, landscape: Landscape, effort: Effort, draws: Draws) -> None:
+        objective = landscape.objective
+        self._effort, self._draws = effort, draws
+        bounds = _sensible_lower(landscape), landscape.upper
+        screening, final = map(objective.sample, _SLOW_CASES if objective.is_slow else _CASES)
+        self._screen = Landscape(screening, *bounds, project=True)
+        self._final = Landscape(final, *bounds, view=QrTangent, project=True)
+        self._whole = landscape
+        self._waves = Waves(objective)
+        self._sampler = Sampler(self._screen, self._waves, draws)
+
+    def run(self, hints: Array, members: Array) -> Found:
+        """Search some of the problems. `hints` are the user's starts, NaN where missing."""
+        nonlinear = self._screen.nonlinear
+        count = self._candidate_count(nonlinear)
+        shares = [(np.full_like(hints, np.nan), count)]
+        if np.isfinite(hints[0, nonlinear]).any():
+            complete = np.isfinite(hints[0, nonlinear]).all()
+            shares = [(hints, 1 if complete else count // 2), *shares]
+        if len(nonlinear) > _MANY:
+            # Random coefficients of many predictors add up to far too much; none at all do not.
+            shares.append((np.nan_to_num(hints), 1))
+        candidates = self._drawn(shares, members)
+        best = self._contest(candidates, members)
+        if (teeth := teeth_of(terms_of(self._screen), self._sampler.locations())) is not None:
+            bounds = (bound[:, None] for bound in self._screen.bounds(members))
+            combs = np.clip(combed(candidates, teeth, self._draws), *bounds)
+            best.challenge(np.arange(len(members)), self._contest(combs, members))
+        if nonlinear:
+            self._redraw(best, members)
+        model = self._screen.objective.model
+        if isinstance(model, GraphModel) and not model.smooth:
+            return best._replace(theta=self._shaken(best.theta, members))
+        return best
+
+    def lower_than(self, theta: Array) -> Array | None:
+        """A point lower than the minimum of a lone problem, if one contest finds any."""
+        nonlinear, members = self._screen.nonlinear, np.zeros(1, dtype=np.intp)
+        if not nonlinear:
+            return None
+        shares = [(np.full((1, len(theta)), np.nan), self._candidate_count(nonlinear))]
+        if len(terms := terms_of(self._screen)) > 1:
+            shares += self._term_shares(theta[None], terms)
+        rival = self._contest(self._drawn(shares, members), members)
+        home = self._screen.at(theta[None].copy())
+        if self._screen.objective is not self._final.objective:  # the minimum of a sample differs
+            Descent(self._screen, home, _TOLERANCE).run(10)
+        return rival.theta[0] if rival.sse[0] < _PROGRESS * home.sse[0] else None
+
+    def _shaken(self, theta: Array, members: Array) -> Array:
+        from nlsq_cli.solve.search.breakpoints import shaken
+
+        bounds = self._screen.lower, self._screen.upper
+        close = Landscape(self._whole.objective.sample(_SHAKING_CASES), *bounds, project=True)
+        return shaken(close, self._sampler, theta, members, self._effort.candidates // 4)
+
+    def _term_shares(self, theta: Array, terms: list[list[int]]) -> list[tuple[Array, int]]:
+        divisor = min(len(terms), 2)
+        return [(_without(theta, t), max(self._candidate_count(t) // divisor, 4)) for t in terms]
+
+    def _redraw(self, best: Found, members: Array) -> None:
+        """Go on while there is progress, and longer while the residuals show a pattern."""
+        terms, nonlinear = terms_of(self._screen), self._screen.nonlinear
+        if len(terms) < 2:
+            terms = [[j] for j in nonlinear] if len(nonlinear) > 1 else []
+        patience = self._effort.patience + bool(self._sampler.frequencies())
+        idle = np.zeros(len(members))
+        for turn in range(self._round_count()):
+            extra = self._effort.persistence * self._is_doubtful(best.theta, members)
+            rows = np.flatnonzero(idle < patience * bool(terms) + extra)
+            if not len(rows):
+                return
+            sets = terms if terms and (turn % 2 == 0 or not idle[rows].any()) else [nonlinear]
+            shares = self._term_shares(best.theta[rows], sets)
+            rival = self._contest(self._drawn(shares, members[rows]), members[rows])
+            idle[rows] = np.where(rival.sse < _PROGRESS * best.sse[rows], 0, idle[rows] + 1)
+            best.challenge(rows, rival)
+
+    def _round_count(self) -> int:
+        objective = self._screen.objective
+        affordable = _ROUNDS_TIMES_SIZE // len(objective.model.parameters)
+        return (
+            _FEWEST_ROUNDS
+            if objective.is_slow
+            else min(max(affordable, _FEWEST_ROUNDS), _MAX_ROUNDS)
+        )
+
+    def _is_doubtful(self, theta: Array, members: Array) -> Array:
+        doubtful = shows_pattern(self._final.objective, theta, members)
+        if len(self._screen.linear) > 1:
+            doubtful |= is_degenerate(self._screen.objective, theta, members)
+        return doubtful
+
+    def _candidate_count(self, drawn: list[int]) -> int:
+        objective = self._screen.objective
+        count = self._effort.candidates * min(len(drawn), 8) or 1
+        if set(drawn) & set(self._sampler.frequencies()):
+            count += self._effort.candidates * len(drawn) * objective.length // 200
+        size = len(objective.model.parameters)
+        cost = objective.length * size * max(size / 20, 1)
+        if objective.is_slow:
+            cost *= _SLOW_COST
+        return int(min(count, max(_MAX_WORK / cost, 20)))
+
+    def _drawn(self, shares: list[tuple[Array, int]], members: Array) -> Array:
+        """Candidates, (problems, candidates, p), from points whose NaN are to be filled."""
+        parts = [
+            self._sampler.fill(np.repeat(partial, count, axis=0), np.repeat(members, count))
+            for partial, count in shares
+        ]
+        shape = (len(members), -1, parts[0].shape[1])
+        return np.concatenate([part.reshape(shape) for part in parts], axis=1)
+
+    def _contest(self, candidates: Array, members: Array) -> Found:
+        problems, count, size = candidates.shape
+        owners = np.repeat(members, count)
+        theta, sse = self._screen.projected(candidates.reshape(-1, size), owners)
+        stages = [(max(round(share * count), 2), steps) for share, steps in self._effort.stages]
+        rows = _best_rows(sse, problems, stages[0][0])
+        points = self._screen.at(theta[rows], owners[rows])
+        descent = Descent(self._screen, points, _TOLERANCE)
+        for stage, (kept, steps) in enumerate(stages):
+            if stage:
+                descent.keep(_best_rows(sse, problems, kept))
+            sse = self._scores(descent.run(steps).points)
+        if self._effort.final_steps:
+            rows = _best_rows(sse, problems, 2)
+            points = self._final.at(points.theta[rows], points.members[rows])
+            Descent(self._final, points, _TOLERANCE).run(self._effort.final_steps)
+            sse = self._scores(points)
+        rows = _best_rows(sse, problems, 1)
+        return Found(points.theta[rows], sse[rows])
+
+    def _scores(self, points: Points) -> Array:
+        sample = self._screen.objective
+        return self._waves.handicapped(sample, points.theta, points.members, points.height**2)
+
+
+def _sensible_lower(landscape: Landscape) -> Array:
+    """Unless told otherwise, keep b in b**x positive: a negative one fits whole x alone."""
+    model = landscape.objective.model
+    if not isinstance(model, GraphModel):
+        return landscape.lower
+    bases = [n.args[0] for n in ancestry([model.root]) if n.op == "pow" and n.args[1].reads_data]
+    is_base = np.array([node in bases for node in model.parameter_nodes])
+    return np.where(is_base & np.isinf(landscape.lower) & (landscape.upper > 0), 0, landscape.lower)
+
+
+def _without(theta: Array, parameters: list[int]) -> Array:
+    partial = theta.copy()
+    partial[:, parameters] = np.nan
+    return partial
+
+
+def _best_rows(sse: Array, problems: int, count: int) -> Array:
+    """The rows of each problem's lowest values, where the problems have equal runs of rows."""
+    table = sse.reshape(problems, -1)
+    order = np.argsort(table, axis=1, kind="stable")[:, :count]
+    return (order + table.shape[1] * np.arange(problems)[:, None]).ravel()

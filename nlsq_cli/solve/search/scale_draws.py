@@ -1,0 +1,172 @@
+"""Drawing a parameter so that it meets a demand: choose the node's value, and work backwards."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.model.graph.operations import OPERATIONS
+from nlsq_cli.solve.core.objective import Objective
+from nlsq_cli.solve.search.frequencies import Waves
+from nlsq_cli.solve.search.scale_rules import Demand, Kind, Step
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.random_numbers import Draws
+
+_UNDO: dict[str, Any] = {
+    "neg": np.negative,
+    "abs": np.abs,
+    "square": lambda value: np.sqrt(np.abs(value)),
+    "sqrt": np.square,
+    "exp": lambda value: np.log(np.abs(value)),
+    "log": np.exp,
+    "log2": np.exp2,
+    "log10": lambda value: 10.0**value,
+}
+
+
+class Probe:
+    """The graph for many candidates, at two random cases each and at the two ends of the data.
+
+    Values are (4, candidates). The first random case, the anchor, is where a demand is met.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        demand: Demand,
+        theta: Array,
+        members: Array,
+        draws: Draws,
+        waves: Waves,
+    ) -> None:
+        model = objective.model
+        assert isinstance(model, GraphModel)
+        self._objective, self._draws, self.count = objective, draws, len(theta)
+        self._members, self._waves = members, waves
+        self._cases = draws.integers(objective.length, 4, self.count)
+        top = demand.meeting.node if demand.meeting else demand.node
+        nodes = ancestry([top])
+        self._column_name = next((node.key for node in nodes if node.op == "variable"), "")
+        column = objective.columns.get(self._column_name, objective.observed)
+        self._cases[2:] = np.array([column.argmin(1), column.argmax(1)])[:, members % len(column)]
+        self._values: dict[Node, Any] = {}
+        self._unknown = 0
+        for node, column in zip(model.parameter_nodes, theta.T, strict=True):
+            missing = math.isnan(column[0])
+            self._unknown |= node.mask * missing
+            self._values[node] = np.float64(1.0) if missing else column
+        self._squared = any(n.op == "square" and n.reads_data for n in ancestry([demand.node]))
+
+    def draw(self, demand: Demand) -> Array:
+        target = self._target(demand)
+        for step in reversed(demand.path):
+            target = self._undo(step, target)
+        return target
+
+    def _target(self, demand: Demand) -> Array:
+        draws, count, length = self._draws, self.count, self._objective.length
+        sign = draws.either(0.5, -1.0, np.ones(count))
+        degree = 2 if self._squared else 1
+        kind, meeting = demand.kind, demand.meeting
+        if meeting is None:
+            observed = self._at_cases(self._objective.observed)
+            rise = (observed[0] - observed[1]) * draws.spread(count, 0.3, 3)
+            return draws.either(0.5, observed[0], self._varying_by(demand, rise))
+        if kind in (Kind.CROSSING, Kind.CLEAR):
+            return self._beside(meeting, kind, degree)
+        if kind == Kind.PHASE:
+            return math.pi * (2 * draws.uniform(count) - 1)
+        if kind == Kind.FREQUENCY:
+            turn = self._waves.turns(self._column_name, draws, count)
+            value = self._along(demand)
+            return value[0] * turn / np.ptp(value, axis=0)
+        if kind == Kind.LEVEL:
+            return sign * draws.spread(count, 0.1, 5)
+        sharp = draws.spread(count, 0.05, max(length / 2, 10))
+        change = sign * draws.either(0.6, draws.spread(count, 0.3, 6), sharp) ** degree
+        if kind == Kind.SLOPE:
+            return self._varying_by(demand, change)
+        other = self._value(meeting.other) + np.zeros((4, count))
+        if kind == Kind.BASE:
+            return np.exp(change / (other[0] - other[1]))
+        ordinary = draws.either(0.3, -1.0, np.ones(count)) * draws.spread(count, 0.2, 6)
+        steep = change / np.log(np.abs(other[0] / other[1]))
+        return draws.either(0.75, ordinary, np.where(np.isfinite(steep), steep, ordinary))
+
+    def _beside(self, meeting: Step, kind: Kind, degree: int) -> Array:
+        """A value for one term of a sum or comparison, in view of the other."""
+        draws, count = self._draws, self.count
+        other = self._value(meeting.other) + np.zeros((4, count))
+        cancelling = -other if meeting.node.op == "add" else other
+        size = draws.either(0.7, draws.spread(count, 0.1, 10), draws.spread(count, 1e-3, 1e3))
+        multiple = cancelling[0] * size**degree
+        if not meeting.other.reads_data:
+            return draws.either(0.75 if kind == Kind.CLEAR else 0.3, -multiple, multiple)
+        low, high = cancelling.min(axis=0), cancelling.max(axis=0)
+        inside = cancelling[0] + (cancelling[1] - cancelling[0]) * draws.uniform(count) ** 3
+        gap = (high - low) * draws.spread(count, 0.01, 3)
+        outside = draws.either(0.5, low - gap, high + gap)
+        if kind == Kind.CROSSING:
+            return draws.either(0.85, inside, draws.either(0.7, outside, -multiple))
+        return draws.either(0.55, -multiple, draws.either(0.75, outside, inside))
+
+    def _varying_by(self, demand: Demand, change: Array) -> Array:
+        """The node's value at the anchor if it is to differ by `change` at the other case."""
+        value = self._along(demand)
+        difference = value[0] - value[1]
+        difference = np.where(difference == 0, np.ptp(value, axis=0), difference)
+        return np.where(difference == 0, change, change * value[0] / difference)
+
+    def _along(self, demand: Demand) -> Array:
+        """The demanded node with the parameter at 1, leaving out terms that are not known."""
+        value = self._value(demand.path[0].entry if demand.path else demand.node)
+        for step in demand.path:
+            if step.node.op in ("select", "min", "max"):
+                continue
+            operands = [value] if len(step.node.args) == 1 else [value, self._other(step)]
+            value = OPERATIONS[step.node.op].compute(*operands[:: -1 if step.position else 1])
+        return value + np.zeros((4, self.count))
+
+    def _undo(self, step: Step, result: Array) -> Array:
+        """The operand that gives this result at the anchor."""
+        op, first = step.node.op, step.position == 0
+        if op in _UNDO:
+            return _UNDO[op](result)
+        if op in ("select", "min", "max"):
+            return result
+        other = self._other(step)
+        other = other[0] if np.ndim(other) == 2 else other
+        if op == "add":
+            return result - other
+        if op == "sub":
+            return result + other if first else other - result
+        if op == "mul":
+            return result / other
+        if op == "div":
+            return result * other if first else other / result
+        return np.abs(result) ** (1 / other) if first else np.log(np.abs(result)) / np.log(other)
+
+    def _other(self, step: Step) -> Any:
+        if step.node.op in ("add", "sub") and step.other.mask & self._unknown:
+            return np.float64(0.0)
+        return self._value(step.other)
+
+    def _value(self, wanted: Node) -> Any:
+        values = self._values
+        for node in ancestry([wanted], values):
+            if node in values:
+                continue
+            if node.args:
+                values[node] = OPERATIONS[node.op].compute(*(values[arg] for arg in node.args))
+            elif node.value is None:
+                values[node] = self._at_cases(self._objective.columns[node.key])
+            else:
+                values[node] = np.float64(node.value)
+        return values[wanted]
+
+    def _at_cases(self, column: Array) -> Array:
+        return column[self._members % len(column), self._cases]

@@ -1,0 +1,138 @@
+"""What a parameter meets on its way through the graph, which tells the size that it should have.
+
+In exp(-(x - m)^2 / s^2), m meets x in a difference, so it should lie among the values of x; and s
+reaches an exponential, whose argument should vary by a few units over the data. A route lists
+such demands, nearest first, with the operations between the parameter and each of them.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Node, ancestry
+
+_MAX_LENGTH = 24
+_MAX_USES = 6  # of one parameter, that are looked at
+_SUMS = ("add", "sub")
+_COMPARISONS = ("lt", "le", "eq", "ne", "min", "max")
+_WAVES = ("sin", "cos", "tan")
+_TRANSPARENT = (*_SUMS, "mul", "div", "neg", "square", "sqrt", "abs", "select", "min", "max")
+_LOGARITHMS = ("log", "log10", "log2")
+
+
+class Kind(Enum):
+    CROSSING = auto()  # cancel the other term somewhere among the data
+    CLEAR = auto()  # be comparable with the other term, but never cancel it
+    SLOPE = auto()  # vary by a few units over the data
+    LEVEL = auto()  # be of the order of 1
+    FREQUENCY = auto()
+    PHASE = auto()
+    EXPONENT = auto()
+    BASE = auto()  # of a power whose exponent is data
+    RESPONSE = auto()
+
+
+class Step(NamedTuple):
+    node: Node
+    position: int  # of the operand through which the route enters
+
+    @property
+    def entry(self) -> Node:
+        return self.node.args[self.position]
+
+    @property
+    def other(self) -> Node:
+        return self.node.args[1 - self.position]
+
+
+class Demand(NamedTuple):
+    kind: Kind
+    path: tuple[Step, ...]  # from the parameter to the node whose value is demanded
+    node: Node
+    meeting: Step | None  # the operation that makes the demand
+    guesses: int  # how much on the path is not known yet
+
+
+class Routes:
+    def __init__(self, model: GraphModel) -> None:
+        self.model = model
+        self._users: dict[Node, list[Step]] = defaultdict(list)
+        for node in ancestry([model.root]):
+            for position, arg in enumerate(node.args):
+                self._users[arg].append(Step(node, position))
+
+    def demands(self, parameter: Node, known: int) -> list[Demand]:
+        """The demands on the most telling route, given a mask of the parameters known so far."""
+        routes = [list(self._follow(use, known)) for use in self._users[parameter][:_MAX_USES]]
+        return min(filter(None, routes), key=_vagueness, default=[])
+
+    def _follow(self, step: Step, known: int) -> Iterator[Demand]:
+        path: tuple[Step, ...] = ()
+        guesses = 0
+        scales_data = False
+        while len(path) < _MAX_LENGTH:
+            node, entry = step.node, step.entry
+            sure = len(node.args) != 2 or not step.other.mask & ~known
+            kind, goes_on = self._demand_of(step, sure, scales_data)
+            if kind:
+                yield Demand(kind, path, entry, step, guesses)
+            if not goes_on:
+                return
+            if not sure:
+                guesses += 10 if step.other.reads_data or node.op == "pow" else 1
+            path += (step,)
+            scales_data |= node.reads_data and not entry.reads_data and node.op not in _SUMS
+            if node is self.model.root:
+                yield Demand(Kind.RESPONSE, path, node, None, guesses)
+                return
+            step = min(self._users[node], key=lambda use: use.node.op in ("mul", "select"))
+
+    def _demand_of(self, step: Step, sure: bool, scales_data: bool) -> tuple[Kind | None, bool]:
+        """What an operation asks of its operand, and whether the route can be followed past it.
+
+        `scales_data` says that the parameter has come to multiply data, and not just shift them.
+        """
+        node, op = step.node, step.node.op
+        if op in _SUMS or op in _COMPARISONS:
+            kind = None
+            if sure and node.reads_data and step.other.value != 0:
+                kind = Kind.CLEAR if op in _SUMS and self._must_not_vanish(node) else Kind.CROSSING
+            return kind, op in _TRANSPARENT
+        if op in _TRANSPARENT:
+            return None, not (op == "select" and step.position == 0)
+        if op == "pow" and step.position == 0:
+            return (Kind.BASE, False) if step.other.reads_data else (None, True)
+        if op in _WAVES:
+            return Kind.FREQUENCY if scales_data else Kind.PHASE, False
+        if not node.reads_data and op in ("exp", *_LOGARITHMS):
+            return None, True
+        if op == "pow" and step.other.value is None and not step.entry.reads_data:
+            return Kind.EXPONENT, False
+        if op == "pow" and not node.reads_data:
+            return None, True
+        return Kind.SLOPE if scales_data and op not in _LOGARITHMS else Kind.LEVEL, False
+
+    def _must_not_vanish(self, node: Node) -> bool:
+        """Whether a sum ends up in a denominator, a logarithm or a root."""
+        for _ in range(_MAX_LENGTH):
+            uses = self._users[node]
+            for user, position in uses:
+                if (user.op, position) in (("div", 1), ("pow", 0), ("sqrt", 0)):
+                    return True
+                if user.op in _LOGARITHMS:
+                    return True
+            onward = [use.node for use in uses if use.node.op in (*_SUMS, "neg")]
+            if not onward:
+                break
+            node = onward[0]
+        return False
+
+
+def _vagueness(route: list[Demand]) -> tuple[int, bool, bool, int]:
+    first = route[0]
+    has_data = first.meeting is not None and first.meeting.node.reads_data
+    return first.guesses, first.kind == Kind.RESPONSE, not has_data, len(first.path)

@@ -1,0 +1,1 @@
+"""The status of a finished fit and its warnings. Nothing here moves an estimate."""

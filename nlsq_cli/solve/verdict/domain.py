@@ -1,0 +1,98 @@
+"""Telling whether a run ended against a wall: of the model's domain, or of floating point."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlsq_cli.errors import Notice
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.solve.core.bounded_objective import Landscape, Points
+from nlsq_cli.solve.core.objective import Objective
+from nlsq_cli.solve.core.stationarity import SMALLEST_RESIDUAL
+from nlsq_cli.util.arrays import Array
+
+_HUGE, _TINY = 1e280, 1e-280
+_PROBES = np.array([[1e-4], [1e-7]])  # shares of the Gauss-Newton step
+_SHORT = 0.1  # of each parameter
+_NUDGE = 1e-9  # of each parameter
+_VISIBLE_NUDGE = 1e-5
+_MAX_CASES = 2_000
+
+
+def is_blocked(landscape: Landscape, points: Points) -> bool:
+    """Whether the model of one problem is undefined a very short way downhill."""
+    step = landscape.advance(points)[0] - points.theta
+    nudges = np.diag(np.sign(step[0]) * np.abs(points.theta[0]) * _NUDGE)
+    moves = np.vstack([_PROBES * step, nudges])
+    # On the way to infinity, even a sliver of the step can be many times a parameter's size.
+    probes = points.theta + moves[(np.abs(moves) <= _SHORT * np.abs(points.theta)).all(axis=1)]
+    probes = np.clip(probes, *landscape.bounds(points.members))
+    members = np.repeat(points.members, len(probes))
+    return bool(np.isinf(landscape.objective.sse(probes, members)).any())
+
+
+def isolated_notice(landscape: Landscape, points: Points) -> Notice | None:
+    """Says so if a parameter cannot move either way, as b in x**b where an x is negative."""
+    objective, theta = landscape.objective.part(points.members), points.theta[0]
+    nudges = np.diag(np.where(theta == 0, 1, theta) * _VISIBLE_NUDGE)
+    up, down = (np.isinf(objective.sse(theta + move)) for move in (nudges, -nudges))
+    for j in np.flatnonzero(up & down & landscape.movable).tolist():
+        case = np.isfinite(objective.residuals(theta[None] + nudges[j])[0]).argmin()
+        values = {name: float(column[0, case]) for name, column in objective.columns.items()}
+        operation = objective.model.why_undefined(theta + nudges[j], values)[0]
+        name = objective.model.parameters[j]
+        return Notice("undefined", f"the model is undefined as soon as {name} moves: {operation}")
+    return None
+
+
+def rescale_notice(landscape: Landscape, points: Points) -> Notice | None:
+    """Advice for one problem that did not end well, if overflow or underflow is why."""
+    if (
+        points.tangent.norms[0, -1] < SMALLEST_RESIDUAL
+        and 0 < landscape.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
+    ):
+        return Notice("rescale", "the squares of the residuals underflow: rescale the response")
+    objective = landscape.objective.part(points.members).sample(_MAX_CASES)
+    sizes = np.abs(np.concatenate([points.theta[0], points.tangent.norms[0, :-1]]))
+    culprits = _extreme_nodes(objective, points.theta, is_blocked(landscape, points))
+    parameters = sizes[: points.theta.shape[1]]
+    if not (culprits or (sizes > _HUGE).any() or ((parameters > 0) & (parameters < _TINY)).any()):
+        return None
+    names = [node.key for node in ancestry(culprits) if node.op == "variable"]
+    return _advice(objective, names or list(objective.columns))
+
+
+def _advice(objective: Objective, names: list[str]) -> Notice:
+    message = "the model overflows or underflows before it reaches a minimum"
+    if not names:
+        return Notice("rescale", f"{message}: rescale the data")
+    name = max(names, key=lambda name: _remoteness(objective.columns[name]))
+    column = objective.columns[name]
+    typical = float(f"{column.flat[np.abs(column).argmax()]:.2g}")
+    low = column.min()
+    shifted = f"({name} {'-' if low >= 0 else '+'} {abs(low):.6g})"
+    return Notice(
+        "rescale",
+        f"{message}: rescale column {name}, for example by writing {name}/{typical:g}"
+        + (f" in a power or {shifted} in an exponential" if low else " for it"),
+    )
+
+
+def _remoteness(column: Array) -> float:
+    """How far a column lies from 0, in multiples of its range."""
+    return float(np.abs(column).max() / np.ptp(column)) if np.ptp(column) else 0.0
+
+
+def _extreme_nodes(objective: Objective, theta: Array, blocked: bool) -> list[Node]:
+    """The exponentials and powers that are out of range at every case, or that bar the way."""
+    model = objective.model
+    if not isinstance(model, GraphModel):
+        return []
+    nodes = [n for n in ancestry([model.root]) if n.op in ("exp", "pow") and n.mask]
+    values = model.run(model.program(nodes), theta, model.prepare(objective.columns))
+    return [
+        node
+        for node, size in zip(nodes, map(np.abs, values), strict=True)
+        if size.max() < _TINY or size.min() > _HUGE or (blocked and size.max() > _HUGE)
+    ]

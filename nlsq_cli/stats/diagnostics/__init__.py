@@ -1,0 +1,1 @@
+"""Checks of a fit's assumptions: curvature, influence and tests of the residuals."""

@@ -1,0 +1,1 @@
+"""Intervals for the parameters that need more than the covariance."""

@@ -1,0 +1,119 @@
+"""INTERVAL bootstrap: percentiles of the estimates from data made anew around the fitted curve.
+
+The errors are drawn from the weighted residuals, centred and scaled by sqrt(n / df). With SIGMA
+their size is known, and they are drawn from the normal distribution.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.results import Fit
+from nlsq_cli.solution import Progress
+from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.levenberg_marquardt import End
+from nlsq_cli.solve.core.local_fit import fit_many
+from nlsq_cli.solve.core.objective import Objective
+from nlsq_cli.stats.fit_arrays import Stack
+from nlsq_cli.stats.intervals.refitting import (
+    FAR,
+    SIDES,
+    VALUES_AT_ONCE,
+    can_be_refitted,
+    with_limits,
+    without_limits,
+)
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.random_numbers import Draws
+
+_SAMPLES_AT_ONCE = 10_000
+_SLOW_SAMPLES_AT_ONCE = 50  # of a routine that is run case by case, so that progress shows
+
+
+def with_bootstrap_intervals(stack: Stack, fits: list[Fit], progress: Progress) -> list[Fit]:
+    samples, eligible = stack.problem.requests.samples, can_be_refitted(stack)
+    done, total = 0, samples * int(eligible.sum())
+    extended = []
+    for member, fit in enumerate(fits):
+        if not eligible[member]:
+            extended.append(without_limits(fit))
+            continue
+        estimates = []
+        for tried, found in _refits(stack, member):
+            estimates.append(found)
+            done += tried
+            progress("bootstrap", done, total)
+        extended.append(_with_percentiles(stack, member, fit, np.concatenate(estimates)))
+    return extended
+
+
+def _refits(stack: Stack, member: int) -> Iterator[tuple[int, Array]]:
+    """Chunk by chunk, the number of samples and the estimates of those that could be fitted."""
+    problem, theta = stack.problem_of(member), stack.theta[member]
+    original, samples = Objective.of(problem), problem.requests.samples
+    residuals = original.residuals(theta[None])[0]
+    roots = 1.0 if original.weights is None else np.sqrt(original.weights)
+    fitted, n = original.observed - residuals / roots, original.length
+    pool = (residuals - residuals.mean()) * math.sqrt(n / max(stack.df[member], 1))
+    draws = Draws(problem.seed)  # afresh, so that no group's interval depends on another group
+    most = _SAMPLES_AT_ONCE if isinstance(problem.model, GraphModel) else _SLOW_SAMPLES_AT_ONCE
+    step = min(VALUES_AT_ONCE // max(n, len(theta) ** 2) + 1, most)
+    for first in range(0, samples, step):
+        size = min(step, samples - first)
+        known = problem.known_variance
+        errors = draws.normal(size, n) if known else pool[draws.integers(n, size, n)]
+        anew = Objective(problem.model, original.columns, fitted + errors / roots, original.weights)
+        landscape = Landscape(anew, problem.lower, problem.upper)
+        yield size, _estimates(landscape, np.tile(theta, (size, 1)), stack.se[member])
+
+
+def _estimates(landscape: Landscape, starts: Array, se: Array) -> Array:
+    """Those of the samples that could be fitted; infinite for a parameter that ran off.
+
+    To leave such a sample out would narrow the interval, and the value that it stopped at is
+    only where the solver gave up.
+    """
+    points, ends, geometry = fit_many(landscape, starts)
+    moves = points.theta - starts
+    lost = geometry.unidentified | (np.abs(moves) > FAR * np.maximum(np.abs(starts), se))
+    lost &= np.isfinite(se) & (moves != 0)
+    arrived = (ends != End.LIMIT) & geometry.stationary
+    on_a_kink = (ends == End.STUCK) & (not landscape.objective.model.smooth)
+    fitted = np.isfinite(points.sse) & (arrived | on_a_kink | lost.any(axis=1))
+    estimates = np.where(lost, np.copysign(np.inf, moves), points.theta)
+    return np.clip(estimates, landscape.lower, landscape.upper)[fitted]
+
+
+def _with_percentiles(stack: Stack, member: int, fit: Fit, estimates: Array) -> Fit:
+    samples, tail = stack.problem.requests.samples, (1 - stack.problem.requests.level) / 2
+    failed = samples - len(estimates)
+    fit = replace(fit, failed_samples=failed)
+    failures = f"{failed} of the {samples} bootstrap samples could not be fitted"
+    if failed > len(estimates):
+        return without_limits(fit, failures)
+    if (len(estimates) + 1) * tail < 1 - 1e-9:
+        return without_limits(fit, f"{len(estimates)} bootstrap samples are too few for this level")
+    ordered = np.sort(estimates, axis=0)
+    limits = np.column_stack([_percentile(ordered, share) for share in (tail, 1 - tail)])
+    has_error = np.isfinite(stack.se[member])[:, None]
+    notes = [
+        f"The bootstrap interval of {stack.problem.names[j]} is open {SIDES[side]}: "
+        "too many samples do not determine it."
+        for j, side in np.argwhere(has_error & ~np.isfinite(limits)).tolist()
+    ]
+    if failed:
+        caution = ", so the intervals may be too narrow" if failed > tail * samples / 5 else ""
+        notes.append(f"{failures}, and were left out{caution}.")
+    return with_limits(fit, np.where(has_error, limits, np.nan), notes)
+
+
+def _percentile(ordered: Array, share: float) -> Array:
+    """Interpolated, as R's `quantile` does by default."""
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    low, high = ordered[int(below)], ordered[min(int(below) + 1, len(ordered) - 1)]
+    return low + part * (high - low)

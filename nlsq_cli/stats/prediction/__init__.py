@@ -1,0 +1,1 @@
+"""Functions of the estimates: predictions, bands, inversions and derived quantities."""

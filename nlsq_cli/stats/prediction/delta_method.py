@@ -1,0 +1,85 @@
+"""The delta method: a function of the estimates, and how far it moves with their errors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsq_cli.model.base import Model
+from nlsq_cli.solve.core.objective import BLOCK, MAX_BLOCK_JACOBIAN, Objective
+from nlsq_cli.stats.fit_arrays import Stack, finite
+from nlsq_cli.util.arrays import Array, euclidean_norms
+
+_ESTIMABLE = 1e-5  # the share of a gradient that may lie outside what the data determine
+
+
+class Tangent(NamedTuple):
+    """Each is (K, m), and NaN where it does not exist."""
+
+    value: Array
+    spread: Array  # the standard error divided by s
+
+
+def tangent(
+    stack: Stack,
+    model: Model,
+    members: Array,
+    columns: Mapping[str, Array],
+    *,
+    estimable: bool = False,
+) -> Tangent:
+    """`model` under the K fits `members`, at m rows. Columns are (1, m) or (K, m).
+
+    What the data do not determine has no spread; `estimable` says that there is no such thing.
+    """
+    width = max((column.shape[1] for column in columns.values()), default=1)
+    value, spread = np.full((2, len(members), width), np.nan)
+    size = stack.theta.shape[1]
+    case_step = max(min(width, BLOCK, MAX_BLOCK_JACOBIAN // (size + 1)), 1)
+    row_step = max(
+        min(BLOCK // case_step, MAX_BLOCK_JACOBIAN // (size + 1) // (size + case_step)), 1
+    )
+    alive = np.flatnonzero(~np.isnan(stack.sse[members]))
+    for first_row in range(0, len(alive), row_step):
+        rows = alive[first_row : first_row + row_step]
+        for first_case in range(0, width, case_step):
+            cases = slice(first_case, min(first_case + case_step, width))
+            block = {
+                name: column[:, cases] if len(column) == 1 else column[rows, cases]
+                for name, column in columns.items()
+            }
+            objective = Objective(model, block, np.zeros(cases.stop - cases.start))
+            value[rows, cases], spread[rows, cases] = _block(
+                stack, objective, members[rows], estimable
+            )
+    return Tangent(value, spread)
+
+
+def _block(stack: Stack, against_zero: Objective, members: Array, estimable: bool) -> Tangent:
+    residuals, slopes = against_zero.jacobian(stack.theta[members])
+    root = stack.inverse_root[members]
+    unidentified = stack.unidentified[members]
+    moving = unidentified | root.any(axis=2)
+    if not moving.all():
+        slopes = np.where(moving[:, :, None], slopes, 0.0)
+    whitened = root.swapaxes(1, 2) @ slopes
+    spread = finite(euclidean_norms(whitened, axis=1))
+    value = finite(0.0 - residuals)
+    spread[np.isnan(value)] = np.nan
+    if not estimable and unidentified.any():
+        r = np.array([stack.solutions[member].r_matrix for member in members.tolist()])
+        r = np.where(moving[:, None, :] & np.isfinite(r), r, 0.0)
+        undetermined = _leaves_row_space(slopes, r.swapaxes(1, 2) @ (r @ root @ whitened), r)
+        spread[undetermined & unidentified.any(axis=1, keepdims=True)] = np.nan
+    return Tangent(value, spread)
+
+
+def _leaves_row_space(slopes: Array, projected: Array, r: Array) -> Array:
+    """Whether each gradient differs from its projection on the rows of the Jacobian, (K, m)."""
+    sizes = euclidean_norms(r, axis=1)[:, :, None]
+    idle = sizes == 0  # a parameter with no effect on any case
+    outside = euclidean_norms(np.where(idle, 0.0, (slopes - projected) / sizes), axis=1)
+    whole = euclidean_norms(np.where(idle, 0.0, slopes / sizes), axis=1)
+    return (outside > _ESTIMABLE * whole) | (idle & (slopes != 0)).any(axis=1)

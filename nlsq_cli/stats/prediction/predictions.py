@@ -1,0 +1,67 @@
+"""PREDICT: the curve at new rows, with confidence and prediction intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from nlsq_cli.findings import Prediction
+from nlsq_cli.results import Fit, Status
+from nlsq_cli.stats.fit_arrays import Stack, listed
+from nlsq_cli.stats.prediction.bands import (
+    bands_of,
+    common_weight,
+    curves_of,
+    rows_on_curves,
+    scatter_of_new_case,
+)
+from nlsq_cli.util.arrays import Array
+
+
+def with_predictions(stack: Stack, fits: list[Fit], rows: Mapping[str, Array]) -> list[Fit]:
+    curves = curves_of(stack)
+    columns = {name: np.atleast_2d(column) for name, column in rows.items()}
+    columns = rows_on_curves(np.arange(len(curves.members)), columns)
+    found = bands_of(stack, curves.members, columns, scatter_of_new_case(stack))
+    table = zip(*(column.tolist() for column in rows.values()), strict=True)
+    places = [dict(zip(rows, row, strict=True)) for row in table] if rows else [{}]
+    groups = [label for label in curves.labels for _ in places]
+    everything = tuple(map(Prediction, places * len(curves.members), *map(listed, found), groups))
+    count = len(everything) // len(fits)
+    undefined = np.isnan(found.fit).reshape(len(fits), -1)
+    no_error = np.isnan(found.se).reshape(len(fits), -1) & ~undefined
+    on_weights = _about_weights(stack)
+    gaps = zip(undefined.sum(axis=1).tolist(), no_error.sum(axis=1).tolist(), strict=True)
+    extended = []
+    for member, (fit, gap) in enumerate(zip(fits, gaps, strict=True)):
+        notes = [] if fit.sse is None else _about_gaps(stack, member, *gap) + on_weights
+        own = everything[member * count : (member + 1) * count]
+        extended.append(replace(fit, predictions=own, notes=(*fit.notes, *notes)))
+    return extended
+
+
+def _about_gaps(stack: Stack, member: int, undefined: int, no_error: int) -> list[str]:
+    notes = []
+    if undefined:
+        notes.append(f"The model is undefined at {undefined} of the rows to predict.")
+    if stack.solutions[member].status is Status.UNBOUNDED:
+        return notes  # the fit's own notes say why there is no standard error
+    if no_error and stack.unidentified[member].any():
+        notes.append(
+            f"The data do not determine {no_error} of the predictions: "
+            "other estimates that fit as well would give other values."
+        )
+    elif no_error and not np.isnan(stack.scale[member]):
+        notes.append(f"No standard error for {no_error} of the predictions: it is not finite.")
+    return notes
+
+
+def _about_weights(stack: Stack) -> list[str]:
+    weight = common_weight(stack.problem)
+    if not stack.problem.known_variance:
+        return [] if weight == 1 else ["Prediction intervals are for a new case of weight 1."]
+    if np.isnan(weight):
+        return ["There are no prediction intervals, because the sigma of a new case is not known."]
+    return []

@@ -1,0 +1,148 @@
+"""From solutions to results: what every fit reports, and then whatever else was asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import chain, repeat
+
+import numpy as np
+
+from nlsq_cli.problem import Interval, Problem
+from nlsq_cli.records import records
+from nlsq_cli.results import Cases, Estimate, Fit
+from nlsq_cli.solution import Progress, Solution
+from nlsq_cli.stats.anova import information_criteria, r_squared, tables_of_variance, totals_of
+from nlsq_cli.stats.distributions import t_tails
+from nlsq_cli.stats.fit_arrays import Stack, finite, listed
+from nlsq_cli.stats.notes import reasons_for_gaps
+from nlsq_cli.util.arrays import Array
+
+
+def summarize(
+    problem: Problem, solutions: Sequence[Solution], progress: Progress | None = None
+) -> tuple[Fit, ...]:
+    """A fit for each solution: there is one, or with BY and no SHARE one for each group."""
+    with np.errstate(all="ignore"):
+        stack = Stack(problem, solutions)
+        return tuple(_with_requests(stack, _plain_fits(stack), progress or _no_progress))
+
+
+def _plain_fits(stack: Stack) -> list[Fit]:
+    problem, solutions = stack.problem, stack.solutions
+    runs = [solution.run for solution in solutions]
+    totals, criteria = totals_of(stack), information_criteria(stack)
+    covariances, correlations = _covariances_and_correlations(stack)
+    warnings = (*problem.warnings, *problem.model.notices())
+    return records(
+        Fit,
+        len(stack),
+        deck=repeat(problem.deck),
+        title=repeat(problem.title),
+        model=repeat(problem.formula),
+        method=repeat(problem.method.name),
+        group=_group_labels(stack),
+        status=[solution.status for solution in solutions],
+        stop=[run.stop for run in runs],
+        message=[run.message for run in runs],
+        n=stack.n.tolist(),
+        df=stack.df.tolist(),
+        rank=stack.rank.tolist(),
+        sse=listed(stack.sse),
+        residual_sd=listed(stack.residual_sd),
+        r_squared=listed(r_squared(stack, totals)),
+        relative_offset=listed(np.array([solution.relative_offset for solution in solutions])),
+        aic=listed(criteria.aic),
+        aicc=listed(criteria.aicc),
+        bic=listed(criteria.bic),
+        parameters=_estimates(stack),
+        covariance=covariances,
+        correlation=correlations,
+        r_matrix=[solution.r_matrix for solution in solutions],
+        anova=tables_of_variance(stack, totals),
+        warnings=[warnings + solution.warnings for solution in solutions],
+        iterations=[run.iterations for run in runs],
+        cases=_cases(stack),
+        simplex=[run.simplex for run in runs],
+        notes=reasons_for_gaps(stack, totals, criteria),
+    )
+
+
+def _group_labels(stack: Stack) -> Sequence[Mapping[str, str] | None]:
+    groups = stack.separate_groups
+    if groups is None:
+        return [None]
+    return [dict(zip(groups.columns, labels, strict=True)) for labels in groups.labels]
+
+
+def _estimates(stack: Stack) -> list[dict[str, Estimate]]:
+    t = stack.theta / stack.se
+    p = np.full_like(t, np.nan)
+    for df in set(stack.scale_df.tolist()) - {0}:
+        alike = stack.scale_df == df
+        p[alike] = t_tails(t[alike], df)
+    reach = stack.critical[:, None] * stack.se
+    estimates = records(
+        Estimate,
+        t.size,
+        estimate=listed(stack.theta),
+        state=chain.from_iterable(solution.states for solution in stack.solutions),
+        se=listed(stack.se),
+        t=listed(t),
+        p=listed(p),
+        lower=listed(stack.theta - reach),
+        upper=listed(stack.theta + reach),
+    )
+    names, remaining = stack.problem.names, iter(estimates)
+    return [dict(zip(names, remaining, strict=False)) for _ in stack.solutions]
+
+
+def _covariances_and_correlations(stack: Stack) -> tuple[Array, Array]:
+    se = stack.se[:, :, None]
+    directions = stack.root / se
+    correlation = np.clip(directions @ directions.swapaxes(1, 2), -1.0, 1.0)
+    diagonal = np.arange(se.shape[1])
+    correlation[:, diagonal, diagonal] = stack.se / stack.se
+    products = se * se.swapaxes(1, 2)
+    return finite(correlation * np.where(products > 0, products, np.nan)), correlation
+
+
+def _cases(stack: Stack) -> Sequence[Cases | None]:
+    problem = stack.problem
+    if problem.legacy is None and not problem.requests.sections & {"cases", "diagnostics"}:
+        return [None] * len(stack)
+    from nlsq_cli.stats.diagnostics.influence import cases_of_each
+
+    return cases_of_each(stack)
+
+
+def _with_requests(stack: Stack, fits: list[Fit], progress: Progress) -> list[Fit]:
+    requests = stack.problem.requests
+    if requests.interval is Interval.PROFILE:
+        from nlsq_cli.stats.intervals.profile import with_profile_intervals
+
+        fits = with_profile_intervals(stack, fits, progress)
+    if requests.interval is Interval.BOOTSTRAP:
+        from nlsq_cli.stats.intervals.bootstrap import with_bootstrap_intervals
+
+        fits = with_bootstrap_intervals(stack, fits, progress)
+    if requests.derive:
+        from nlsq_cli.stats.prediction.derived import with_derived
+
+        fits = with_derived(stack, fits)
+    if requests.predict is not None:
+        from nlsq_cli.stats.prediction.predictions import with_predictions
+
+        fits = with_predictions(stack, fits, requests.predict)
+    if requests.invert:
+        from nlsq_cli.stats.prediction.inversions import with_inversions
+
+        fits = with_inversions(stack, fits)
+    if "diagnostics" in requests.sections:
+        from nlsq_cli.stats.diagnostics.assessment import with_diagnostics
+
+        fits = with_diagnostics(stack, fits, progress)
+    return fits
+
+
+def _no_progress(task: str, done: int, total: int) -> None:
+    pass
