@@ -55,7 +55,7 @@ def _same_cases(first: Problem, second: Problem) -> bool:
     """Whether two single fits have the same response and weights, so that their SSEs compare."""
     return (
         all(problem.groups is None or problem.groups.shared for problem in (first, second))
-        and not (first.uses_own_method or second.uses_own_method)
+        and not (first.is_legacy_run or second.is_legacy_run)
         and np.array_equal(first.observed, second.observed)
         and np.array_equal(np.asarray(first.weights), np.asarray(second.weights))
     )

@@ -110,7 +110,7 @@ class Problem(NamedTuple):
         return np.array([parameter.upper for parameter in self.parameters])
 
     @property
-    def uses_own_method(self) -> bool:
+    def is_legacy_run(self) -> bool:
         """Whether this is a legacy deck run as it was then, to be listed as it was then."""
         return (
             self.legacy is not None

@@ -8,7 +8,7 @@ from importlib import import_module
 
 import click
 
-from nlsq_cli.cli.console import Exit, tell
+from nlsq_cli.cli.console import Exit, print_err
 from nlsq_cli.errors import InputError, did_you_mean, printable
 from nlsq_cli.version import VERSION
 
@@ -61,18 +61,18 @@ def invoke(arguments: Sequence[str]) -> int:
     try:
         return _dispatch(list(arguments))
     except InputError as error:
-        tell(str(error))
+        print_err(str(error))
     except click.ClickException as error:
-        tell(_usage_message(error))
+        print_err(_usage_message(error))
     except BrokenPipeError:
         return Exit.CLOSED_PIPE
     except KeyboardInterrupt:
-        tell("nlsq: interrupted")
+        print_err("nlsq: interrupted")
         return Exit.INTERRUPTED
     except Exception as fault:
         from nlsq_cli.batch.run.faults import as_input_error
 
-        tell(str(as_input_error(fault)))
+        print_err(str(as_input_error(fault)))
     return Exit.BAD_INPUT
 
 

@@ -16,7 +16,7 @@ from nlsq_cli.batch.run.plan import plan, survey
 from nlsq_cli.batch.run.remarks import totals
 from nlsq_cli.batch.run.targets import NoRoomError, check_writable, make_folder
 from nlsq_cli.batch.run.work import Format, Job, Product
-from nlsq_cli.cli.console import Exit, emit, say, tell
+from nlsq_cli.cli.console import Exit, emit, print_err, print_out
 from nlsq_cli.cli.options import (
     CommandWithCards,
     card_options,
@@ -30,8 +30,8 @@ from nlsq_cli.errors import InputError, Place
 from nlsq_cli.util.wording import counted
 
 _STATUSES = {
-    Finding.SAME: Exit.WELL,
-    Finding.WRITTEN: Exit.WELL,
+    Finding.SAME: Exit.OK,
+    Finding.WRITTEN: Exit.OK,
     Finding.DIFFERENT: Exit.ATTENTION,
     Finding.MISSING: Exit.ATTENTION,
     Finding.BROKEN: Exit.BAD_INPUT,
@@ -95,11 +95,11 @@ def _receive(checks: list[Check], check: Check) -> None:
     if check.listing is not None:
         check = _updated(check, check.listing)
     elif check.details:
-        say(f"{check.job.name}: {check.details[0]}", *check.details[1:])
+        print_out(f"{check.job.name}: {check.details[0]}", *check.details[1:])
     for error in check.errors:
-        tell(str(error))
+        print_err(str(error))
     if check.errors:
-        say(f"{check.job.name}: failed: {check.errors[0].message}")
+        print_out(f"{check.job.name}: failed: {check.errors[0].message}")
     checks.append(check)
 
 
@@ -112,19 +112,19 @@ def _updated(check: Check, listing: bytes) -> Check:
     except InputError as error:
         return Check(check.job, Finding.BROKEN, errors=(error,))
     reason = "new" if check.finding is Finding.MISSING else check.details[0]
-    say(f"wrote {check.golden} ({reason})")
+    print_out(f"wrote {check.golden} ({reason})")
     return Check(check.job, Finding.WRITTEN)
 
 
 def _report_orphans(paths: list[str], most: int) -> None:
-    say(*(f"{path}: a golden listing without a deck" for path in paths[:most]))
+    print_out(*(f"{path}: a golden listing without a deck" for path in paths[:most]))
     if len(paths) > most:
-        say(f"and {counted(len(paths) - most, 'more golden listing')} without a deck")
+        print_out(f"and {counted(len(paths) - most, 'more golden listing')} without a deck")
 
 
 def _conclude(checks: list[Check], passed_over: int) -> Exit:
     counts = Counter(check.finding for check in checks)
-    say(totals("deck", {finding: counts[finding] for finding in Finding}, passed_over))
+    print_out(totals("deck", {finding: counts[finding] for finding in Finding}, passed_over))
     if counts[Finding.DIFFERENT] or counts[Finding.MISSING]:
-        tell("hint: if the new listings are right, run again with --update")
+        print_err("hint: if the new listings are right, run again with --update")
     return max(_STATUSES[finding] for finding in counts)

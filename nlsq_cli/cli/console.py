@@ -21,7 +21,7 @@ _BAR_WIDTH = 30
 
 
 class Exit(IntEnum):
-    WELL = 0
+    OK = 0
     ATTENTION = 1  # a fit did not converge, or listings differ
     BAD_INPUT = 2
     INTERRUPTED = 130  # these two are what a shell reports for SIGINT and SIGPIPE
@@ -60,12 +60,12 @@ def _write_all(stream: BinaryIO, name: str, content: bytes) -> None:
         stream.flush()
 
 
-def say(*lines: str) -> None:
+def print_out(*lines: str) -> None:
     """Writes lines of results, which may quote the user's text, to standard output."""
     emit("".join(printable(line) + "\n" for line in lines).encode())
 
 
-def tell(message: str) -> None:
+def print_err(message: str) -> None:
     """Writes to standard error. If that is closed or full, the results are still wanted."""
     ProgressBar.wipe()
     _to_standard_error(message + "\n")

@@ -12,13 +12,13 @@ from nlsq_cli.batch.compare.differences import MOST_COUNTED, Rules, described, d
 from nlsq_cli.batch.compare.golden import read_listing_file
 from nlsq_cli.batch.run.discovery import files_under, is_folder
 from nlsq_cli.batch.run.remarks import totals
-from nlsq_cli.cli.console import Exit, say, tell
+from nlsq_cli.cli.console import Exit, print_err, print_out
 from nlsq_cli.cli.rules import rule_options, rules_of
 from nlsq_cli.errors import InputError, Place
 
 _SHOWN_FOR_A_FILE = MOST_COUNTED // 2
 _SHOWN_IN_A_FOLDER = 1
-_VERDICTS = {Exit.WELL: "same", Exit.ATTENTION: "different", Exit.BAD_INPUT: "unreadable"}
+_VERDICTS = {Exit.OK: "same", Exit.ATTENTION: "different", Exit.BAD_INPUT: "unreadable"}
 
 
 @click.command(params=[click.Argument(["a"]), click.Argument(["b"]), *rule_options()])
@@ -51,9 +51,9 @@ def diff(a: str, b: str, **values: Any) -> Exit:
 def _diff_files(a: str, b: str, rules: Rules, most: int) -> Exit:
     expected, actual = read_listing_file(a), read_listing_file(b)
     if not (found := differences(expected, actual, rules)):
-        return Exit.WELL
+        return Exit.OK
     first, *rest = described(found, most)
-    say(f"{b}: {first}", *rest)
+    print_out(f"{b}: {first}", *rest)
     return Exit.ATTENTION
 
 
@@ -74,15 +74,15 @@ def _diff_folders(a: str, b: str, rules: Rules) -> Exit:
     counts: Counter[Exit] = Counter()
     for name in sorted(left.keys() | right.keys()):
         if name not in left or name not in right:
-            say(f"{name}: only in {a if name in left else b}")
+            print_out(f"{name}: only in {a if name in left else b}")
             counts[Exit.ATTENTION] += 1
             continue
         try:
             counts[_diff_files(left[name], right[name], rules, _SHOWN_IN_A_FOLDER)] += 1
         except InputError as error:
-            tell(str(error))
+            print_err(str(error))
             counts[Exit.BAD_INPUT] += 1
     status = max(counts)
-    if status is not Exit.WELL:
-        say(totals("file", {word: counts[status] for status, word in _VERDICTS.items()}))
+    if status is not Exit.OK:
+        print_out(totals("file", {word: counts[status] for status, word in _VERDICTS.items()}))
     return status

@@ -7,7 +7,7 @@ import os
 import click
 
 from nlsq_cli.batch.run.discovery import files_under
-from nlsq_cli.cli.console import Exit, emit, say
+from nlsq_cli.cli.console import Exit, emit, print_out
 from nlsq_cli.errors import InputError, did_you_mean
 
 _DECK_SUFFIX = ".txt"
@@ -27,15 +27,15 @@ def example(name: str | None) -> Exit:
     decks = _bundled_decks()
     if name is None:
         width = max(map(len, decks), default=0)
-        say(*(f"{name:<{width}}  {_description(path)}" for name, path in decks.items()))
-        return Exit.WELL
+        print_out(*(f"{name:<{width}}  {_description(path)}" for name, path in decks.items()))
+        return Exit.OK
     path = decks.get(name.lower().removesuffix(_DECK_SUFFIX))
     if path is None:
         hint = did_you_mean(name, decks) or "'nlsq example' lists them"
         raise InputError(f"there is no example '{name}'", hint=hint)
     with open(path, "rb") as file:
         emit(file.read())
-    return Exit.WELL
+    return Exit.OK
 
 
 def _bundled_decks() -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from nlsq_cli.cli.console import Exit, say
+from nlsq_cli.cli.console import Exit, print_out
 from nlsq_cli.cli.options import CommandWithCards, card_options, deck_options, legacy_options
 
 
@@ -25,5 +25,5 @@ def explain(deck: str, **values: Any) -> Exit:
     options = deck_options(values)
     from nlsq_cli.deck.reader import explain_deck
 
-    say(*explain_deck(deck, options))
-    return Exit.WELL
+    print_out(*explain_deck(deck, options))
+    return Exit.OK

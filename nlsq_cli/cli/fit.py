@@ -50,4 +50,4 @@ def fit(data: str, models: tuple[str, ...], deck: bool, **values: Any) -> Exit:
     path = outputs.paths[Product.RESULTS]
     claim_targets({Product.RESULTS: path}, [data, *values["predict_card"]])
     emit(encoded(equivalent_deck(data, models, options)), path)
-    return Exit.WELL
+    return Exit.OK

@@ -29,7 +29,7 @@ from nlsq_cli.batch.run.work import (
     lost,
     run_together,
 )
-from nlsq_cli.cli.console import Exit, emit, opened_stream, tell
+from nlsq_cli.cli.console import Exit, emit, opened_stream, print_err
 from nlsq_cli.cli.outputs import OPTIONS, Outputs, errors_in_json, exit_status, tell_remarks
 from nlsq_cli.cli.workers import run_jobs
 from nlsq_cli.errors import InputError, Place, printable
@@ -38,7 +38,7 @@ from nlsq_cli.util.files import is_stream
 if TYPE_CHECKING:
     from nlsq_cli.deck.reader import DeckOptions
 
-_VERDICTS = {Exit.WELL: "ok", Exit.ATTENTION: "did not converge", Exit.BAD_INPUT: "failed"}
+_VERDICTS = {Exit.OK: "ok", Exit.ATTENTION: "did not converge", Exit.BAD_INPUT: "failed"}
 _WIDEST_NAME = 60
 
 
@@ -58,7 +58,7 @@ def run_many(
                 make_folder(outputs.paths[Product.RESULTS])
             check_writable(shared)
     for deck, stem in planned.renamed:
-        tell(printable(f"{deck}: note: another deck has its name, so its files are {stem}.*"))
+        print_err(printable(f"{deck}: note: another deck has its name, so its files are {stem}.*"))
     with opened_stream(shared if shared and not outputs.format.collects else "-") as write:
         tally = _Tally(write)
         for error in found.errors:
@@ -66,7 +66,7 @@ def run_many(
         run_jobs(partial(run_together, options), planned.jobs, workers, lost, tally.receive)
     if shared and outputs.format.collects:
         tally.write_file(collected(outputs.format, tally.pieces), shared, Product.RESULTS)
-    tell(tally.closing_table(found.passed_over))
+    print_err(tally.closing_table(found.passed_over))
     return max(tally.counts)
 
 
@@ -126,7 +126,7 @@ class _Tally:
         self._last_errors = errors
         status = exit_status(result)
         self.counts[status] += 1
-        if status is not Exit.WELL:
+        if status is not Exit.OK:
             self._attention.append((result.job.name, _reason(result)))
 
     def write_file(self, content: bytes, path: str, product: Product) -> None:
@@ -158,7 +158,7 @@ class _Tally:
 
 
 def _reason(result: DeckResult) -> str:
-    reasons = [_brief(error, result.job.name) for error in result.errors] or result.shortfalls
+    reasons = [_brief(error, result.job.name) for error in result.errors] or result.unconverged
     return reasons[0] + (" (and more)" if len(reasons) > 1 else "")
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import click
 
 from nlsq_cli.batch.run.work import DeckResult, Format, Job, Product, collected, failure
-from nlsq_cli.cli.console import Exit, emit, tell
+from nlsq_cli.cli.console import Exit, emit, print_err
 from nlsq_cli.errors import InputError, printable
 
 OPTIONS = {
@@ -63,13 +63,13 @@ def errors_in_json(outputs: Outputs) -> Iterator[None]:
 
 
 def tell_remarks(result: DeckResult) -> None:
-    for remark in (*result.shortfalls, *result.warnings):
-        tell(printable(f"{result.job.name}: warning: {remark}"))
+    for remark in (*result.unconverged, *result.warnings):
+        print_err(printable(f"{result.job.name}: warning: {remark}"))
     for error in result.errors:
-        tell(str(error))
+        print_err(str(error))
 
 
 def exit_status(result: DeckResult) -> Exit:
     if result.errors:
         return Exit.BAD_INPUT
-    return Exit.ATTENTION if result.shortfalls else Exit.WELL
+    return Exit.ATTENTION if result.unconverged else Exit.OK

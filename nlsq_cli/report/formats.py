@@ -44,7 +44,7 @@ def _parts(outcome: Outcome, punch_in_listing: bool) -> Iterator[tuple[str, list
 
 def _listing(analysis: Analysis, punch_in_listing: bool) -> list[str]:
     problem = analysis.problem
-    if not problem.uses_own_method:
+    if not problem.is_legacy_run:
         from nlsq_cli.report.standard.listing import listing
 
         return listing(analysis)

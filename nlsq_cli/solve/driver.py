@@ -10,7 +10,7 @@ from nlsq_cli.model.base import DifferencedModel
 from nlsq_cli.problem import Problem, Search
 from nlsq_cli.results import Iteration, Status, Stop
 from nlsq_cli.solution import Run, Solution
-from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.local import fit_locally
 from nlsq_cli.solve.verdict.better_minimum import better_minimum, is_good, is_lower, rounded
@@ -26,18 +26,18 @@ def solve(problem: Problem) -> Solution:
         return _Fitter(problem).solve()
 
 
-def landscape_of(problem: Problem) -> Landscape:
+def bounded_objective_of(problem: Problem) -> BoundedObjective:
     """The problem's surface, with the derivatives that the default solver is to use."""
     model, derivatives = problem.model, problem.method.controls.get("derivatives", "exact")
     if problem.method.name == "auto" and derivatives != "exact":
         model = DifferencedModel(model, central=derivatives == "central")
-    return Landscape(Objective.of(problem, model), problem.lower, problem.upper)
+    return BoundedObjective(Objective.of(problem, model), problem.lower, problem.upper)
 
 
 class _Fitter:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.landscape = landscape_of(problem)
+        self.bounded = bounded_objective_of(problem)
         self.given = problem.start
         self.is_auto = problem.method.name == "auto"
         limit = problem.method.controls.get("iterations")
@@ -52,8 +52,8 @@ class _Fitter:
         if np.isnan(self.given).any():
             return self._from_search("The search supplied the start.")
         # Murty's first vertex is often the origin, where many a model is undefined.
-        has_own_simplex = problem.uses_own_method and problem.method.name == "simplex"
-        if not has_own_simplex and np.isinf(self.landscape.objective.sse_at(self.given)):
+        has_own_simplex = problem.is_legacy_run and problem.method.name == "simplex"
+        if not has_own_simplex and np.isinf(self.bounded.objective.sse_at(self.given)):
             if problem.search == Search.NEVER:
                 raise undefined_at(problem, self.given)
             return self._from_search(
@@ -63,21 +63,21 @@ class _Fitter:
 
     def _run(self, start: Array) -> Solution:
         problem = self.problem
-        if self.is_auto and self.landscape.movable.any():
+        if self.is_auto and self.bounded.movable.any():
             return self._fit(start, self.steps)
         from nlsq_cli.solve.verdict.named_methods import judge_run
 
         if problem.method.name == "grid":
-            log = (Iteration(self.landscape.objective.sse_at(start), tuple(start)),)
+            log = (Iteration(self.bounded.objective.sse_at(start), tuple(start)),)
             run = Run(start, Stop.NOT_FITTED, "This is the best point of the grid.", log)
         else:
             from nlsq_cli.solve.methods.registry import run_method
 
             run = run_method(problem, start)
-        return judge_run(problem, self.landscape, run)
+        return judge_run(problem, self.bounded, run)
 
     def _fit(self, start: Array, steps: int | None = None) -> Solution:
-        return fit_locally(self.landscape, start, self.problem.seed, given=self.given, steps=steps)
+        return fit_locally(self.bounded, start, self.problem.seed, given=self.given, steps=steps)
 
     def _from_grid(self) -> Solution:
         from nlsq_cli.solve.search.grid import best_grid_points, grid_size
@@ -86,7 +86,7 @@ class _Fitter:
         missing = [j for j, p in enumerate(parameters) if p.grid is None and np.isnan(p.start)]
         if set(missing) - set(self.problem.model.linear_parameters(missing)):
             start = np.where(np.isnan(start), self._searched()[0], start)
-        best = best_grid_points(self.landscape.objective, parameters, start)
+        best = best_grid_points(self.bounded.objective, parameters, start)
         if not best:
             if self.problem.search != Search.NEVER and self.problem.method.name != "grid":
                 return self._from_search(
@@ -133,7 +133,7 @@ class _Fitter:
     def _warned_if_lower(self, solution: Solution) -> Solution:
         from nlsq_cli.solve.search.lone_search import look_elsewhere
 
-        lower = look_elsewhere(self.landscape, solution.theta, self.problem.seed)
+        lower = look_elsewhere(self.bounded, solution.theta, self.problem.seed)
         if lower is None:
             return solution
         other = self._fit(lower)
@@ -163,11 +163,11 @@ class _Fitter:
     def _searched(self) -> tuple[Array, float]:
         from nlsq_cli.solve.search.lone_search import search_one
 
-        return search_one(self.landscape, self.given, self.problem.seed)
+        return search_one(self.bounded, self.given, self.problem.seed)
 
     def _fit_near(self, theta: Array) -> Solution:
         """The fit from a point of the search, rounded if that does no harm."""
-        objective = self.landscape.objective
+        objective = self.bounded.objective
         solution = self._fit(rounded(objective, theta, self.problem.lower, self.problem.upper))
         if solution.sse > objective.sse_at(theta) * (1 + _LOWER) + solution.rounding_sse:
             return self._fit(theta)

@@ -11,7 +11,7 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.problem import Grouping, Problem
 from nlsq_cli.results import State, Status, Stop
 from nlsq_cli.solution import Progress, Run, Solution
-from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.local_fit import LONG_DATA
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.driver import solve
@@ -47,9 +47,9 @@ def solve_groups(problem: Problem, progress: Progress | None = None) -> list[Sol
         _report(progress, len(solutions), groups)
     for batch in _batches(np.flatnonzero(~short & ~alone), sizes):
         objective = _padded(problem, order, firsts[batch], sizes[batch])
-        landscape = Landscape(objective, problem.lower, problem.upper)
+        bounded = BoundedObjective(objective, problem.lower, problem.upper)
         with np.errstate(all="ignore"):
-            fitted = solve_batch(problem, landscape, starts[batch])
+            fitted = solve_batch(problem, bounded, starts[batch])
         solutions.update(zip(batch.tolist(), fitted, strict=True))
         _report(progress, len(solutions), groups)
     return [solutions[group] for group in range(len(sizes))]

@@ -14,8 +14,8 @@ from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.problem import Problem, Search
 from nlsq_cli.solution import GROUP_VARIABLE, Solution
-from nlsq_cli.solve.core.local_fit import fit_carefully
-from nlsq_cli.solve.driver import landscape_of, solve
+from nlsq_cli.solve.core.local_fit import fit_by_qr
+from nlsq_cli.solve.driver import bounded_objective_of, solve
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
 
@@ -80,11 +80,11 @@ def solve_jointly(problem: Problem, joint: Problem, separate: Sequence[Solution]
 
 
 def _best_start(joint: Problem, starts: Array) -> Array:
-    landscape = landscape_of(joint)
+    bounded = bounded_objective_of(joint)
     with np.errstate(all="ignore"):
-        points = fit_carefully(landscape, starts, None, _TRIALS).points
+        points = fit_by_qr(bounded, starts, None, _TRIALS).points
         best = points.theta[np.argmax(points.sse <= points.sse.min() * (1 + 1e-7))]
-        return rounded(landscape.objective, best, joint.lower, joint.upper)
+        return rounded(bounded.objective, best, joint.lower, joint.upper)
 
 
 def _names(name: str, own: Sequence[str], labels: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from nlsq_cli.records import records
 from nlsq_cli.results import Anova, State, Variation
-from nlsq_cli.stats.fit_arrays import Stack, listed
+from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array
 
 
@@ -27,7 +27,7 @@ class Criteria(NamedTuple):
     bic: Array
 
 
-def totals_of(stack: Stack) -> Totals:
+def totals_of(stack: FitArrays) -> Totals:
     observed, weights = stack.problem.observed, stack.problem.weights
     if weights is None:
         roots: Array | float = 1.0
@@ -41,15 +41,15 @@ def totals_of(stack: Stack) -> Totals:
     return Totals(stack.sums(np.square(observed * roots)), corrected)
 
 
-def r_squared(stack: Stack, totals: Totals) -> Array:
+def r_squared(stack: FitArrays, totals: Totals) -> Array:
     return 1 - stack.sse / totals.corrected
 
 
-def tables_of_variance(stack: Stack, totals: Totals) -> list[Anova | None]:
+def tables_of_variance(stack: FitArrays, totals: Totals) -> list[Anova | None]:
     """The standard table; or for a legacy listing BMDX85's, which is about the mean."""
     about_mean = _rows(totals.corrected, np.maximum(stack.n - 1, 0))
     corrected: Sequence[Variation | None]
-    if stack.problem.uses_own_method:
+    if stack.problem.is_legacy_run:
         model_ss = totals.corrected - stack.sse
         model_df = np.full(len(stack), len(stack.problem.names))
         residual_df = np.maximum(stack.n - model_df - 1, 0)
@@ -65,13 +65,13 @@ def tables_of_variance(stack: Stack, totals: Totals) -> list[Anova | None]:
         model=_rows(model_ss, model_df),
         residual=_rows(stack.sse, residual_df),
         total=total,
-        f=listed(f),
+        f=to_optional_list(f),
         corrected_total=corrected,
     )
     return [table if table.residual.ss is not None else None for table in tables]
 
 
-def information_criteria(stack: Stack) -> Criteria:
+def information_criteria(stack: FitArrays) -> Criteria:
     """Equal to R's for an `nls` fit, which count the variance and parameters on a bound."""
     n, weights = stack.n, stack.problem.weights
     deviance = n * (math.log(2 * math.pi) + 1 + np.log(stack.sse) - np.log(n))
@@ -85,4 +85,6 @@ def information_criteria(stack: Stack) -> Criteria:
 
 
 def _rows(ss: Array, df: Array) -> list[Variation]:
-    return records(Variation, len(ss), ss=listed(ss), df=df.tolist(), ms=listed(ss / df))
+    return records(
+        Variation, len(ss), ss=to_optional_list(ss), df=df.tolist(), ms=to_optional_list(ss / df)
+    )

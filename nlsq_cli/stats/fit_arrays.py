@@ -21,12 +21,12 @@ from nlsq_cli.util.arrays import Array, euclidean_norms
 _STATE_CODES = {state: code for code, state in enumerate(State)}
 
 
-class Stack:
+class FitArrays:
     def __init__(self, problem: Problem, solutions: Sequence[Solution]) -> None:
         self.problem, self.solutions = problem, solutions
         groups = problem.groups
         self.separate_groups = None if groups is None or groups.shared else groups
-        self.is_bmdx85 = problem.uses_own_method and problem.method.name == "gauss-newton"
+        self.is_bmdx85 = problem.is_legacy_run and problem.method.name == "gauss-newton"
         self.theta = np.array([s.run.theta for s in solutions], dtype=float)
         self.n = np.array([s.cases for s in solutions])
         self.rank = np.array([s.rank for s in solutions])
@@ -54,7 +54,7 @@ class Stack:
             scale = np.where(np.isnan(self.sse), np.nan, 1.0)
         else:
             scale = np.where(self.exact, np.nan, self.residual_sd)
-        if not self.problem.uses_own_method:
+        if not self.problem.is_legacy_run:
             scale[[s.status is Status.UNBOUNDED for s in self.solutions]] = np.nan
         return scale
 
@@ -122,7 +122,7 @@ def finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def listed(values: Array) -> list[float | None]:
+def to_optional_list(values: Array) -> list[float | None]:
     """The values in one flat list, with None for those that do not exist."""
     values = values.ravel()
     numbers: list[float | None] = values.tolist()

@@ -6,11 +6,11 @@ import numpy as np
 
 from nlsq_cli.results import State, Status
 from nlsq_cli.stats.anova import Criteria, Totals
-from nlsq_cli.stats.fit_arrays import Stack
+from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.util.wording import in_words
 
 
-def reasons_for_gaps(stack: Stack, totals: Totals, criteria: Criteria) -> list[tuple[str, ...]]:
+def reasons_for_gaps(stack: FitArrays, totals: Totals, criteria: Criteria) -> list[tuple[str, ...]]:
     """The notes of each fit. Most have none, and are not looked at one by one."""
     constant = totals.corrected == 0
     no_aicc = np.isfinite(criteria.aic) & np.isnan(criteria.aicc)
@@ -31,7 +31,7 @@ def reasons_for_gaps(stack: Stack, totals: Totals, criteria: Criteria) -> list[t
     return notes
 
 
-def _about_the_fit(stack: Stack, member: int) -> str:
+def _about_the_fit(stack: FitArrays, member: int) -> str:
     status = stack.solutions[member].status
     lost = "F or AIC" if stack.problem.known_variance else "standard error, interval, F or AIC"
     if stack.df[member] == 0:
@@ -45,7 +45,7 @@ def _about_the_fit(stack: Stack, member: int) -> str:
     return ""
 
 
-def _about_the_parameters(stack: Stack, member: int) -> list[str]:
+def _about_the_parameters(stack: FitArrays, member: int) -> list[str]:
     if np.isnan(stack.scale[member]):
         return []
     states, missing = stack.solutions[member].states, np.isnan(stack.se[member]).tolist()

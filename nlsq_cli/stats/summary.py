@@ -13,7 +13,7 @@ from nlsq_cli.results import Cases, Estimate, Fit
 from nlsq_cli.solution import Progress, Solution
 from nlsq_cli.stats.anova import information_criteria, r_squared, tables_of_variance, totals_of
 from nlsq_cli.stats.distributions import t_tails
-from nlsq_cli.stats.fit_arrays import Stack, finite, listed
+from nlsq_cli.stats.fit_arrays import FitArrays, finite, to_optional_list
 from nlsq_cli.stats.notes import reasons_for_gaps
 from nlsq_cli.util.arrays import Array
 
@@ -23,11 +23,11 @@ def summarize(
 ) -> tuple[Fit, ...]:
     """A fit for each solution: there is one, or with BY and no SHARE one for each group."""
     with np.errstate(all="ignore"):
-        stack = Stack(problem, solutions)
+        stack = FitArrays(problem, solutions)
         return tuple(_with_requests(stack, _plain_fits(stack), progress or _no_progress))
 
 
-def _plain_fits(stack: Stack) -> list[Fit]:
+def _plain_fits(stack: FitArrays) -> list[Fit]:
     problem, solutions = stack.problem, stack.solutions
     runs = [solution.run for solution in solutions]
     totals, criteria = totals_of(stack), information_criteria(stack)
@@ -47,13 +47,15 @@ def _plain_fits(stack: Stack) -> list[Fit]:
         n=stack.n.tolist(),
         df=stack.df.tolist(),
         rank=stack.rank.tolist(),
-        sse=listed(stack.sse),
-        residual_sd=listed(stack.residual_sd),
-        r_squared=listed(r_squared(stack, totals)),
-        relative_offset=listed(np.array([solution.relative_offset for solution in solutions])),
-        aic=listed(criteria.aic),
-        aicc=listed(criteria.aicc),
-        bic=listed(criteria.bic),
+        sse=to_optional_list(stack.sse),
+        residual_sd=to_optional_list(stack.residual_sd),
+        r_squared=to_optional_list(r_squared(stack, totals)),
+        relative_offset=to_optional_list(
+            np.array([solution.relative_offset for solution in solutions])
+        ),
+        aic=to_optional_list(criteria.aic),
+        aicc=to_optional_list(criteria.aicc),
+        bic=to_optional_list(criteria.bic),
         parameters=_estimates(stack),
         covariance=covariances,
         correlation=correlations,
@@ -67,14 +69,14 @@ def _plain_fits(stack: Stack) -> list[Fit]:
     )
 
 
-def _group_labels(stack: Stack) -> Sequence[Mapping[str, str] | None]:
+def _group_labels(stack: FitArrays) -> Sequence[Mapping[str, str] | None]:
     groups = stack.separate_groups
     if groups is None:
         return [None]
     return [dict(zip(groups.columns, labels, strict=True)) for labels in groups.labels]
 
 
-def _estimates(stack: Stack) -> list[dict[str, Estimate]]:
+def _estimates(stack: FitArrays) -> list[dict[str, Estimate]]:
     t = stack.theta / stack.se
     p = np.full_like(t, np.nan)
     for df in set(stack.scale_df.tolist()) - {0}:
@@ -84,19 +86,19 @@ def _estimates(stack: Stack) -> list[dict[str, Estimate]]:
     estimates = records(
         Estimate,
         t.size,
-        estimate=listed(stack.theta),
+        estimate=to_optional_list(stack.theta),
         state=chain.from_iterable(solution.states for solution in stack.solutions),
-        se=listed(stack.se),
-        t=listed(t),
-        p=listed(p),
-        lower=listed(stack.theta - reach),
-        upper=listed(stack.theta + reach),
+        se=to_optional_list(stack.se),
+        t=to_optional_list(t),
+        p=to_optional_list(p),
+        lower=to_optional_list(stack.theta - reach),
+        upper=to_optional_list(stack.theta + reach),
     )
     names, remaining = stack.problem.names, iter(estimates)
     return [dict(zip(names, remaining, strict=False)) for _ in stack.solutions]
 
 
-def _covariances_and_correlations(stack: Stack) -> tuple[Array, Array]:
+def _covariances_and_correlations(stack: FitArrays) -> tuple[Array, Array]:
     se = stack.se[:, :, None]
     directions = stack.root / se
     correlation = np.clip(directions @ directions.swapaxes(1, 2), -1.0, 1.0)
@@ -106,7 +108,7 @@ def _covariances_and_correlations(stack: Stack) -> tuple[Array, Array]:
     return finite(correlation * np.where(products > 0, products, np.nan)), correlation
 
 
-def _cases(stack: Stack) -> Sequence[Cases | None]:
+def _cases(stack: FitArrays) -> Sequence[Cases | None]:
     problem = stack.problem
     if problem.legacy is None and not problem.requests.sections & {"cases", "diagnostics"}:
         return [None] * len(stack)
@@ -115,7 +117,7 @@ def _cases(stack: Stack) -> Sequence[Cases | None]:
     return cases_of_each(stack)
 
 
-def _with_requests(stack: Stack, fits: list[Fit], progress: Progress) -> list[Fit]:
+def _with_requests(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
     requests = stack.problem.requests
     if requests.interval is Interval.PROFILE:
         from nlsq_cli.stats.intervals.profile import with_profile_intervals

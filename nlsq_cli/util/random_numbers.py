@@ -44,10 +44,10 @@ class Draws:
         numbers: Array = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
         return numbers
 
-    def spread(self, count: int, low: float, high: float) -> Array:
+    def log_uniform(self, count: int, low: float, high: float) -> Array:
         """Numbers whose logarithms are uniform."""
         return low * (high / low) ** self.uniform(count)
 
-    def either(self, chance: float, first: Array | float, second: Array) -> Array:
+    def mixture(self, chance: float, first: Array | float, second: Array) -> Array:
         """Each entry from `first` with this chance, and otherwise from `second`."""
         return np.where(self.uniform(len(second)) < chance, first, second)

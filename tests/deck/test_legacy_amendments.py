@@ -32,7 +32,7 @@ MODEL   RHS = B(1) + B(2)*X(1)
 def test_a_model_card_stands_in_for_the_routine(tmp_path):
     (fit,) = problems(tmp_path, BMDX85)
     np.testing.assert_allclose(fit.model.at(fit.start, fit.variables), np.exp([0.5, 1, 1.5, 2]))
-    assert (fit.search, fit.uses_own_method, fit.response) == ("never", True, "X1")
+    assert (fit.search, fit.is_legacy_run, fit.response) == ("never", True, "X1")
     assert (list(fit.variables), fit.weights.tolist()) == (["X1", "X2", "X3"], [1, 2, 0, 1])
     assert "P2=1 is above its maximum" in warning(fit, "start_moved")
 
@@ -48,7 +48,7 @@ def test_the_dialects_own_method_keeps_its_punched_controls(tmp_path):
     (own,) = problems(tmp_path, BMDX85, method="gauss-newton halvings=3")
     assert (own.method.controls["iterations"], own.method.controls["halvings"]) == (7, 3)
     (other,) = problems(tmp_path, BMDX85, method="auto")
-    assert (other.method.controls, other.uses_own_method) == ({}, False)
+    assert (other.method.controls, other.is_legacy_run) == ({}, False)
 
 
 def test_a_new_start_moves_murtys_whole_simplex(tmp_path):

@@ -81,7 +81,7 @@ class DeckResult(NamedTuple):
     piece: Any  # the deck's share of a JSON or CSV document
     errors: tuple[InputError, ...]
     warnings: Sequence[str]
-    shortfalls: Sequence[str]
+    unconverged: Sequence[str]
     fitted: bool  # whether any of its problems came to a result
     inputs: tuple[str, ...] = ()  # the files that were read
 
@@ -246,6 +246,6 @@ def _punched_cards(outcome: Outcome) -> list[str]:
     return [
         card
         for analysis in outcome.analyses
-        if analysis.problem.uses_own_method and isinstance(analysis.problem.legacy, MurtySettings)
+        if analysis.problem.is_legacy_run and isinstance(analysis.problem.legacy, MurtySettings)
         for card in punched_cards(analysis)
     ]

@@ -22,7 +22,7 @@ from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.model.formula.definitions import Use, survey
 from nlsq_cli.model.formula.syntax import Expression
-from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.problem import Parameter, Problem
 from nlsq_cli.util.wording import comma_list
 
@@ -98,7 +98,7 @@ def _find_parameters(
 
 
 def _base_e_warnings(root: Node) -> list[Notice]:
-    bases = [node.args[0] for node in ancestry([root]) if node.op == "pow"]
+    bases = [node.args[0] for node in topological_order([root]) if node.op == "pow"]
     if not any(base.op == "parameter" and base.key == "e" for base in bases):
         return []
     return [Notice("e_as_parameter", "e is fitted as a parameter. For 2.718...^x, write exp(x).")]

@@ -14,7 +14,7 @@ from nlsq_cli.deck.build.scope import Scope
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.model.formula.syntax import Expression
-from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.program import Program
 from nlsq_cli.util.wording import first_few
 
@@ -22,7 +22,7 @@ _MOST_LINES_SHOWN = 10
 
 
 def variables_of(node: Node) -> list[Node]:
-    return [ancestor for ancestor in ancestry([node]) if ancestor.op == "variable"]
+    return [ancestor for ancestor in topological_order([node]) if ancestor.op == "variable"]
 
 
 def computed(node: Node, variables: Iterable[Array], length: int) -> Array:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.deck.formatted.fields import LAST_COLUMN, TAB_STOP, Rows, variable_of_case
-from nlsq_cli.deck.legacy.card_reader import ControlCard, Hopper, Slot, whole_card
+from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, whole_card
 from nlsq_cli.deck.legacy.data_cards import Order, Tape, line_numbers, read_cards
 from nlsq_cli.deck.legacy.deck_sections import BMDX85_KEYWORDS, keyword_hint
 from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, LegacyDeck, LegacyFit, Supplied
@@ -58,13 +58,13 @@ class _Values(NamedTuple):
     places: tuple[Place, ...] = ()
 
 
-def read_bmdx85(hopper: Hopper, fortran: Sequence[Line], supplied: Supplied) -> LegacyDeck:
-    reader = _Reader(hopper, fortran, supplied)
+def read_bmdx85(card_reader: CardReader, fortran: Sequence[Line], supplied: Supplied) -> LegacyDeck:
+    reader = _Reader(card_reader, fortran, supplied)
     fits = []
-    while (card := hopper.peek()) and _keyword(card) == "PROBLM":
+    while (card := card_reader.peek()) and _keyword(card) == "PROBLM":
         fits += reader.problem()
-    while (card := hopper.peek()) and _keyword(card) == "FINISH":
-        hopper.note(hopper.take("FINISH"), "the end of the deck")
+    while (card := card_reader.peek()) and _keyword(card) == "FINISH":
+        card_reader.note(card_reader.take("FINISH"), "the end of the deck")
     if card:
         hint = "FINISH must be the last card; to keep this one, put * in its column 1"
         raise InputError("this card comes after FINISH", whole_card(card), hint)
@@ -72,31 +72,33 @@ def read_bmdx85(hopper: Hopper, fortran: Sequence[Line], supplied: Supplied) -> 
 
 
 class _Reader:
-    def __init__(self, hopper: Hopper, fortran: Sequence[Line], supplied: Supplied) -> None:
-        self.hopper, self.fortran, self.supplied = hopper, fortran, supplied
+    def __init__(
+        self, card_reader: CardReader, fortran: Sequence[Line], supplied: Supplied
+    ) -> None:
+        self.card_reader, self.fortran, self.supplied = card_reader, fortran, supplied
         self.tape: Tape | None = None
         self._functions: dict[tuple[int, int], _Function] = {}
         self._warnings_given = 0
 
     def problem(self) -> list[LegacyFit]:
         """A fit for each PARAM card up to the next PROBLM or FINISH."""
-        problm = _checked(self.hopper.read(self.hopper.take("PROBLM"), PROBLM))
+        problm = _checked(self.card_reader.read(self.card_reader.take("PROBLM"), PROBLM))
         count = problm.whole("parameters")
         common = self._fit_without_start(problm)
         values = {"MINMUM": _Values((-math.inf,) * count), "MAXMUM": _Values((math.inf,) * count)}
         fits, unused_bound = [], None
-        while (card := self.hopper.peek()) and _keyword(card) not in ("PROBLM", "FINISH"):
+        while (card := self.card_reader.peek()) and _keyword(card) not in ("PROBLM", "FINISH"):
             keyword = _keyword(card)
             if keyword not in _VALUES:
                 raise _unexpected(card, count)
-            values[keyword] = _read_values(self.hopper, keyword, count)
+            values[keyword] = _read_values(self.card_reader, keyword, count)
             unused_bound = None if keyword == "PARAM" else card
             if keyword == "PARAM":
                 fits.append(self._started(common, card, values))
         if not fits:
             message = f"the problem that begins on line {problm.line.number} has no PARAM card"
             hint = "after the data, put PARAM with the starts in columns 7-12, 13-18 and so on"
-            raise InputError(message, self.hopper.here(), hint)
+            raise InputError(message, self.card_reader.here(), hint)
         if unused_bound:
             message = f"no PARAM card follows this {_keyword(unused_bound)} card"
             hint = "bounds hold for the PARAM cards after them; are the cards out of order?"
@@ -105,7 +107,7 @@ class _Reader:
 
     def _fit_without_start(self, problm: ControlCard) -> LegacyFit:
         where = "columns 47-50 of the PROBLM card give the number of format cards"
-        form = self.hopper.read_format("the data", problm.whole("format_cards"), where)
+        form = self.card_reader.read_format("the data", problm.whole("format_cards"), where)
         size, length = problm.whole("variables"), problm.whole("cases")
         order = Order(form, size, length, "cases", variable_of_case, problm.place("cases"))
         rows = self._data(problm, order)
@@ -147,7 +149,7 @@ class _Reader:
     def _started(self, common: LegacyFit, card: Line, values: dict[str, _Values]) -> LegacyFit:
         lower, upper = values["MINMUM"], values["MAXMUM"]
         _check_bounds(lower, upper)
-        new_warnings = self.hopper.reader.warnings[self._warnings_given :]
+        new_warnings = self.card_reader.reader.warnings[self._warnings_given :]
         self._warnings_given += len(new_warnings)
         return common._replace(
             starts=values["PARAM"].numbers,
@@ -159,13 +161,13 @@ class _Reader:
 
     def _data(self, problm: ControlCard, order: Order) -> Rows:
         if problm.whole("tape") == CARD_READER:
-            cards = self.hopper.take_until(lambda card: _keyword(card) in BMDX85_KEYWORDS)
-            return read_cards(self.hopper, cards, order)
+            cards = self.card_reader.take_until(lambda card: _keyword(card) in BMDX85_KEYWORDS)
+            return read_cards(self.card_reader, cards, order)
         path = self.supplied.tape or os.path.join(self.supplied.folder, DEFAULT_TAPE)
         self.tape = self.tape or Tape(path, problm.place("tape"))
         if _rewinds(problm):
             self.tape.rewind()
-        return self.tape.read(self.hopper, order)
+        return self.tape.read(self.card_reader, order)
 
     def _function(self, problm: ControlCard) -> _Function:
         counts = parameters, variables = problm.whole("parameters"), problm.whole("variables")
@@ -216,21 +218,23 @@ def _checked(problm: ControlCard) -> ControlCard:
     return problm
 
 
-def _read_values(hopper: Hopper, keyword: str, count: int) -> _Values:
+def _read_values(card_reader: CardReader, keyword: str, count: int) -> _Values:
     numbers: list[float] = []
     places: list[Place] = []
     while (done := len(numbers)) < count:
-        card = _continuation(hopper, keyword, done, count) if done else hopper.take(keyword)
+        card = (
+            _continuation(card_reader, keyword, done, count) if done else card_reader.take(keyword)
+        )
         slots = {}
         for index in range(min(count - done, _VALUES_ON_CARD)):
             name, last = f"P({done + index + 1})", _VALUE_WIDTH * (index + 2)
             slots[name] = Slot(last - _VALUE_WIDTH + 1, last, "F", f"{_VALUES[keyword]} {name}")
-        read = hopper.read(card, slots)
+        read = card_reader.read(card, slots)
         numbers += map(float, read.numbers.values())
         places += map(read.place, slots)
     rest = card.text.expandtabs(TAB_STOP)[last:LAST_COLUMN].strip()
     if rest.lstrip("+-.")[:1].isdigit():
-        hopper.reader.warn(
+        card_reader.reader.warn(
             "unread_fields",
             f"line {card.number}: the last parameter is P({count}), so the {keyword} card is not "
             f"read beyond column {last}. It may be shifted, or the number of parameters wrong.",
@@ -238,15 +242,15 @@ def _read_values(hopper: Hopper, keyword: str, count: int) -> _Values:
     return _Values(tuple(numbers), tuple(places))
 
 
-def _continuation(hopper: Hopper, keyword: str, done: int, count: int) -> Line:
-    card = hopper.peek()
+def _continuation(card_reader: CardReader, keyword: str, done: int, count: int) -> Line:
+    card = card_reader.peek()
     if card and _keyword(card) in (keyword, ""):
-        return hopper.take(keyword)
-    if blank := hopper.take_blank():
+        return card_reader.take(keyword)
+    if blank := card_reader.take_blank():
         return blank
     raise InputError(
         f"{keyword} has values for only {done} of the {count} parameters",
-        hopper.here(),
+        card_reader.here(),
         f"a card holds {_VALUES_ON_CARD}; go on with another whose columns 1-6 are {keyword} or "
         "blank",
     )

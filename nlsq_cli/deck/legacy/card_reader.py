@@ -62,7 +62,7 @@ class ControlCard(NamedTuple):
         self.require(name, low <= self.numbers[name] <= high, f"from {low} to {high:,}", hint)
 
 
-class Hopper:
+class CardReader:
     def __init__(self, cards: Sequence[Line], blanks: str, explaining: bool) -> None:
         self.reader = FormattedReader(blanks)
         self.explaining = explaining

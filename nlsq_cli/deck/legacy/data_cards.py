@@ -14,7 +14,7 @@ import numpy as np
 from nlsq_cli.deck.decoding import deck_lines, read_bytes
 from nlsq_cli.deck.formatted.fields import Describe, Rows
 from nlsq_cli.deck.formatted.specification import Format
-from nlsq_cli.deck.legacy.card_reader import Hopper, plain_cards, whole_card
+from nlsq_cli.deck.legacy.card_reader import CardReader, plain_cards, whole_card
 from nlsq_cli.deck.legacy.deck_sections import is_remark, keyword_hint
 from nlsq_cli.deck.legacy.job_control import is_separator
 from nlsq_cli.errors import InputError, Place
@@ -44,12 +44,12 @@ class Order(NamedTuple):
         return len({field.card for field in plan.fields if not field.start}) == plan.cards
 
 
-def read_cards(hopper: Hopper, cards: Sequence[Line], order: Order) -> Rows:
+def read_cards(card_reader: CardReader, cards: Sequence[Line], order: Order) -> Rows:
     """Exactly the rows ordered, from cards that have been taken from the hopper."""
     cards = _without_filler(cards, order)
-    rows = _read(hopper, cards, order)
+    rows = _read(card_reader, cards, order)
     if len(rows.first_cards) < order.length:
-        raise _too_few(rows, order, "the cards hold", hopper.here())
+        raise _too_few(rows, order, "the cards hold", card_reader.here())
     if rows.cards_used < len(cards):
         raise _too_many(cards[rows.cards_used :], order)
     return rows
@@ -80,7 +80,7 @@ class Tape:
     def rewind(self) -> None:
         self._last_read = 0
 
-    def read(self, hopper: Hopper, order: Order) -> Rows:
+    def read(self, card_reader: CardReader, order: Order) -> Rows:
         cards = [card for card in self._cards if card.number > self._last_read]
         while cards and not cards[-1].text.strip() and order.cards_in_row == 1:
             cards.pop()
@@ -89,7 +89,7 @@ class Tape:
             cards = solid
         elif order.reads_first_column:  # so that no card of data can begin with * or #
             cards = [card for card in cards if not is_remark(card)]
-        rows = _read(hopper, cards, order)
+        rows = _read(card_reader, cards, order)
         if len(rows.first_cards) < order.length:
             error = _too_few(rows, order, f"the tape '{self.path}' holds", order.source)
             if self._last_read:
@@ -100,7 +100,7 @@ class Tape:
         return rows
 
 
-def _read(hopper: Hopper, cards: Sequence[Line], order: Order) -> Rows:
+def _read(card_reader: CardReader, cards: Sequence[Line], order: Order) -> Rows:
     if order.length * order.size > MAX_LEGACY_VALUES:
         raise InputError(
             f"{order.length:,} {order.noun} of {order.size:,} numbers each are more than the limit "
@@ -108,15 +108,15 @@ def _read(hopper: Hopper, cards: Sequence[Line], order: Order) -> Rows:
             order.source,
             "check the counts on this card",
         )
-    rows = hopper.reader.rows(order.form, cards, order.size, order.length, order.describe)
+    rows = card_reader.reader.rows(order.form, cards, order.size, order.length, order.describe)
     if blank := _blank_row(cards[: rows.cards_used], order):
-        hopper.reader.warn(
+        card_reader.reader.warn(
             "blank_card",
             f"line {blank.number} is blank, and is read as zeros to make up the number of "
             f"{order.noun}. If a card is missing instead, the results are wrong.",
         )
-    if hopper.explaining:
-        _explain(hopper, cards, rows, order)
+    if card_reader.explaining:
+        _explain(card_reader, cards, rows, order)
     return rows
 
 
@@ -174,16 +174,16 @@ def _pace(order: Order) -> str:
     return f"; this format takes {cards} cards for {order.size} numbers" if cards > 1 else ""
 
 
-def _explain(hopper: Hopper, cards: Sequence[Line], rows: Rows, order: Order) -> None:
+def _explain(card_reader: CardReader, cards: Sequence[Line], rows: Rows, order: Order) -> None:
     plan = None if order.form.is_free else order.form.plan(order.size)
     for card in cards[: rows.cards_used]:
-        hopper.notes[card] = []
+        card_reader.notes[card] = []
     for row, values in enumerate(rows.values.T.tolist()):
         for position, value in enumerate(values):
             meaning = order.describe(row, position)
             if plan:
                 field = plan.fields[position]
                 card = cards[row * plan.cards + field.card]
-                hopper.note_field(card, field, meaning, f"{value:.15g}")
+                card_reader.note_field(card, field, meaning, f"{value:.15g}")
             else:
-                hopper.note(rows.first_cards[row], f"{meaning}: {value:.15g}")
+                card_reader.note(rows.first_cards[row], f"{meaning}: {value:.15g}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 from nlsq_cli.deck.legacy import job_control
-from nlsq_cli.deck.legacy.card_reader import Hopper
+from nlsq_cli.deck.legacy.card_reader import CardReader
 from nlsq_cli.deck.legacy.deck_sections import Dialect, Layout, fortran_of, is_remark
 from nlsq_cli.deck.legacy.legacy_fit import LegacyDeck, Supplied
 from nlsq_cli.errors import InputError, printable
@@ -16,17 +16,17 @@ _NAMES = {Dialect.BMDX85: "a BMDX85 deck", Dialect.MURTY: "a deck for Murty's si
 
 
 def read_legacy(layout: Layout, supplied: Supplied) -> LegacyDeck:
-    return _read(Hopper(layout.cards, supplied.blanks, explaining=False), layout, supplied)
+    return _read(CardReader(layout.cards, supplied.blanks, explaining=False), layout, supplied)
 
 
 def explain_legacy(layout: Layout, supplied: Supplied) -> list[str]:
     """Every card that is read, with the value of each of its fields."""
-    hopper = Hopper(layout.cards, supplied.blanks, explaining=True)
-    deck = _read(hopper, layout, supplied)
+    card_reader = CardReader(layout.cards, supplied.blanks, explaining=True)
+    deck = _read(card_reader, layout, supplied)
     file = layout.cards[0].file
     entries = dict(_head(layout, replaced=bool(supplied.model or supplied.fortran)))
     on_tape: dict[int, list[str]] = {}
-    for card, notes in hopper.notes.items():
+    for card, notes in card_reader.notes.items():
         entry = _entry(card, notes or ["a further card of a case"])
         (entries if card.file == file else on_tape)[card.number] = entry
     lines = [f"{file}: {_NAMES[layout.dialect]}", "", *_in_order(entries)]
@@ -40,16 +40,16 @@ def explain_legacy(layout: Layout, supplied: Supplied) -> list[str]:
     return [printable(line) for line in lines]
 
 
-def _read(hopper: Hopper, layout: Layout, supplied: Supplied) -> LegacyDeck:
+def _read(card_reader: CardReader, layout: Layout, supplied: Supplied) -> LegacyDeck:
     fortran = layout.fortran if supplied.fortran is None else fortran_of(supplied.fortran)
     try:
         if layout.dialect is Dialect.BMDX85:
             from nlsq_cli.deck.legacy.bmdx85_cards import read_bmdx85
 
-            return read_bmdx85(hopper, fortran, supplied)
+            return read_bmdx85(card_reader, fortran, supplied)
         from nlsq_cli.deck.legacy.murty_cards import read_murty
 
-        return read_murty(hopper, fortran, supplied)
+        return read_murty(card_reader, fortran, supplied)
     except InputError as error:
         place = error.place
         if place and place.line and job_control.is_surely_cdc_card(place.text):

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlsq_cli.deck.formatted.fields import LAST_COLUMN, Rows
 from nlsq_cli.deck.formatted.specification import parse_format
-from nlsq_cli.deck.legacy.card_reader import ControlCard, Hopper, Slot, whole_card
+from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, whole_card
 from nlsq_cli.deck.legacy.data_cards import Order, line_numbers, read_cards
 from nlsq_cli.deck.legacy.deck_sections import is_format_card
 from nlsq_cli.deck.legacy.legacy_fit import LegacyDeck, LegacyFit, Supplied
@@ -42,16 +42,16 @@ _STEPS_ON_CARD = 8
 _STEP_WIDTH = 10
 
 
-def read_murty(hopper: Hopper, fortran: Sequence[Line], supplied: Supplied) -> LegacyDeck:
-    card_1 = _checked_card_1(hopper.read(hopper.take("control card 1"), CARD_1))
+def read_murty(card_reader: CardReader, fortran: Sequence[Line], supplied: Supplied) -> LegacyDeck:
+    card_1 = _checked_card_1(card_reader.read(card_reader.take("control card 1"), CARD_1))
     count = card_1.whole("parameters")
     function = murty_model(fortran, supplied, count, whole_card(card_1.line))
-    steps = _read_steps(hopper, count) if card_1.whole("steps") else ()
-    card_3 = _checked_card_3(hopper.read(_take_numeric(hopper, "control card 3"), CARD_3))
-    first_format, first = _read_vertices(hopper, card_3, "first_vertex", count)
-    others_format, others = _read_vertices(hopper, card_3, "other_vertices", count)
+    steps = _read_steps(card_reader, count) if card_1.whole("steps") else ()
+    card_3 = _checked_card_3(card_reader.read(_take_numeric(card_reader, "control card 3"), CARD_3))
+    first_format, first = _read_vertices(card_reader, card_3, "first_vertex", count)
+    others_format, others = _read_vertices(card_reader, card_3, "other_vertices", count)
     vertices = _first_simplex(card_1, steps, first, others)
-    data_format, rows, columns = _read_data(hopper, card_1, function)
+    data_format, rows, columns = _read_data(card_reader, card_1, function)
     controls = {name: card_1.numbers[name] for name in ("reflection", "expansion", "contraction")}
     controls |= {"epsilon": card_3.numbers["epsilon"], "iterations": card_3.whole("iterations")}
     settings = MurtySettings(
@@ -80,7 +80,7 @@ def read_murty(hopper: Hopper, fortran: Sequence[Line], supplied: Supplied) -> L
         method=Method("simplex", controls),
         settings=settings,
         place=whole_card(first.first_cards[0]) if first else card_3.place("first_vertex"),
-        warnings=function.warnings + hopper.reader.warnings,
+        warnings=function.warnings + card_reader.reader.warnings,
     )
     return LegacyDeck((fit,))
 
@@ -110,38 +110,40 @@ def _checked_card_3(card: ControlCard) -> ControlCard:
     return card
 
 
-def _take_numeric(hopper: Hopper, what: str) -> Line:
-    card = hopper.take(what)
+def _take_numeric(card_reader: CardReader, what: str) -> Line:
+    card = card_reader.take(what)
     if is_format_card(card):
         hint = "a card is missing or out of order; card 2 is read if column 22 of card 1 is 1"
         raise InputError(f"{what} is expected here, not a format", whole_card(card), hint)
     return card
 
 
-def _read_steps(hopper: Hopper, count: int) -> tuple[float, ...]:
+def _read_steps(card_reader: CardReader, count: int) -> tuple[float, ...]:
     steps: list[float] = []
     while (done := len(steps)) < count:
         slots = {}
         for index in range(min(count - done, _STEPS_ON_CARD)):
             name, start = f"step of B({done + index + 1})", _STEP_WIDTH * index
             slots[name] = Slot(start + 1, start + _STEP_WIDTH, "F", name, decimals=4)
-        steps += hopper.read(_take_numeric(hopper, "control card 2"), slots).numbers.values()
+        steps += card_reader.read(
+            _take_numeric(card_reader, "control card 2"), slots
+        ).numbers.values()
     return tuple(map(float, steps))
 
 
 def _read_vertices(
-    hopper: Hopper, card_3: ControlCard, flag: str, count: int
+    card_reader: CardReader, card_3: ControlCard, flag: str, count: int
 ) -> tuple[str, Rows | None]:
     if not card_3.whole(flag):
         return "", None
     first, length = (1, 1) if flag == "first_vertex" else (2, count)
-    form = hopper.read_format(f"the {flag.replace('_', ' ')}")
+    form = card_reader.read_format(f"the {flag.replace('_', ' ')}")
 
     def describe(row: int, position: int) -> str:
         return f"B({position + 1}) of vertex {first + row}"
 
     order = Order(form, count, length, "given vertices", describe, card_3.place(flag))
-    return form.text, read_cards(hopper, hopper.take_until(_ends_data), order)
+    return form.text, read_cards(card_reader, card_reader.take_until(_ends_data), order)
 
 
 def _first_simplex(
@@ -162,9 +164,9 @@ def _first_simplex(
 
 
 def _read_data(
-    hopper: Hopper, card_1: ControlCard, function: MurtyModel
+    card_reader: CardReader, card_1: ControlCard, function: MurtyModel
 ) -> tuple[str, Rows, dict[str, Array]]:
-    form = hopper.read_format("the data")
+    form = card_reader.read_format("the data")
     names = function.numbers_read(form)
 
     def describe(row: int, position: int) -> str:
@@ -172,34 +174,38 @@ def _read_data(
 
     length, source = card_1.whole("observations"), card_1.place("observations")
     order = Order(form, len(names), length, "observations", describe, source)
-    cards = hopper.take_until(_ends_data)
-    following = hopper.peek()
+    cards = card_reader.take_until(_ends_data)
+    following = card_reader.peek()
     if following and is_format_card(following):
         hint = "vertices are read only if column 5 or 10 of control card 3 is 1"
         message = (
             f"this format card is one too many: line {form.source.place().line} has the data's"
         )
         raise InputError(message, whole_card(following), hint)
-    rows = read_cards(hopper, cards, order)
+    rows = read_cards(card_reader, cards, order)
     if following:
-        hopper.note(hopper.take("FINISH"), "the end of the deck")
-    if hopper.peek():
-        raise InputError("this card comes after FINISH", hopper.here(), "FINISH must be the last")
-    _warn_of_unread_field(hopper, rows, order, names)
+        card_reader.note(card_reader.take("FINISH"), "the end of the deck")
+    if card_reader.peek():
+        raise InputError(
+            "this card comes after FINISH", card_reader.here(), "FINISH must be the last"
+        )
+    _warn_of_unread_field(card_reader, rows, order, names)
     columns = dict(zip(names, rows.values, strict=True))
     if function.case_number:
         columns[function.case_number] = np.arange(1.0, length + 1)
     return form.text, rows, columns
 
 
-def _warn_of_unread_field(hopper: Hopper, rows: Rows, order: Order, names: Sequence[str]) -> None:
+def _warn_of_unread_field(
+    card_reader: CardReader, rows: Rows, order: Order, names: Sequence[str]
+) -> None:
     """The model decides how many numbers are read, so a further one may be the true Y."""
     if order.form.is_free:
         return
     field, card = order.form.plan(order.size + 1).fields[-1], rows.first_cards[0]
     text = card.text[:LAST_COLUMN][field.start : field.end]
     if field.card == 0 and any(map(str.isdigit, text)):
-        hopper.reader.warn(
+        card_reader.reader.warn(
             "unread_fields",
             f"line {card.number}: an observation is read as {', '.join(names)}, so the number in "
             f"{field.columns} is not read. To pass over a field, put nX in the format.",

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from nlsq_cli.limits import MAX_GRAPH_NODES
-from nlsq_cli.model.graph.nodes import Node, Operand, ancestry
+from nlsq_cli.model.graph.nodes import Node, Operand, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
 
 _ROOM_FOR_DERIVATIVES = 20  # times the limit on the model itself
@@ -22,7 +22,7 @@ def gradients(roots: Sequence[Node], parameters: Sequence[Node]) -> list[list[No
     graph.limit = _ROOM_FOR_DERIVATIVES * MAX_GRAPH_NODES
     zero, one = graph.zero, graph.one
     slopes: dict[Node, dict[int, Node]] = {node: {j: one} for j, node in enumerate(parameters)}
-    for node in ancestry(roots):
+    for node in topological_order(roots):
         if any(slopes.get(arg) for arg in node.args):
             graph.place = node.place
             slopes[node] = _slopes_of(node, [slopes.get(arg, {}) for arg in node.args], zero)
@@ -36,7 +36,7 @@ def rounding_bound(root: Node) -> Node:
     recurrence, through which such bounds grow exponentially while the errors do not.
     """
     zero = root.graph.zero
-    nodes = [node for node in ancestry([root]) if node.mask and node.args]
+    nodes = [node for node in topological_order([root]) if node.mask and node.args]
     if len(nodes) > _MAX_BOUNDED_NODES:
         return zero
     rounded = {n for node in nodes if node.op in ("add", "sub") for n in (node, *node.args)}

@@ -11,7 +11,7 @@ import numpy as np
 from nlsq_cli.errors import Place
 from nlsq_cli.model.base import Inputs, Model, ValuesNear, case_count
 from nlsq_cli.model.graph.derivatives import gradients, rounding_bound
-from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.model.graph.program import Program
 from nlsq_cli.util.arrays import EPSILON, Array
@@ -40,7 +40,7 @@ class GraphModel(Model):
         self.partials = list(partials or gradients([root], self.parameter_nodes)[0])
         self._usual_form = usual_form
         outputs = [root, *self.partials]
-        nodes = ancestry(outputs)
+        nodes = topological_order(outputs)
         self.variable_nodes = [node for node in nodes if node.op == "variable"]
         self.variables = tuple(node.key for node in self.variable_nodes)
         wanted = [*self.variable_nodes, *outputs, *(a for n in nodes if n.mask for a in n.args)]
@@ -109,7 +109,7 @@ class GraphModel(Model):
     def linear_parameters(self, among: Sequence[int]) -> tuple[int, ...]:
         masks = [node.mask for node in self.parameter_nodes]
         excluded = 0
-        for node in ancestry([self.root]):
+        for node in topological_order([self.root]):
             if node.args and OPERATIONS[node.op].partials is None:
                 excluded |= node.args[0].mask if node.op == "select" else node.mask
         candidates = [j for j in among if not masks[j] & (self.partials[j].mask | excluded)]
@@ -155,7 +155,7 @@ class GraphModel(Model):
 
     @cached_property
     def _every_node(self) -> tuple[list[Node], Program]:
-        nodes = ancestry([self.root])
+        nodes = topological_order([self.root])
         return nodes, self.program(nodes)
 
     @cached_property

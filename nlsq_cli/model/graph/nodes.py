@@ -113,7 +113,7 @@ class Graph:
     def substitute(self, root: Node, replacements: Mapping[Node, Node]) -> Node:
         """A copy of `root` in this graph, with some of its nodes replaced."""
         copies = dict(replacements)
-        for node in ancestry([root]):
+        for node in topological_order([root]):
             if node in copies:
                 continue
             self.place = node.place
@@ -137,7 +137,7 @@ class Graph:
         return node
 
 
-def ancestry(roots: Iterable[Node], known: Iterable[Node] = ()) -> list[Node]:
+def topological_order(roots: Iterable[Node], known: Iterable[Node] = ()) -> list[Node]:
     """The roots and all that they need, operands first, looking no further back than `known`."""
     stop = set(known)
     seen = set(roots)

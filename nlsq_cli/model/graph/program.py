@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
 
 
@@ -16,7 +16,7 @@ class Program:
 
     def __init__(self, inputs: Sequence[Node], outputs: Sequence[Node]) -> None:
         slots = {node: slot for slot, node in enumerate(inputs)}
-        needed = [node for node in ancestry(outputs, inputs) if node not in slots]
+        needed = [node for node in topological_order(outputs, inputs) if node not in slots]
         slots.update((node, slot) for slot, node in enumerate(needed, len(inputs)))
         last_user = {arg: node for node in needed for arg in node.args}
         for node in outputs:

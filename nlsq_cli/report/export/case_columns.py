@@ -9,7 +9,7 @@ import numpy as np
 from nlsq_cli.records import fields_of
 from nlsq_cli.solution import GROUP_VARIABLE
 from nlsq_cli.stats.diagnostics.influence import cases_of_each
-from nlsq_cli.stats.fit_arrays import Stack
+from nlsq_cli.stats.fit_arrays import FitArrays
 
 if TYPE_CHECKING:
     from nlsq_cli.solution import Analysis
@@ -20,7 +20,7 @@ def case_columns(analysis: Analysis) -> tuple[dict[str, Array], dict[str, Array]
     """The variables; and the results, under their names in JSON, with the weights if any."""
     problem = analysis.problem
     with np.errstate(all="ignore"):
-        stack = Stack(problem, analysis.solutions)
+        stack = FitArrays(problem, analysis.solutions)
         parts = [fit.cases for fit in analysis.fits if fit.cases] or cases_of_each(stack)
     order = slice(None) if len(parts) == 1 else np.concatenate(list(stack.case_sets))
     results = {}

@@ -15,7 +15,7 @@ from nlsq_cli.report.legacy import parts
 from nlsq_cli.report.legacy.parts import folded, folded_text
 from nlsq_cli.report.numbers import MISSING, OFF_TIE, decimals, fortran_e, fortran_f
 from nlsq_cli.report.plots.printer_plot import ROWS, grid_plot
-from nlsq_cli.report.standard.precision import Shown
+from nlsq_cli.report.standard.precision import FitFormatter
 from nlsq_cli.report.standard.text_table import wrapped
 from nlsq_cli.util.arrays import Array
 
@@ -34,7 +34,7 @@ def listing(analysis: Analysis) -> list[str]:
     problem = analysis.problem
     settings = problem.legacy
     assert isinstance(settings, Bmdx85Settings)
-    shown = Shown(problem, analysis.solutions[0], analysis.fits[0])
+    shown = FitFormatter(problem, analysis.solutions[0], analysis.fits[0])
     lines = _settings(problem, settings) + _bounds(problem) + _log(problem, shown)
     if (cases := shown.fit.cases) and not shown.failed:
         means = _means(problem)
@@ -104,7 +104,7 @@ def _bounds(problem: Problem) -> list[str]:
     return lines
 
 
-def _log(problem: Problem, shown: Shown) -> list[str]:
+def _log(problem: Problem, shown: FitFormatter) -> list[str]:
     df = shown.fit.df
     middle, last = ("MEAN", "SQUARE") if df > 0 else ("SUM OF", "SQUARES")
     lines = [
@@ -120,7 +120,7 @@ def _log(problem: Problem, shown: Shown) -> list[str]:
     return lines
 
 
-def _uncertainty(problem: Problem, shown: Shown) -> list[str]:
+def _uncertainty(problem: Problem, shown: FitFormatter) -> list[str]:
     """From the parameters that entered the last regression, as in the original."""
     covariance = shown.solution.run.entered_covariance
     if covariance is None:
@@ -161,7 +161,7 @@ def _means(problem: Problem) -> dict[str, float]:
     return means
 
 
-def _parameters_and_means(shown: Shown, means: Mapping[str, float]) -> list[str]:
+def _parameters_and_means(shown: FitFormatter, means: Mapping[str, float]) -> list[str]:
     theta = parts.parameters(shown, shown.solution.theta.tolist())
     return [
         "",
@@ -172,7 +172,7 @@ def _parameters_and_means(shown: Shown, means: Mapping[str, float]) -> list[str]
     ]
 
 
-def _case_table(shown: Shown, cases: Cases, fitted: Array, residuals: Array) -> list[str]:
+def _case_table(shown: FitFormatter, cases: Cases, fitted: Array, residuals: Array) -> list[str]:
     lines = [
         "",
         "  CASE      F (CALC)           Y-F      STANDARD       VARIABLES AS ENTERED DURING INPUT",
@@ -191,7 +191,7 @@ def _case_table(shown: Shown, cases: Cases, fitted: Array, residuals: Array) -> 
 
 
 def _function_plot(
-    problem: Problem, shown: Shown, number: int, means: Mapping[str, float], width: int
+    problem: Problem, shown: FitFormatter, number: int, means: Mapping[str, float], width: int
 ) -> list[str]:
     name = list(problem.variables)[number - 1]
     share, column = np.arange(_CURVE_POINTS) / (_CURVE_POINTS - 1), problem.variables[name]

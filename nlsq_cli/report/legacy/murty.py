@@ -13,7 +13,7 @@ from nlsq_cli.method_controls import controls_of
 from nlsq_cli.report.legacy import parts
 from nlsq_cli.report.legacy.parts import folded, folded_text
 from nlsq_cli.report.numbers import MISSING, fortran_d, fortran_f
-from nlsq_cli.report.standard.precision import Shown
+from nlsq_cli.report.standard.precision import FitFormatter
 from nlsq_cli.results import Status
 from nlsq_cli.util.arrays import Array
 
@@ -34,7 +34,7 @@ def listing(analysis: Analysis, punch_in_listing: bool) -> list[str]:
     problem, run = analysis.problem, analysis.solutions[0].run
     settings = problem.legacy
     assert isinstance(settings, MurtySettings)
-    shown = Shown(problem, analysis.solutions[0], analysis.fits[0])
+    shown = FitFormatter(problem, analysis.solutions[0], analysis.fits[0])
     lines = ["MURTY'S SIMPLEX PROGRAM FOR ESTIMATING COEFFICIENTS IN NONLINEAR MODELS"]
     lines += folded_text("", problem.title) if problem.title else []
     lines += _control_values(problem, settings) + _input(problem, settings)
@@ -121,7 +121,7 @@ def _input(problem: Problem, settings: MurtySettings) -> list[str]:
     return lines + _rows(np.column_stack(list(problem.variables.values())))
 
 
-def _state(shown: Shown, simplex: Simplex, z_when: str, vertices_when: str) -> list[str]:
+def _state(shown: FitFormatter, simplex: Simplex, z_when: str, vertices_when: str) -> list[str]:
     counts = (
         simplex.reflections,
         simplex.expansions,
@@ -140,7 +140,7 @@ def _state(shown: Shown, simplex: Simplex, z_when: str, vertices_when: str) -> l
     ]
 
 
-def _z_values(shown: Shown, z: Array) -> list[str]:
+def _z_values(shown: FitFormatter, z: Array) -> list[str]:
     return _row(parts.sum_of_squares(shown, value) for value in z.tolist())
 
 
@@ -152,7 +152,7 @@ def _case_table(observed: Array, fitted: Array, residuals: Array) -> list[str]:
     return ["", "".join(heading.rjust(_CELL) for heading in headings), *_rows(table)]
 
 
-def _other_statistics(problem: Problem, shown: Shown, fitted: Array) -> list[str]:
+def _other_statistics(problem: Problem, shown: FitFormatter, fitted: Array) -> list[str]:
     both, count = np.array([problem.observed, fitted]), shown.fit.n
     if problem.weights is not None:
         both = both[:, problem.weights > 0]
@@ -188,7 +188,7 @@ def _other_statistics(problem: Problem, shown: Shown, fitted: Array) -> list[str
     return lines
 
 
-def _standard_errors(shown: Shown, coefficients: Sequence[float]) -> list[str]:
+def _standard_errors(shown: FitFormatter, coefficients: Sequence[float]) -> list[str]:
     lines = ["", "STANDARD ERRORS OF THE COEFFICIENTS"]
     lines.append(f"{'':8}{'COEFFICIENT':>{_CELL}}{'STANDARD ERROR':>{_CELL}}")
     for (name, parameter), value in zip(shown.fit.parameters.items(), coefficients, strict=True):

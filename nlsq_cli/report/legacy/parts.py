@@ -17,7 +17,7 @@ from nlsq_cli.util.arrays import EPSILON, Array
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Cases
 
 PAGE_WIDTH = 132
@@ -46,12 +46,12 @@ def above_noise(value: float, noise: float) -> float:
     return value if abs(value) > 1e11 * noise else round(value, -math.ceil(math.log10(noise)))
 
 
-def sum_of_squares(shown: Shown, value: float) -> float:
+def sum_of_squares(shown: FitFormatter, value: float) -> float:
     rounding_sse = shown.solution.rounding_sse
     return above_noise(value, math.sqrt(rounding_sse) * math.sqrt(abs(value)))
 
 
-def parameters(shown: Shown, theta: Iterable[float]) -> list[float]:
+def parameters(shown: FitFormatter, theta: Iterable[float]) -> list[float]:
     """With 0 for any value that is only noise, which can be judged at a minimum alone."""
     converged, states = shown.fit.status is Status.CONVERGED, shown.solution.states
     return [
@@ -60,7 +60,9 @@ def parameters(shown: Shown, theta: Iterable[float]) -> list[float]:
     ]
 
 
-def fitted_and_residuals(problem: Problem, shown: Shown, cases: Cases) -> tuple[Array, Array]:
+def fitted_and_residuals(
+    problem: Problem, shown: FitFormatter, cases: Cases
+) -> tuple[Array, Array]:
     weights = np.ones(len(cases.observed)) if problem.weights is None else problem.weights
     counted = weights > 0
     with np.errstate(all="ignore"):
@@ -73,7 +75,7 @@ def fitted_and_residuals(problem: Problem, shown: Shown, cases: Cases) -> tuple[
     return np.where(residuals == 0, cases.observed, cases.fitted), residuals
 
 
-def variance_table(shown: Shown) -> list[str]:
+def variance_table(shown: FitFormatter) -> list[str]:
     anova, r_squared = shown.fit.anova, shown.fit.r_squared
     if anova is None:
         return []
@@ -100,7 +102,7 @@ def residual_plot(number: int, x: Array, residuals: Array, width: int) -> list[s
     return ["", f"PLOT OF RESIDUALS WITH RESPECT TO VARIABLE {number}", "", *plot]
 
 
-def closing(shown: Shown) -> list[str]:
+def closing(shown: FitFormatter) -> list[str]:
     """The verdict and the notes, unless all is well."""
     fit = shown.fit
     if fit.status is Status.CONVERGED and not (fit.warnings or fit.notes or shown.solution.origin):

@@ -14,7 +14,7 @@ from nlsq_cli.report.standard.text_table import Column, numbers, section, table,
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.solution import Analysis
     from nlsq_cli.util.arrays import Array
 
@@ -24,7 +24,7 @@ _INFLUENCE = {"leverage": "leverage", "studentized": "studentized", "cooks": "Co
 _EVEN_SHARE = 1e-3  # of the largest value; if most values are smaller, each gets an exponent
 
 
-def case_table(analysis: Analysis, fits: Sequence[Shown]) -> list[str]:
+def case_table(analysis: Analysis, fits: Sequence[FitFormatter]) -> list[str]:
     if all(shown.failed for shown in fits):
         return []
     problem = analysis.problem

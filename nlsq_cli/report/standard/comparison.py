@@ -22,7 +22,7 @@ from nlsq_cli.report.standard.verdict import status_words
 from nlsq_cli.results import Status
 
 if TYPE_CHECKING:
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.solution import Analysis
 
 _F_NOISE = 1e-8
@@ -51,7 +51,7 @@ def comparison_table(rivals: Sequence[Analysis]) -> list[str]:
     return section("COMPARISON OF THE FITS", names, table(keys, columns), wrapped(advice))[1:]
 
 
-def sharing_test(analysis: Analysis, shown: Shown) -> list[str]:
+def sharing_test(analysis: Analysis, shown: FitFormatter) -> list[str]:
     test, groups = analysis.against_separate, analysis.problem.groups
     if groups is None or shown.failed or shown.exact:
         return []
@@ -83,7 +83,7 @@ def _name(rival: Analysis) -> str:
     return f"{problem.formula} ({'; '.join(details)})" if details else problem.formula
 
 
-def _row(shown: Shown, rival: Analysis, best: float) -> list[str]:
+def _row(shown: FitFormatter, rival: Analysis, best: float) -> list[str]:
     fit, test = shown.fit, rival.against_previous
     cells = [str(fit.df), shown.sum_of_squares(fit.sse), shown.criterion(fit.aicc)]
     cells.append(decimals(None if fit.aicc is None else fit.aicc - best, 2))

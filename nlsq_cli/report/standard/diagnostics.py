@@ -19,7 +19,7 @@ from nlsq_cli.stats.diagnostics.advice import (
 
 if TYPE_CHECKING:
     from nlsq_cli.findings import Diagnostics
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Estimate
 
 _Row = tuple[str, str, str, str]  # name, value, p, remark
@@ -27,7 +27,7 @@ _REMARK_WIDTH = 36
 _NOISE = 1e-7  # in a measure without units, which is 0 for a linear model
 
 
-def diagnostic_tables(shown: Shown) -> list[str]:
+def diagnostic_tables(shown: FitFormatter) -> list[str]:
     found = shown.fit.diagnostics
     if found is None:
         return []
@@ -70,7 +70,7 @@ def _of_model(found: Diagnostics) -> list[_Row]:
     ]
 
 
-def _of_residuals(shown: Shown, found: Diagnostics) -> list[_Row]:
+def _of_residuals(shown: FitFormatter, found: Diagnostics) -> list[_Row]:
     def test(name: str, value: str, p: float | None, fine: str, poor: str) -> _Row:
         if p is None:
             return name, value, "", ""
@@ -108,14 +108,14 @@ def _of_residuals(shown: Shown, found: Diagnostics) -> list[_Row]:
     ]
 
 
-def _on_serial(shown: Shown, found: Diagnostics) -> str:
+def _on_serial(shown: FitFormatter, found: Diagnostics) -> str:
     if found.durbin_watson is None:
         return ""
     alike = neighbours_are_alike(found.durbin_watson, shown.fit.n)
     return "neighbouring residuals are alike" if alike else "no sign of a serial drift"
 
 
-def _of_parameters(shown: Shown) -> list[str]:
+def _of_parameters(shown: FitFormatter) -> list[str]:
     rows = {name: row for name, row in shown.fit.parameters.items() if row.skewness is not None}
     if not rows:
         return []

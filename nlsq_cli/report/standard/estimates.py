@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from nlsq_cli.problem import Problem, Requests
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Estimate
 
 STATE_WORDS = {
@@ -46,7 +46,7 @@ def intervals_name(requests: Requests) -> str:
     return f"{percent(requests.level)} {_INTERVAL_NAMES[requests.interval]} intervals"
 
 
-def parameter_table(problem: Problem, shown: Shown) -> list[str]:
+def parameter_table(problem: Problem, shown: FitFormatter) -> list[str]:
     if shown.failed:
         return []
     rows = [_parameter_row(shown, j, row) for j, row in enumerate(shown.fit.parameters.values())]
@@ -57,7 +57,7 @@ def parameter_table(problem: Problem, shown: Shown) -> list[str]:
     return section(f"PARAMETERS (with {intervals_name(problem.requests)})", body)
 
 
-def variance_table(shown: Shown) -> list[str]:
+def variance_table(shown: FitFormatter) -> list[str]:
     fit, anova = shown.fit, shown.fit.anova
     if anova is None or shown.failed:
         return []
@@ -81,7 +81,7 @@ def variance_table(shown: Shown) -> list[str]:
     return section("ANALYSIS OF VARIANCE", table([words("", rows)], columns) + wrapped(summary))
 
 
-def correlation_matrix(shown: Shown) -> list[str]:
+def correlation_matrix(shown: FitFormatter) -> list[str]:
     free = [j for j, state in enumerate(shown.solution.states) if state is State.FREE]
     if len(free) < 2 or not shown.has_scatter:
         return []
@@ -90,7 +90,7 @@ def correlation_matrix(shown: Shown) -> list[str]:
     return section("CORRELATIONS OF THE ESTIMATES", body)
 
 
-def r_matrix(shown: Shown) -> list[str]:
+def r_matrix(shown: FitFormatter) -> list[str]:
     if shown.failed:
         return []
     matrix = shown.fit.r_matrix
@@ -110,7 +110,7 @@ def r_matrix(shown: Shown) -> list[str]:
     return section("R MATRIX OF THE JACOBIAN", body)
 
 
-def _parameter_row(shown: Shown, index: int, row: Estimate) -> list[str]:
+def _parameter_row(shown: FitFormatter, index: int, row: Estimate) -> list[str]:
     estimate = shown.parameter(index, row.estimate, se=row.se)
     if row.state is not State.FREE:
         return [estimate, STATE_WORDS[row.state], "", "", "", ""]
@@ -121,7 +121,9 @@ def _parameter_row(shown: Shown, index: int, row: Estimate) -> list[str]:
     return [estimate, error, t, probability(row.p), *shown.parameter_interval(row)]
 
 
-def _matrix(shown: Shown, among: Sequence[int], cell: Callable[[int, int], str]) -> list[str]:
+def _matrix(
+    shown: FitFormatter, among: Sequence[int], cell: Callable[[int, int], str]
+) -> list[str]:
     names = list(shown.fit.parameters)
     columns: list[Column] = [numbers(names[j], (cell(i, j) for i in among)) for j in among]
     return table([words("", (names[i] for i in among))], columns)

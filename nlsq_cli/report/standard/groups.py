@@ -22,7 +22,7 @@ from nlsq_cli.results import State, Status
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
 
 
 class _Style(NamedTuple):
@@ -47,7 +47,7 @@ def label_columns(groups: Sequence[Mapping[str, str] | None]) -> list[Column]:
     return [words(name, (group[name] for group in groups if group)) for name in names]
 
 
-def group_table(problem: Problem, fits: Sequence[Shown]) -> list[str]:
+def group_table(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
     """With as many digits as let the table fit the page."""
     keys = label_columns([shown.fit.group for shown in fits])
     keys.append(numbers("n", (str(shown.fit.n) for shown in fits)))
@@ -60,7 +60,7 @@ def group_table(problem: Problem, fits: Sequence[Shown]) -> list[str]:
     return section("PARAMETERS OF EACH GROUP", table(keys, columns), _legend(fits))
 
 
-def interval_table(problem: Problem, fits: Sequence[Shown]) -> list[str]:
+def interval_table(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
     columns = []
     for _, name in _fitted(problem):
         ends = [shown.parameter_interval(shown.fit.parameters[name]) for shown in fits]
@@ -71,7 +71,7 @@ def interval_table(problem: Problem, fits: Sequence[Shown]) -> list[str]:
     return section(heading, table(keys, columns))
 
 
-def _status(shown: Shown) -> str:
+def _status(shown: FitFormatter) -> str:
     status = shown.fit.status
     return "ok" if status is Status.CONVERGED else status_words(status).upper()
 
@@ -80,7 +80,7 @@ def _fitted(problem: Problem) -> list[tuple[int, str]]:
     return [(j, p.name) for j, p in enumerate(problem.parameters) if not p.fixed]
 
 
-def _columns(problem: Problem, fits: Sequence[Shown], style: _Style) -> list[Column]:
+def _columns(problem: Problem, fits: Sequence[FitFormatter], style: _Style) -> list[Column]:
     columns = []
     for index, name in _fitted(problem):
         estimates, errors = zip(*_cells(fits, index, name, style), strict=True)
@@ -92,7 +92,7 @@ def _columns(problem: Problem, fits: Sequence[Shown], style: _Style) -> list[Col
 
 
 def _cells(
-    fits: Sequence[Shown], index: int, name: str, style: _Style
+    fits: Sequence[FitFormatter], index: int, name: str, style: _Style
 ) -> Iterable[tuple[str, str]]:
     for shown in fits:
         row = shown.fit.parameters[name]
@@ -103,7 +103,7 @@ def _cells(
             yield estimate, _MARKS.get(row.state) or shown.error(row.se, style.error_digits)
 
 
-def _legend(fits: Sequence[Shown]) -> list[str]:
+def _legend(fits: Sequence[FitFormatter]) -> list[str]:
     states = {state for shown in fits if not shown.failed for state in shown.solution.states}
     marks = [
         f"{_MARKS[state]}: {text}" for state, text in _MARK_MEANINGS.items() if state in states

@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from nlsq_cli.findings import Derived, Inversion, Prediction
     from nlsq_cli.model.base import Model
     from nlsq_cli.problem import Problem
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
 
 _GRID_NOISE = 1e-12  # of the largest value: what building a grid may leave in place of zero
 _ROOT_NOISE = 1e-9  # of the predictor's range
 _PREDICTION_DIGITS = 6
 
 
-def inference_tables(problem: Problem, fits: Sequence[Shown]) -> list[str]:
+def inference_tables(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
     level = percent(problem.requests.level)
     intervals = f"(with {level} delta-method intervals)"
     return [
@@ -42,7 +42,7 @@ def inference_tables(problem: Problem, fits: Sequence[Shown]) -> list[str]:
     ]
 
 
-def _derived(problem: Problem, fits: Sequence[Shown]) -> list[str]:
+def _derived(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
     found = [(shown, *item) for shown in fits for item in (shown.fit.derived or {}).items()]
     if not found:
         return []
@@ -54,7 +54,7 @@ def _derived(problem: Problem, fits: Sequence[Shown]) -> list[str]:
     return table(keys, [*columns, beside(lower, upper)])
 
 
-def _derived_row(shown: Shown, row: Derived, function: Model | None) -> list[str]:
+def _derived_row(shown: FitFormatter, row: Derived, function: Model | None) -> list[str]:
     noise = 0.0
     if row.se is None and function and not shown.failed:
         gradient = function.jacobian(shown.solution.theta[None], function.prepare({}))[1]
@@ -63,7 +63,7 @@ def _derived_row(shown: Shown, row: Derived, function: Model | None) -> list[str
     return [shown.quantity(row.estimate, row.se, noise), shown.error(row.se), *ends]
 
 
-def _predictions(problem: Problem, fits: Sequence[Shown]) -> list[str]:
+def _predictions(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
     found = [(shown, row) for shown in fits for row in shown.fit.predictions]
     if not found:
         return []
@@ -76,7 +76,7 @@ def _predictions(problem: Problem, fits: Sequence[Shown]) -> list[str]:
     return table(keys + places, [fit, error, beside(*ends[:2]), beside(*ends[2:])])
 
 
-def _prediction_row(shown: Shown, row: Prediction, noise: float) -> list[str]:
+def _prediction_row(shown: FitFormatter, row: Prediction, noise: float) -> list[str]:
     def ends(lower: float | None, upper: float | None) -> list[str]:
         if lower is None and upper is None:
             return [MISSING, MISSING]
@@ -90,7 +90,7 @@ def _prediction_row(shown: Shown, row: Prediction, noise: float) -> list[str]:
     ]
 
 
-def _inversions(problem: Problem, fits: Sequence[Shown]) -> list[str]:
+def _inversions(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
     found = [(shown, row) for shown in fits for row in shown.fit.inversions]
     if not found:
         return []
@@ -103,7 +103,7 @@ def _inversions(problem: Problem, fits: Sequence[Shown]) -> list[str]:
     return table(keys, [estimate, beside(*ends)])
 
 
-def _inversion_row(shown: Shown, row: Inversion, noise: float) -> list[str]:
+def _inversion_row(shown: FitFormatter, row: Inversion, noise: float) -> list[str]:
     if row.estimate is None and row.lower is None and row.upper is None:
         return [MISSING] * 3
     ends = shown.interval(row.lower, row.upper, row.estimate, None)

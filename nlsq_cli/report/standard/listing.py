@@ -7,7 +7,7 @@ import numpy as np
 from nlsq_cli.report.formats import asks_for_intervals
 from nlsq_cli.report.standard import estimates, verdict
 from nlsq_cli.report.standard.header import header
-from nlsq_cli.report.standard.precision import Shown, shown_fits
+from nlsq_cli.report.standard.precision import FitFormatter, shown_fits
 from nlsq_cli.report.standard.progress import iteration_log, runners_up
 from nlsq_cli.report.standard.text_table import WIDTH, shortened
 from nlsq_cli.solution import Analysis
@@ -39,7 +39,7 @@ def supplement(analysis: Analysis) -> list[str]:
     return lines
 
 
-def _one_fit(analysis: Analysis, shown: Shown) -> list[str]:
+def _one_fit(analysis: Analysis, shown: FitFormatter) -> list[str]:
     problem, asked = analysis.problem, analysis.problem.requests.sections
     usual = "brief" not in asked
     lines = runners_up(shown) if usual or problem.method.name == "grid" else []
@@ -62,7 +62,7 @@ def _one_fit(analysis: Analysis, shown: Shown) -> list[str]:
     return lines
 
 
-def _groups(analysis: Analysis, fits: list[Shown]) -> list[str]:
+def _groups(analysis: Analysis, fits: list[FitFormatter]) -> list[str]:
     from nlsq_cli.report.standard import groups
 
     problem = analysis.problem
@@ -75,12 +75,12 @@ def _groups(analysis: Analysis, fits: list[Shown]) -> list[str]:
     return lines
 
 
-def _each_group(analysis: Analysis, fits: list[Shown]) -> list[str]:
-    from nlsq_cli.stats.fit_arrays import Stack
+def _each_group(analysis: Analysis, fits: list[FitFormatter]) -> list[str]:
+    from nlsq_cli.stats.fit_arrays import FitArrays
 
     asked = analysis.problem.requests.sections
     with np.errstate(all="ignore"):
-        stack = Stack(analysis.problem, analysis.solutions)
+        stack = FitArrays(analysis.problem, analysis.solutions)
     lines = []
     for member, shown in enumerate(fits):
         own = iteration_log(shown, whole=True) if "iterations" in asked else []
@@ -92,7 +92,7 @@ def _each_group(analysis: Analysis, fits: list[Shown]) -> list[str]:
     return lines
 
 
-def _inference(analysis: Analysis, fits: list[Shown]) -> list[str]:
+def _inference(analysis: Analysis, fits: list[FitFormatter]) -> list[str]:
     requests = analysis.problem.requests
     if not (requests.derive or requests.invert or requests.predict is not None):
         return []
@@ -107,7 +107,7 @@ def _plots(analysis: Analysis) -> list[str]:
     return fit_plots(analysis)
 
 
-def _diagnostics(shown: Shown) -> list[str]:
+def _diagnostics(shown: FitFormatter) -> list[str]:
     fit = shown.fit
     if fit.diagnostics is None:
         return []

@@ -33,7 +33,7 @@ _SOLVER_SHARE = 1e-8  # with exact or central derivatives
 _FORWARD_SOLVER_SHARE = 1e-5
 
 
-class Shown:
+class FitFormatter:
     """A fit, and the way to print each kind of number in it."""
 
     def __init__(self, problem: Problem, solution: Solution, fit: Fit) -> None:
@@ -168,6 +168,6 @@ def clear_of_rounding(solution: Solution) -> bool:
     return _CLEAR * solution.rounding_sse < solution.sse < math.inf
 
 
-def shown_fits(analysis: Analysis) -> Iterator[Shown]:
+def shown_fits(analysis: Analysis) -> Iterator[FitFormatter]:
     for solution, fit in zip(analysis.solutions, analysis.fits, strict=True):
-        yield Shown(analysis.problem, solution, fit)
+        yield FitFormatter(analysis.problem, solution, fit)

@@ -18,7 +18,7 @@ from nlsq_cli.results import State, Status
 from nlsq_cli.util.wording import counted
 
 if TYPE_CHECKING:
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Iteration
 
 _SSE_DIGITS = 6
@@ -30,7 +30,7 @@ _WITH_TOLERANCES = ("marquardt", "trust-region", "gauss-newton", "simplex")
 _COUNTED = (*_WITH_TOLERANCES, "newton", "bfgs", "steepest", "secant")
 
 
-def iteration_log(shown: Shown, *, whole: bool) -> list[str]:
+def iteration_log(shown: FitFormatter, *, whole: bool) -> list[str]:
     """It ends where the printed digits stop changing: rounding decides what steps come after."""
     steps = shown.solution.run.iterations
     count = len(steps)
@@ -55,7 +55,7 @@ def iteration_log(shown: Shown, *, whole: bool) -> list[str]:
     return section("ITERATIONS (until these digits stop changing)", body)
 
 
-def runners_up(shown: Shown) -> list[str]:
+def runners_up(shown: FitFormatter) -> list[str]:
     points = shown.solution.run.runners_up
     if not points:
         return []
@@ -63,7 +63,7 @@ def runners_up(shown: Shown) -> list[str]:
     return section("BEST POINTS OF THE GRID", table([ranks], _columns(shown, points)))
 
 
-def _ending(shown: Shown) -> list[str]:
+def _ending(shown: FitFormatter) -> list[str]:
     """How long a named method took, and the rule that stopped it if the verdict will not say."""
     fit = shown.fit
     if fit.method not in _COUNTED or shown.exact or fit.status is Status.EVALUATED:
@@ -73,7 +73,7 @@ def _ending(shown: Shown) -> list[str]:
     return wrapped(f"Stopped after {count}. {shown.solution.run.message if by_rule else ''}")
 
 
-def _moving(shown: Shown) -> dict[int, str]:
+def _moving(shown: FitFormatter) -> dict[int, str]:
     rows = enumerate(zip(shown.fit.parameters, shown.solution.states, strict=True))
     return {
         j: name
@@ -82,17 +82,17 @@ def _moving(shown: Shown) -> dict[int, str]:
     }
 
 
-def _row(shown: Shown, step: Iteration) -> list[str]:
+def _row(shown: FitFormatter, step: Iteration) -> list[str]:
     values = (shown.parameter(j, step.parameters[j], _PARAMETER_DIGITS) for j in _moving(shown))
     return [shown.sum_of_squares(step.sse, _SSE_DIGITS), *values]
 
 
-def _alike(shown: Shown, step: Iteration, last: Iteration) -> bool:
+def _alike(shown: FitFormatter, step: Iteration, last: Iteration) -> bool:
     compared = slice(1 if shown.is_near_rounding(step.sse) else 0, None)
     return _row(shown, step)[compared] == _row(shown, last)[compared]
 
 
-def _columns(shown: Shown, steps: Sequence[Iteration | None]) -> list[Column]:
+def _columns(shown: FitFormatter, steps: Sequence[Iteration | None]) -> list[Column]:
     headings = ["SSE", *_moving(shown).values()]
     rows = [_row(shown, step) if step else [""] * len(headings) for step in steps]
     return number_columns(headings, rows)

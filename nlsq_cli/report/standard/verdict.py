@@ -11,7 +11,7 @@ from nlsq_cli.results import State, Status, Stop
 from nlsq_cli.util.wording import counted
 
 if TYPE_CHECKING:
-    from nlsq_cli.report.standard.precision import Shown
+    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Fit
 
 _MEANINGS = {
@@ -36,7 +36,7 @@ def status_words(status: Status) -> str:
     return status.value.replace("_", " ")
 
 
-def verdict(shown: Shown) -> list[str]:
+def verdict(shown: FitFormatter) -> list[str]:
     fit, run = shown.fit, shown.solution.run
     if fit.status is Status.CONVERGED:
         return section("VERDICT: CONVERGED", wrapped(" ".join(_about_the_minimum(shown))))
@@ -86,7 +86,7 @@ def group_name(fit: Fit) -> str:
     return " ".join(shortened(label) for label in (fit.group or {}).values())
 
 
-def _about_the_minimum(shown: Shown) -> list[str]:
+def _about_the_minimum(shown: FitFormatter) -> list[str]:
     """Not which rule stopped the method: at a minimum, rounding chooses among them."""
     states = shown.solution.states
     sentences = ["The model fits exactly." if shown.exact else _MEANINGS[Status.CONVERGED]]

@@ -12,7 +12,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from nlsq_cli.solve.core.bounded_objective import Landscape, Points
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.linear_algebra import dot
 from nlsq_cli.util.arrays import Array
 
@@ -23,59 +23,61 @@ _MOST_REJECTIONS = 24  # in a row, each of which shortens the step twice as much
 _MEMORY_OF_SCALE = 1e8  # a column that shrinks further than this takes D down with it
 
 
-class End(IntEnum):
+class Termination(IntEnum):
     LIMIT = 0
-    ARRIVED = 1
-    STUCK = 2
+    CONVERGED = 1
+    NO_PROGRESS = 2
     UNDEFINED = 3
 
 
-class Descent:
-    """The problems still under way. `points` and `ends` hold the state of all of them."""
+class LevenbergMarquardt:
+    """The problems still under way. `points` and `terminations` hold the state of all of them."""
 
-    def __init__(self, landscape: Landscape, points: Points, tolerance: float = NEAR_ENOUGH):
-        self.landscape, self.points, self.tolerance = landscape, points, tolerance
-        self.ends = np.where(np.isfinite(points.sse), End.LIMIT, End.UNDEFINED)
-        self._rows = np.flatnonzero(self.ends == End.LIMIT)
+    def __init__(self, bounded: BoundedObjective, points: Iterates, tolerance: float = NEAR_ENOUGH):
+        self.bounded, self.points, self.tolerance = bounded, points, tolerance
+        self.terminations = np.where(
+            np.isfinite(points.sse), Termination.LIMIT, Termination.UNDEFINED
+        )
+        self._rows = np.flatnonzero(self.terminations == Termination.LIMIT)
         self._here = points.take(self._rows)
-        self._scale = self._here.tangent.norms[:, :-1].copy()
+        self._scale = self._here.linearization.norms[:, :-1].copy()
         self._damping = np.full(len(self._rows), _FIRST_DAMPING)
         self._rejections = np.zeros(len(self._rows))
-        self._most_rejections = _MOST_REJECTIONS if landscape.nonlinear else 1
+        self._most_rejections = _MOST_REJECTIONS if bounded.nonlinear else 1
 
-    def run(self, trials: int, trail: list[Points] | None = None) -> Descent:
-        """Try up to `trials` steps. `trail` receives the points of a lone problem."""
+    def run(self, trials: int, history: list[Iterates] | None = None) -> LevenbergMarquardt:
+        """Try up to `trials` steps. `history` receives the points of a lone problem."""
         for _ in range(trials):
             if not len(self._rows):
                 break
             accepted = self._try_step()
-            if trail is not None and accepted.any():
-                trail.append(self._here)
+            if history is not None and accepted.any():
+                history.append(self._here)
         self.points.put(self._rows, self._here)
         return self
 
     def keep(self, rows: Array) -> None:
         """Give up on all problems but these."""
-        wanted = np.zeros(len(self.ends), dtype=bool)
+        wanted = np.zeros(len(self.terminations), dtype=bool)
         wanted[rows] = True
         self._retain(wanted[self._rows])
 
     def _try_step(self) -> Array:
-        here, landscape = self._here, self.landscape
-        norms = here.tangent.norms[:, :-1]
+        here, bounded = self._here, self.bounded
+        norms = here.linearization.norms[:, :-1]
         self._scale = np.minimum(np.maximum(self._scale, norms), _MEMORY_OF_SCALE * norms)
-        metric = np.fmax(self._scale / norms, 1.0) ** 2 * landscape.damped
-        theta, step = landscape.advance(here, self._damping[:, None] * metric)
-        predicted = here.tangent.gain(step)
-        curvature = np.abs(dot(step, here.tangent.slope())) / dot(step * metric, step)
+        metric = np.fmax(self._scale / norms, 1.0) ** 2 * bounded.damped
+        theta, step = bounded.advance(here, self._damping[:, None] * metric)
+        predicted = here.linearization.predicted_reduction(step)
+        curvature = np.abs(dot(step, here.linearization.slope())) / dot(step * metric, step)
         going = self._still_going(predicted)
         if going is not None:
             theta, predicted, curvature = theta[going], predicted[going], curvature[going]
             here = self._here
             if not len(theta):
                 return going
-        trial = landscape.at(theta, here.members)
-        actual = 1 - (trial.height / here.height) ** 2
+        trial = bounded.at(theta, here.members)
+        actual = 1 - (trial.residual_norm_bound / here.residual_norm_bound) ** 2
         accepted = actual > 0
         self._adjust_damping(np.where(accepted, actual / np.abs(predicted), -1.0), curvature)
         if not accepted.all():
@@ -98,13 +100,15 @@ class Descent:
         """Retire the problems that have ended, and say which remain; None if all do."""
         here = self._here
         # Below this, a gain is lost in the rounding of the SSE.
-        faint = 0.1 * self.landscape.noise(here) / here.tangent.norms[:, -1]
+        faint = 0.1 * self.bounded.noise(here) / here.linearization.norms[:, -1]
         faint[self._rejections > self._most_rejections] = np.inf
         rows = np.flatnonzero(~(np.abs(predicted) > np.maximum(faint, self.tolerance)))
         if not len(rows):
             return None
         slowed = here.take(rows)
-        remaining = slowed.tangent.gain(slowed.tangent.step(self.landscape.free(slowed)))
+        remaining = slowed.linearization.predicted_reduction(
+            slowed.linearization.step(self.bounded.free(slowed))
+        )
         arrived = ~(remaining > np.maximum(faint[rows], self.tolerance)) & np.isfinite(faint[rows])
         lost = ~(np.abs(predicted[rows]) > faint[rows])
         stuck = lost & ((self._rejections[rows] > 1) | (self._damping[rows] < 1e-40))
@@ -112,7 +116,9 @@ class Descent:
         ended = arrived | stuck
         if not ended.any():
             return None
-        self.ends[self._rows[rows[ended]]] = np.where(arrived[ended], End.ARRIVED, End.STUCK)
+        self.terminations[self._rows[rows[ended]]] = np.where(
+            arrived[ended], Termination.CONVERGED, Termination.NO_PROGRESS
+        )
         going = np.ones(len(predicted), dtype=bool)
         going[rows[ended]] = False
         self._retain(going)

@@ -31,7 +31,7 @@ _RIDGE = 50 * EPSILON
 _MAX_INFLATION = 1e6  # of variances by collinearity; cross-products lose that factor in accuracy
 
 
-class Tangent(ABC):
+class Linearization(ABC):
     def __init__(self, matrix: Array, norms: Array, rank_tolerance: float) -> None:
         self.matrix = matrix
         self.norms = norms  # of J's columns and then of r, which is infinite where undefined
@@ -46,7 +46,7 @@ class Tangent(ABC):
         """J'r, which points downhill."""
 
     @abstractmethod
-    def gain(self, step: Array) -> Array:
+    def predicted_reduction(self, step: Array) -> Array:
         """The gain that the plane predicts for a step."""
 
     @abstractmethod
@@ -72,7 +72,7 @@ class Tangent(ABC):
         self.matrix[rows], self.norms[rows] = other.matrix, other.norms
 
 
-class QrTangent(Tangent):
+class QrLinearization(Linearization):
     @classmethod
     def at(cls, objective: Objective, theta: Array, members: Array | None, by: Subset) -> Self:
         factor = objective.factor(theta, members, by)
@@ -87,7 +87,7 @@ class QrTangent(Tangent):
     def slope(self) -> Array:
         return np.einsum("bij,bi->bj", self.matrix[:, :, :-1], self.matrix[:, :, -1])
 
-    def gain(self, step: Array) -> Array:
+    def predicted_reduction(self, step: Array) -> Array:
         moved = times(self.matrix[:, :, :-1], step)
         return dot(moved, 2 * self.matrix[:, :, -1] - moved)
 
@@ -112,7 +112,7 @@ class QrTangent(Tangent):
         return left, singular * (singular > self.rank_tolerance * singular[:, :1]), right
 
 
-class GramTangent(Tangent):
+class GramLinearization(Linearization):
     @classmethod
     def at(cls, objective: Objective, theta: Array, members: Array | None, by: Subset) -> Self:
         gram = objective.gram(theta, members, by)
@@ -120,33 +120,33 @@ class GramTangent(Tangent):
         norms = np.sqrt(squares)
         inverse = 1 / _or_one(norms)
         tolerance = RANK_MARGIN * objective.model.derivative_error
-        tangent = cls(gram * inverse[:, :, None] * inverse[:, None, :], norms, tolerance)
+        linearization = cls(gram * inverse[:, :, None] * inverse[:, None, :], norms, tolerance)
         if np.isfinite(squares.sum()):
-            return tangent
+            return linearization
         broken = np.flatnonzero(~np.isfinite(squares).all(axis=1))
-        tangent.matrix[broken], norms[broken] = 0.0, 0.0
+        linearization.matrix[broken], norms[broken] = 0.0, 0.0
         norms[broken, -1] = np.inf
         # Squares overflow long before the columns themselves do.
         rows = broken[np.isfinite(squares[broken, -1])]
         if len(rows):
             own = rows if members is None else members[rows]
-            exact = QrTangent.at(objective, theta[rows], own, by)
-            tangent.matrix[rows] = exact.matrix.swapaxes(1, 2) @ exact.matrix
+            exact = QrLinearization.at(objective, theta[rows], own, by)
+            linearization.matrix[rows] = exact.matrix.swapaxes(1, 2) @ exact.matrix
             norms[rows] = exact.norms
-        return tangent
+        return linearization
 
-    def factored(self) -> tuple[QrTangent, Array]:
+    def factored(self) -> tuple[QrLinearization, Array]:
         """The same planes as QR factors, and where that has lost no digit that matters."""
         factor = cholesky(self.matrix)
         inverse = invert_upper(factor[:, :-1, :-1])
         reliable = np.einsum("bij,bij->b", inverse, inverse) < _MAX_INFLATION
         factor[~np.isfinite(factor)] = 0.0
-        return QrTangent(factor, self.norms.copy(), self.rank_tolerance), reliable
+        return QrLinearization(factor, self.norms.copy(), self.rank_tolerance), reliable
 
     def slope(self) -> Array:
         return self.matrix[:, :-1, -1]
 
-    def gain(self, step: Array) -> Array:
+    def predicted_reduction(self, step: Array) -> Array:
         return dot(step, 2 * self.slope() - times(self.matrix[:, :-1, :-1], step))
 
     def step(self, free: Array, damping: Array | float = 0.0, forced: Array | None = None) -> Array:

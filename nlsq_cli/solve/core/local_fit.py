@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.solve.core.bounded_objective import Landscape, Points
-from nlsq_cli.solve.core.levenberg_marquardt import Descent, End
-from nlsq_cli.solve.core.linearization import GramTangent, QrTangent
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
+from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt, Termination
+from nlsq_cli.solve.core.linearization import GramLinearization, QrLinearization
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.solve.core.refinement import polish
-from nlsq_cli.solve.core.stationarity import Geometry, survey
+from nlsq_cli.solve.core.refinement import refine_digits
+from nlsq_cli.solve.core.stationarity import Stationarity, assess
 from nlsq_cli.util.arrays import Array
 
 MAX_TRIALS = 1000
@@ -29,22 +29,22 @@ _QUICK_HANDOVER = 1e-5  # the gain at which polishing takes over
 _FULL_LENGTH, _BATCH_LENGTH, _QUICK_LENGTH = 1e-14, 1e-10, 1e-7
 
 
-class Arrival(NamedTuple):
+class BatchResult(NamedTuple):
     """Where the default solver ended, for each problem."""
 
-    points: Points  # with QR factors
-    ends: Array
-    geometry: Geometry
+    points: Iterates  # with QR factors
+    terminations: Array
+    stationarity: Stationarity
 
-    def put(self, rows: Array, other: Arrival) -> None:
+    def put(self, rows: Array, other: BatchResult) -> None:
         self.points.put(rows, other.points)
-        self.ends[rows] = other.ends
-        for mine, theirs in zip(self.geometry, other.geometry, strict=True):
+        self.terminations[rows] = other.terminations
+        for mine, theirs in zip(self.stationarity, other.stationarity, strict=True):
             mine[rows] = theirs
 
-    def take(self, rows: Array) -> Arrival:
-        geometry = Geometry(*(field[rows] for field in self.geometry))
-        return Arrival(self.points.take(rows), self.ends[rows], geometry)
+    def take(self, rows: Array) -> BatchResult:
+        stationarity = Stationarity(*(field[rows] for field in self.stationarity))
+        return BatchResult(self.points.take(rows), self.terminations[rows], stationarity)
 
 
 class Refined(NamedTuple):
@@ -56,101 +56,132 @@ class Refined(NamedTuple):
 def refine(objective: Objective, starts: Array, lower: Array, upper: Array) -> Refined:
     """Fit B problems from `starts`, (B, p). The bounds are (p,) or (B, p)."""
     with np.errstate(all="ignore"):
-        arrival = fit_many(Landscape(objective, lower, upper), np.clip(starts, lower, upper))
-        converged = (arrival.ends != End.LIMIT) & arrival.geometry.stationary
-        return Refined(arrival.points.theta, arrival.points.sse, converged)
+        result = fit_many(BoundedObjective(objective, lower, upper), np.clip(starts, lower, upper))
+        converged = (result.terminations != Termination.LIMIT) & result.stationarity.stationary
+        return Refined(result.points.theta, result.points.sse, converged)
 
 
 def fit_many(
-    landscape: Landscape, starts: Array, members: Array | None = None, trials: int = BATCH_TRIALS
-) -> Arrival:
-    arrival, settled = _fit_quickly(landscape, starts, members, min(trials, _QUICK_TRIALS))
+    bounded: BoundedObjective,
+    starts: Array,
+    members: Array | None = None,
+    trials: int = BATCH_TRIALS,
+) -> BatchResult:
+    result, settled = _fit_by_normal_equations(bounded, starts, members, min(trials, _QUICK_TRIALS))
     rows = np.flatnonzero(~settled)
     if len(rows):
         # A quick fit that did not arrive may have strayed where projection would not.
-        starts = np.where((arrival.ends == End.ARRIVED)[:, None], arrival.points.theta, starts)
-        own = arrival.points.members[rows]
-        arrival.put(rows, fit_carefully(landscape, starts[rows], own, trials))
-    return arrival
+        starts = np.where(
+            (result.terminations == Termination.CONVERGED)[:, None], result.points.theta, starts
+        )
+        own = result.points.members[rows]
+        result.put(rows, fit_by_qr(bounded, starts[rows], own, trials))
+    return result
 
 
-def fit_one(landscape: Landscape, start: Array, steps: int | None, trail: list[Points]) -> Arrival:
-    """Fit one problem, leaving its iterates in `trail`. `steps` is the user's limit, if any."""
+def fit_one(
+    bounded: BoundedObjective, start: Array, steps: int | None, history: list[Iterates]
+) -> BatchResult:
+    """Fit one problem, leaving its iterates in `history`. `steps` is the user's limit, if any."""
     starts = start[None]
     if steps is not None:
-        return fit_carefully(landscape, starts, None, steps, trail, project=steps > 0)
-    if landscape.objective.length > LONG_DATA:
-        return _fit_long(landscape, starts, trail)
-    arrival = fit_carefully(landscape, starts, None, MAX_TRIALS, trail)
-    if not arrival.geometry.regular[0] and landscape.viewed(QrTangent, project=True).linear:
+        return fit_by_qr(bounded, starts, None, steps, history, project=steps > 0)
+    if bounded.objective.length > LONG_DATA:
+        return _fit_long(bounded, starts, history)
+    result = fit_by_qr(bounded, starts, None, MAX_TRIALS, history)
+    if (
+        not result.stationarity.regular[0]
+        and bounded.with_factorization(QrLinearization, project=True).linear
+    ):
         # Projection's first move can be a leap into another valley; plain steps stay nearer.
-        other_trail: list[Points] = []
-        other = fit_carefully(landscape, starts, None, _SECOND_TRIALS, other_trail, project=False)
-        if other.points.sse[0] < arrival.points.sse[0] * (1 - 1e-7):
-            trail[:] = other_trail
-            if other.ends[0] == End.LIMIT:
-                return fit_carefully(landscape, other.points.theta, None, MAX_TRIALS, trail)
+        other_history: list[Iterates] = []
+        other = fit_by_qr(bounded, starts, None, _SECOND_TRIALS, other_history, project=False)
+        if other.points.sse[0] < result.points.sse[0] * (1 - 1e-7):
+            history[:] = other_history
+            if other.terminations[0] == Termination.LIMIT:
+                return fit_by_qr(bounded, other.points.theta, None, MAX_TRIALS, history)
             return other
-    return arrival
+    return result
 
 
-def _fit_long(landscape: Landscape, starts: Array, trail: list[Points]) -> Arrival:
+def _fit_long(bounded: BoundedObjective, starts: Array, history: list[Iterates]) -> BatchResult:
     """Most of the way is gone on a sample of the cases."""
-    sample = Landscape(landscape.objective.sample(_WARM_UP_CASES), landscape.lower, landscape.upper)
+    sample = BoundedObjective(
+        bounded.objective.sample(_WARM_UP_CASES), bounded.lower, bounded.upper
+    )
     rough = fit_one(sample, starts[0], None, [])
-    if rough.geometry.regular[0]:
-        arrival, settled = _fit_quickly(landscape, rough.points.theta, None, _QUICK_TRIALS, trail)
+    if rough.stationarity.regular[0]:
+        result, settled = _fit_by_normal_equations(
+            bounded, rough.points.theta, None, _QUICK_TRIALS, history
+        )
         if settled[0]:
-            return arrival
-        if np.isfinite(arrival.points.sse[0]):
-            starts = arrival.points.theta
-        return fit_carefully(landscape, starts, None, BATCH_TRIALS, trail)
+            return result
+        if np.isfinite(result.points.sse[0]):
+            starts = result.points.theta
+        return fit_by_qr(bounded, starts, None, BATCH_TRIALS, history)
     # What has no proper minimum on the sample is apt to creep on for as long as it is allowed.
-    return fit_carefully(landscape, starts, None, _SECOND_TRIALS, trail)
+    return fit_by_qr(bounded, starts, None, _SECOND_TRIALS, history)
 
 
-def fit_carefully(
-    landscape: Landscape,
+def fit_by_qr(
+    bounded: BoundedObjective,
     starts: Array,
     members: Array | None,
     trials: int,
-    trail: list[Points] | None = None,
+    history: list[Iterates] | None = None,
     *,
     project: bool = True,
-) -> Arrival:
-    projected, plain = landscape.viewed(QrTangent, project=project), landscape.viewed(QrTangent)
+) -> BatchResult:
+    projected, plain = (
+        bounded.with_factorization(QrLinearization, project=project),
+        bounded.with_factorization(QrLinearization),
+    )
     points = projected.at(starts.copy(), members)
     if projected.linear and not np.isfinite(points.sse).all():
         lost = np.flatnonzero(~np.isfinite(points.sse))
         points.put(lost, plain.at(starts[lost], points.members[lost]))
-    ends = Descent(projected, points).run(trials, trail).ends
-    if projected.linear and len(stuck := np.flatnonzero(ends == End.STUCK)):
+    terminations = LevenbergMarquardt(projected, points).run(trials, history).terminations
+    if projected.linear and len(stuck := np.flatnonzero(terminations == Termination.NO_PROGRESS)):
         # Bounds on the linear parameters can keep projection from their very best values.
-        onward = Descent(plain, points.take(stuck)).run(min(trials, _SECOND_TRIALS), trail)
+        onward = LevenbergMarquardt(plain, points.take(stuck)).run(
+            min(trials, _SECOND_TRIALS), history
+        )
         points.put(stuck, onward.points)
-        ends[stuck] = np.where(onward.ends == End.ARRIVED, End.ARRIVED, End.STUCK)
-    rows = np.flatnonzero((ends == End.ARRIVED) | (ends == End.STUCK))
-    polish(plain, points, _FULL_LENGTH if len(starts) == 1 else _BATCH_LENGTH, rows)
-    return Arrival(points, ends, survey(plain, points))
+        terminations[stuck] = np.where(
+            onward.terminations == Termination.CONVERGED,
+            Termination.CONVERGED,
+            Termination.NO_PROGRESS,
+        )
+    rows = np.flatnonzero(
+        (terminations == Termination.CONVERGED) | (terminations == Termination.NO_PROGRESS)
+    )
+    refine_digits(plain, points, _FULL_LENGTH if len(starts) == 1 else _BATCH_LENGTH, rows)
+    return BatchResult(points, terminations, assess(plain, points))
 
 
-def _fit_quickly(
-    landscape: Landscape,
+def _fit_by_normal_equations(
+    bounded: BoundedObjective,
     starts: Array,
     members: Array | None,
     trials: int,
-    trail: list[Points] | None = None,
-) -> tuple[Arrival, Array]:
+    history: list[Iterates] | None = None,
+) -> tuple[BatchResult, Array]:
     """The fits on cross-products, and which of them need nothing more."""
-    points = landscape.at(starts.copy(), members)
-    ends = Descent(landscape, points, _QUICK_HANDOVER).run(trials, trail).ends
-    is_small = len(starts) * landscape.objective.length <= LONG_DATA
+    points = bounded.at(starts.copy(), members)
+    terminations = (
+        LevenbergMarquardt(bounded, points, _QUICK_HANDOVER).run(trials, history).terminations
+    )
+    is_small = len(starts) * bounded.objective.length <= LONG_DATA
     tolerance = _BATCH_LENGTH if is_small else _QUICK_LENGTH
-    lengths = polish(landscape, points, tolerance, np.flatnonzero(ends == End.ARRIVED))
-    assert isinstance(points.tangent, GramTangent)
-    factors, reliable = points.tangent.factored()
-    noise = landscape.noise(points) / points.tangent.norms[:, -1]
-    settled = reliable & (ends == End.ARRIVED) & ~(lengths > np.fmax(tolerance, noise))
-    points = points._replace(tangent=factors)
-    geometry = survey(landscape, points)
-    return Arrival(points, ends, geometry), settled & geometry.regular
+    lengths = refine_digits(
+        bounded, points, tolerance, np.flatnonzero(terminations == Termination.CONVERGED)
+    )
+    assert isinstance(points.linearization, GramLinearization)
+    factors, reliable = points.linearization.factored()
+    noise = bounded.noise(points) / points.linearization.norms[:, -1]
+    settled = (
+        reliable & (terminations == Termination.CONVERGED) & ~(lengths > np.fmax(tolerance, noise))
+    )
+    points = points._replace(linearization=factors)
+    stationarity = assess(bounded, points)
+    return BatchResult(points, terminations, stationarity), settled & stationarity.regular

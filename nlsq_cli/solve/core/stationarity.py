@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.solve.core.bounded_objective import Landscape, Points
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.linear_algebra import dot, invert_upper, times
-from nlsq_cli.solve.core.linearization import QrTangent
+from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.util.arrays import Array
 
 MAX_RELATIVE_OFFSET = 0.1  # Bates and Watts (1981)
@@ -24,7 +24,7 @@ _NO_EFFECT = 1e-12  # of the data: a parameter whose true value is 0 never moves
 _FAINT = 1e-6  # an effect on the fit, as a share of the residuals
 
 
-class Geometry(NamedTuple):
+class Stationarity(NamedTuple):
     stationary: Array  # the verdict's test
     regular: Array  # stationary to the last digits, with every free parameter determined
     relative_offset: Array
@@ -32,7 +32,7 @@ class Geometry(NamedTuple):
     rank: Array
     held: Array  # (B, p): fixed, or on a bound
     unidentified: Array  # (B, p)
-    inert: Array  # (B, p): unidentified because it has no effect
+    no_effect: Array  # (B, p): unidentified because it has no effect
     inverse_root: Array  # (B, p, p)
 
 
@@ -40,103 +40,115 @@ class _Columns(NamedTuple):
     """What the columns of J determine, and the Gauss-Newton step among those that may move."""
 
     step: Array
-    gain: Array
+    predicted_reduction: Array
     rank: Array
     held: Array
     unidentified: Array
-    inert: Array
+    no_effect: Array
     root: Array  # of the inverse of J'J, for columns of unit length
 
 
-def survey(landscape: Landscape, points: Points) -> Geometry:
-    norms, residual = points.tangent.norms[:, :-1], points.tangent.norms[:, -1]
-    noise, observed = landscape.noise(points), landscape.observed_norms(points.members)
+def assess(bounded: BoundedObjective, points: Iterates) -> Stationarity:
+    norms, residual = points.linearization.norms[:, :-1], points.linearization.norms[:, -1]
+    noise, observed = bounded.noise(points), bounded.observed_norms(points.members)
     effects = np.abs(points.theta) * norms
     faint = effects <= (_FAINT * residual + 1e3 * noise)[:, None]
-    step, gain, rank, held, unidentified, inert, root = _columns(landscape, points, faint)
+    step, predicted_reduction, rank, held, unidentified, no_effect, root = _columns(
+        bounded, points, faint
+    )
 
     rounding = np.where(observed > 0, np.minimum(noise, _COARSEST_ROUNDING * observed), noise)
     exact = residual <= rounding
-    spare = landscape.objective.case_counts(points.members) - rank
-    offset = np.sqrt(gain / np.maximum(rank, 1) * spare / np.maximum(1 - gain, 0))
+    spare = bounded.objective.case_counts(points.members) - rank
+    offset = np.sqrt(
+        predicted_reduction / np.maximum(rank, 1) * spare / np.maximum(1 - predicted_reduction, 0)
+    )
     offset[(spare <= 0) | exact] = np.nan
     moves = np.abs(step) * residual[:, None]
     small_step = (moves <= MAX_RELATIVE_STEP * effects + _NO_EFFECT * observed[:, None]).all(axis=1)
     stationary = np.isfinite(residual) & (exact | small_step | (offset <= MAX_RELATIVE_OFFSET))
 
     at_rest = (moves <= _AT_REST * effects + rounding[:, None]).all(axis=1)
-    at_rest &= np.sqrt(gain) * residual <= _AT_REST * residual + rounding
+    at_rest &= np.sqrt(predicted_reduction) * residual <= _AT_REST * residual + rounding
     at_rest &= residual > SMALLEST_RESIDUAL
     regular = stationary & (exact | at_rest) & ~unidentified.any(axis=1)
-    root /= np.where(inert | held, np.inf, norms)[:, :, None]
-    return Geometry(stationary, regular, offset, rounding**2, rank, held, unidentified, inert, root)
+    root /= np.where(no_effect | held, np.inf, norms)[:, :, None]
+    return Stationarity(
+        stationary, regular, offset, rounding**2, rank, held, unidentified, no_effect, root
+    )
 
 
-def _columns(landscape: Landscape, points: Points, faint: Array) -> _Columns:
+def _columns(bounded: BoundedObjective, points: Iterates, faint: Array) -> _Columns:
     """From the triangular factor alone, but for the points that need a closer look."""
-    theta, factor = points.theta, points.tangent.matrix
-    assert isinstance(points.tangent, QrTangent)
-    lower, upper = landscape.bounds(points.members)
+    theta, factor = points.theta, points.linearization.matrix
+    assert isinstance(points.linearization, QrLinearization)
+    lower, upper = bounded.bounds(points.members)
     held = (theta <= lower) | (theta >= upper)
     root, reach = invert_upper(factor[:, :-1, :-1]), factor[:, :-1, -1]
     rank = np.full(len(theta), theta.shape[1])
-    unidentified, inert = np.zeros_like(held), np.zeros_like(held)
-    columns = _Columns(times(root, reach), dot(reach, reach), rank, held, unidentified, inert, root)
+    unidentified, no_effect = np.zeros_like(held), np.zeros_like(held)
+    columns = _Columns(
+        times(root, reach), dot(reach, reach), rank, held, unidentified, no_effect, root
+    )
     plain = np.sqrt(np.einsum("bij,bij->b", root, root)) < _WELL_CONDITIONED
     rows = np.flatnonzero(~plain | (held | faint).any(axis=1))
     if len(rows):
-        closer = _awkward_columns(landscape, points.take(rows), held[rows], faint[rows])
+        closer = _awkward_columns(bounded, points.take(rows), held[rows], faint[rows])
         for whole, part in zip(columns, closer, strict=True):
             whole[rows] = part
     return columns
 
 
-def _awkward_columns(landscape: Landscape, points: Points, held: Array, faint: Array) -> _Columns:
+def _awkward_columns(
+    bounded: BoundedObjective, points: Iterates, held: Array, faint: Array
+) -> _Columns:
     """For points on a bound, or with faint or nearly dependent columns. It alters `points`."""
-    tangent, movable = points.tangent, np.less(*landscape.bounds(points.members))
-    inert = _without_effect(landscape, points, faint & movable)
-    tangent.matrix[:, :, :-1] *= ~inert[:, None, :]
-    step = landscape.advance(points)[1]
-    gain = np.abs(tangent.gain(step))
+    linearization, movable = points.linearization, np.less(*bounded.bounds(points.members))
+    no_effect = _without_effect(bounded, points, faint & movable)
+    linearization.matrix[:, :, :-1] *= ~no_effect[:, None, :]
+    step = bounded.advance(points)[1]
+    predicted_reduction = np.abs(linearization.predicted_reduction(step))
     # A parameter that nothing pushes onto its bound may be there by chance.
-    unpressed = np.abs(tangent.slope()) <= _AT_REST + 10 * np.sqrt(gain[:, None])
-    unpressed |= (tangent.norms[:, -1] <= landscape.noise(points))[:, None]
+    unpressed = np.abs(linearization.slope()) <= _AT_REST + 10 * np.sqrt(
+        predicted_reduction[:, None]
+    )
+    unpressed |= (linearization.norms[:, -1] <= bounded.noise(points))[:, None]
     loose = ~held | unpressed & movable
-    unidentified = _determined(points, loose & ~inert)[1] | inert
+    unidentified = _determined(points, loose & ~no_effect)[1] | no_effect
     held = held & ~unidentified
-    rank, _, root = _determined(points, ~held & ~inert)
-    return _Columns(step, gain, rank, held, unidentified, inert, root)
+    rank, _, root = _determined(points, ~held & ~no_effect)
+    return _Columns(step, predicted_reduction, rank, held, unidentified, no_effect, root)
 
 
-def _determined(points: Points, among: Array) -> tuple[Array, Array, Array]:
+def _determined(points: Iterates, among: Array) -> tuple[Array, Array, Array]:
     """The rank of some columns, which are in a dependence, and the root of their inverse."""
-    tangent = points.tangent
-    assert isinstance(tangent, QrTangent)
-    _, singular, right = tangent.decomposed(among)
+    linearization = points.linearization
+    assert isinstance(linearization, QrLinearization)
+    _, singular, right = linearization.decomposed(among)
     null = singular == 0
     share_in_null_space = np.einsum("bij,bi->bj", right**2, null.astype(np.float64))
-    involved = among & (share_in_null_space > 10 * tangent.rank_tolerance)
+    involved = among & (share_in_null_space > 10 * linearization.rank_tolerance)
     root = right.swapaxes(1, 2) / np.where(null, np.inf, singular)[:, None, :]
     return (~null).sum(axis=1), involved, root
 
 
-def _without_effect(landscape: Landscape, points: Points, suspects: Array) -> Array:
+def _without_effect(bounded: BoundedObjective, points: Iterates, suspects: Array) -> Array:
     """Tell a parameter that is out on a plateau from one that is merely near 0.
 
     Both have next to no effect in proportion to their size. But the second, moved far enough to
     be felt, does what its derivative says.
     """
-    norms = points.tangent.norms
-    inert = suspects & (norms[:, :-1] == 0)
-    rows, columns = np.nonzero(suspects & ~inert)
+    norms = points.linearization.norms
+    no_effect = suspects & (norms[:, :-1] == 0)
+    rows, columns = np.nonzero(suspects & ~no_effect)
     if len(rows):
-        felt = (1e-3 * norms[:, -1] + 1e5 * landscape.noise(points))[rows]
+        felt = (1e-3 * norms[:, -1] + 1e5 * bounded.noise(points))[rows]
         theta, members = points.theta[rows], points.members[rows]
         move = np.eye(theta.shape[1])[columns] * (felt / norms[rows, columns])[:, None]
-        before = landscape.objective.residuals(theta, members)
+        before = bounded.objective.residuals(theta, members)
         obeys = np.zeros(len(rows), dtype=bool)
         for moved in (theta + move, theta - move):
-            change = landscape.objective.residuals(moved, members) - before
+            change = bounded.objective.residuals(moved, members) - before
             obeys |= np.abs(np.sqrt(dot(change, change)) / felt - 1) < 0.2
-        inert[rows, columns] = ~obeys & (felt > 0)
-    return inert
+        no_effect[rows, columns] = ~obeys & (felt > 0)
+    return no_effect

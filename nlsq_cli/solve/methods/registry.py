@@ -42,7 +42,7 @@ def run_method(problem: Problem, start: Array) -> Run:
     moving = problem.lower < problem.upper
     if not moving.any():
         return _nothing_to_fit(problem)
-    module, name = (_LEGACY_RULES if problem.uses_own_method else _RULES)[problem.method.name]
+    module, name = (_LEGACY_RULES if problem.is_legacy_run else _RULES)[problem.method.name]
     rule = getattr(import_module(f"{__package__}.{module}"), name)
     with np.errstate(all="ignore"):
         return iterate(rule(MethodObjective(problem, model_to_use(problem, moving)), start[moving]))
@@ -52,7 +52,7 @@ def model_to_use(problem: Problem, moving: Array) -> Model:
     """The model over the parameters that move, with the derivatives that were asked for."""
     model, controls, settings = problem.model, problem.method.controls, problem.legacy
     derivatives, absolute, relative = controls.get("derivatives"), 0.0, 0.0
-    if problem.uses_own_method and isinstance(settings, Bmdx85Settings) and not derivatives:
+    if problem.is_legacy_run and isinstance(settings, Bmdx85Settings) and not derivatives:
         if settings.difference_step:
             derivatives, absolute = "central", settings.difference_step
         else:

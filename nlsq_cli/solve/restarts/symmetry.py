@@ -14,9 +14,9 @@ import numpy as np
 
 from nlsq_cli.model.graph.derivatives import gradients
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.model.graph.nodes import ancestry
-from nlsq_cli.solve.core.bounded_objective import Landscape
-from nlsq_cli.solve.core.linearization import QrTangent
+from nlsq_cli.model.graph.nodes import topological_order
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.util.arrays import Array
 
 _MAX_CASES = 1_000
@@ -27,33 +27,33 @@ _ROUNDING = 1e-12  # of the response's length
 _NONLINEAR_SIGN, _CROSSED, _HALF_TURN, _DESCENDING = 8.0, 3.0, 0.1, 1e-3
 
 
-def terms_of(landscape: Landscape) -> list[list[int]]:
+def terms_of(bounded: BoundedObjective) -> list[list[int]]:
     """The nonlinear parameters, in the sets that belong to one linear parameter each."""
-    model = landscape.objective.model
+    model = bounded.objective.model
     terms = []
     if isinstance(model, GraphModel):
-        for linear in landscape.linear:
+        for linear in bounded.linear:
             mask = model.partials[linear].mask
-            term = [j for j in landscape.nonlinear if mask & model.parameter_nodes[j].mask]
+            term = [j for j in bounded.nonlinear if mask & model.parameter_nodes[j].mask]
             if term and term not in terms:
                 terms.append(term)
-    return terms + [[j] for j in landscape.nonlinear if not any(j in term for term in terms)]
+    return terms + [[j] for j in bounded.nonlinear if not any(j in term for term in terms)]
 
 
-def usual_image(landscape: Landscape, theta: Array, members: Array) -> Array:
+def usual_image(bounded: BoundedObjective, theta: Array, members: Array) -> Array:
     """The form in which a built-in model is usually reported, wherever the bounds allow it."""
-    usual = landscape.objective.model.usual_form(theta.copy())
+    usual = bounded.objective.model.usual_form(theta.copy())
     rows = np.flatnonzero((usual != theta).any(axis=1) & np.isfinite(theta).all(axis=1))
     theta = theta.copy()
     if len(rows):
-        rows = rows[_same_fit(landscape, usual[rows], theta[rows], members[rows])]
+        rows = rows[_same_fit(bounded, usual[rows], theta[rows], members[rows])]
         theta[rows] = usual[rows]
     return theta
 
 
-def preferred_image(landscape: Landscape, theta: Array, members: Array, starts: Array) -> Array:
+def canonical_form(bounded: BoundedObjective, theta: Array, members: Array, starts: Array) -> Array:
     """Each point's preferred mirror image. `starts` is NaN where the user gave none."""
-    mirror = _projecting(landscape)
+    mirror = _projecting(bounded)
     theta = theta.copy()
     rows = np.flatnonzero(np.isfinite(theta).all(axis=1))
     if 0 < len(mirror.nonlinear) <= _MAX_NONLINEAR:
@@ -62,12 +62,12 @@ def preferred_image(landscape: Landscape, theta: Array, members: Array, starts: 
                 moved, images = _better_images(mirror, theta[rows], members[rows], starts[rows])
                 rows = rows[moved]
                 theta[rows] = images
-    return usual_image(landscape, theta, members)
+    return usual_image(bounded, theta, members)
 
 
-def without_redundancy(landscape: Landscape, theta: Array) -> Array:
+def without_redundancy(bounded: BoundedObjective, theta: Array) -> Array:
     """The same fit with 0 or 1 for a parameter that the linear ones can make up for."""
-    mirror = _projecting(landscape)
+    mirror = _projecting(bounded)
     nonlinear = mirror.nonlinear
     if not nonlinear or len(nonlinear) > _MAX_NONLINEAR or not np.isfinite(theta).all():
         return theta
@@ -86,23 +86,25 @@ def without_redundancy(landscape: Landscape, theta: Array) -> Array:
     return theta
 
 
-def _projecting(landscape: Landscape) -> Landscape:
-    sample = landscape.objective.sample(_MAX_CASES)
-    return Landscape(sample, landscape.lower, landscape.upper, view=QrTangent, project=True)
+def _projecting(bounded: BoundedObjective) -> BoundedObjective:
+    sample = bounded.objective.sample(_MAX_CASES)
+    return BoundedObjective(
+        sample, bounded.lower, bounded.upper, factorization=QrLinearization, project=True
+    )
 
 
 def _better_images(
-    landscape: Landscape, theta: Array, members: Array, starts: Array
+    bounded: BoundedObjective, theta: Array, members: Array, starts: Array
 ) -> tuple[Array, Array]:
     """Which points have a better image one move away, and those images."""
-    half_turns = _half_turns(landscape, theta, members)
-    pairs = [(a, b) for a, b in combinations(terms_of(landscape), 2) if len(a) == len(b)]
-    images = np.stack(_images(landscape, theta, starts, half_turns, pairs), axis=1)
+    half_turns = _half_turns(bounded, theta, members)
+    pairs = [(a, b) for a, b in combinations(terms_of(bounded), 2) if len(a) == len(b)]
+    images = np.stack(_images(bounded, theta, starts, half_turns, pairs), axis=1)
 
     def cost(points: Array, rows: Array | slice, *, linear: bool) -> Array:
         start, turns = starts[rows], half_turns[rows]
         wrong_sign = (points < 0) != (start < 0)
-        signs = wrong_sign * (_NONLINEAR_SIGN * landscape.damped + (1 - landscape.damped) * linear)
+        signs = wrong_sign * (_NONLINEAR_SIGN * bounded.damped + (1 - bounded.damped) * linear)
         phases = _HALF_TURN * np.abs(points - np.nan_to_num(start)) / turns
         total = np.where(np.isnan(turns), signs, phases).sum(axis=-1)
         for first, second in pairs:
@@ -120,23 +122,23 @@ def _better_images(
     rows, moves = np.nonzero((hopeful < cost(theta, everywhere, linear=False) + allowance).T)
     if not len(rows):
         return rows, theta[rows]
-    tried = landscape.projected(images[rows, moves], members[rows])[0]
-    home = landscape.projected(theta[rows], members[rows])[0]
+    tried = bounded.projected(images[rows, moves], members[rows])[0]
+    home = bounded.projected(theta[rows], members[rows])[0]
     saving = cost(home, rows, linear=True) - cost(tried, rows, linear=True)
-    good = np.flatnonzero((saving > 1e-9) & _same_fit(landscape, tried, home, members[rows]))
+    good = np.flatnonzero((saving > 1e-9) & _same_fit(bounded, tried, home, members[rows]))
     best = {rows[k]: k for k in good[np.argsort(saving[good].round(9), kind="stable")]}
     return np.array(list(best), dtype=np.intp), tried[list(best.values())]
 
 
 def _images(
-    landscape: Landscape,
+    bounded: BoundedObjective,
     theta: Array,
     starts: Array,
     half_turns: Array,
     pairs: list[tuple[list[int], list[int]]],
 ) -> list[Array]:
     images = []
-    nonlinear = landscape.nonlinear
+    nonlinear = bounded.nonlinear
     for flipped in [*combinations(nonlinear, 1), *combinations(nonlinear, 2), nonlinear]:
         images.append(theta.copy())
         images[-1][:, list(flipped)] *= -1
@@ -151,13 +153,15 @@ def _images(
     return images
 
 
-def _half_turns(landscape: Landscape, theta: Array, members: Array) -> Array:
+def _half_turns(bounded: BoundedObjective, theta: Array, members: Array) -> Array:
     """For a parameter that shifts a wave, how much of it makes half a turn; NaN for others."""
-    model = landscape.objective.model
+    model = bounded.objective.model
     turns = np.full(theta.shape, np.nan)
     if not isinstance(model, GraphModel):
         return turns
-    angles = [n.args[0] for n in ancestry([model.root]) if n.op in ("sin", "cos") and n.mask]
+    angles = [
+        n.args[0] for n in topological_order([model.root]) if n.op in ("sin", "cos") and n.mask
+    ]
     if not angles:
         return turns
     shifts = {
@@ -166,15 +170,15 @@ def _half_turns(landscape: Landscape, theta: Array, members: Array) -> Array:
         for j, rate in enumerate(rates)
         if rate.value != 0 and not rate.reads_data and not rate.mask & model.parameter_nodes[j].mask
     }
-    inputs = model.prepare(landscape.objective.part(members, slice(1)).columns)
+    inputs = model.prepare(bounded.objective.part(members, slice(1)).columns)
     values = model.run(model.program(list(shifts.values())), theta, inputs)
     for j, rate in zip(shifts, values, strict=True):
         turns[:, j] = math.pi / np.abs(np.ravel(rate))
     return turns
 
 
-def _same_fit(landscape: Landscape, images: Array, theta: Array, members: Array) -> Array:
-    lower, upper = landscape.bounds(members)
-    there, here = (np.sqrt(landscape.objective.sse(points, members)) for points in (images, theta))
-    same = np.abs(there - here) <= _SAME * here + _ROUNDING * landscape.observed_norms(members)
+def _same_fit(bounded: BoundedObjective, images: Array, theta: Array, members: Array) -> Array:
+    lower, upper = bounded.bounds(members)
+    there, here = (np.sqrt(bounded.objective.sse(points, members)) for points in (images, theta))
+    same = np.abs(there - here) <= _SAME * here + _ROUNDING * bounded.observed_norms(members)
     return same & ((lower <= images) & (images <= upper)).all(axis=1)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.model.graph.nodes import ancestry
+from nlsq_cli.model.graph.nodes import topological_order
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
@@ -26,21 +26,27 @@ class Waves:
         self._objective = objective
         self._angles = []
         if isinstance(objective.model, GraphModel):
-            waves = (n for n in ancestry([objective.model.root]) if n.op in ("sin", "cos", "tan"))
+            waves = (
+                n
+                for n in topological_order([objective.model.root])
+                if n.op in ("sin", "cos", "tan")
+            )
             self._angles = list(dict.fromkeys(n.args[0] for n in waves if n.mask and n.reads_data))
         self._fastest: dict[str, float] = {}
         self._peaks: dict[str, Array] = {}
 
     def turns(self, name: str, draws: Draws, count: int) -> Array:
         objective, fastest = self._objective, self._fastest_in(name)
-        turns = draws.either(0.4, fastest * draws.uniform(count), draws.spread(count, 1, fastest))
+        turns = draws.mixture(
+            0.4, fastest * draws.uniform(count), draws.log_uniform(count, 1, fastest)
+        )
         if name not in self._peaks and objective.problem_count == 1:
             column, observed = objective.columns[name][0], objective.observed[0]
             self._peaks[name] = _strongest_turns(column, observed, fastest)
         if not len(peaks := self._peaks.get(name, np.empty(0))):
             return turns
-        ranks = draws.spread(count, 1, len(peaks) + 1).astype(np.intp) - 1
-        return draws.either(0.4, peaks[ranks] + draws.normal(count), turns)
+        ranks = draws.log_uniform(count, 1, len(peaks) + 1).astype(np.intp) - 1
+        return draws.mixture(0.4, peaks[ranks] + draws.normal(count), turns)
 
     def handicapped(self, sample: Objective, theta: Array, members: Array, sse: Array) -> Array:
         """The SSE, raised where a wave is too fast for the data to tell it from a slower one."""

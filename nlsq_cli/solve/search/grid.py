@@ -9,7 +9,7 @@ import numpy as np
 
 from nlsq_cli.problem import Parameter
 from nlsq_cli.results import Iteration
-from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import Array
 
@@ -34,7 +34,7 @@ def best_grid_points(
     solved[list(axes)] = False
     lower = np.where(solved, [p.lower for p in parameters], 0.0)
     upper = np.where(solved, [p.upper for p in parameters], 0.0)
-    landscape = Landscape(objective, lower, upper, project=True)
+    bounded = BoundedObjective(objective, lower, upper, project=True)
     best, best_sse = np.empty((0, len(start))), np.empty(0)
     total = grid_size(parameters)
     for first in range(0, total, _CHUNK):
@@ -43,7 +43,7 @@ def best_grid_points(
         for j in reversed(axes):
             numbers, position = np.divmod(numbers, len(axes[j]))
             theta[:, j] = axes[j][position]
-        theta = landscape.projected(theta, np.zeros_like(numbers))[0]
+        theta = bounded.projected(theta, np.zeros_like(numbers))[0]
         best, best_sse = np.vstack([best, theta]), np.append(best_sse, objective.sse(theta))
         # Single precision, so that points which tie but for rounding keep the grid's order.
         keys = (best_sse / (best_sse.min() or 1.0)).astype(np.float32)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.solve.core.bounded_objective import Landscape
-from nlsq_cli.solve.restarts.symmetry import preferred_image, without_redundancy
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.restarts.symmetry import canonical_form, without_redundancy
 from nlsq_cli.solve.search.misfit import shows_pattern, unexplained_share
-from nlsq_cli.solve.search.multistart import SHORT_LOOK, THOROUGH, Search
+from nlsq_cli.solve.search.multistart import SHORT_LOOK, THOROUGH, Multistart
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
@@ -17,25 +17,25 @@ _SIZES = range(4, 13)  # parameters: fewer need no more than a short look; more 
 _MAX_CASES = 4_000
 
 
-def search_one(landscape: Landscape, given: Array, seed: int) -> tuple[Array, float]:
+def search_one(bounded: BoundedObjective, given: Array, seed: int) -> tuple[Array, float]:
     """The lowest point found and its SSE, which for long data is that of a sample."""
-    found = Search(landscape, THOROUGH, Draws(seed)).run(given[None], _ONLY)
-    theta = without_redundancy(landscape, found.theta[0])
-    return preferred_image(landscape, theta[None], _ONLY, given[None])[0], float(found.sse[0])
+    found = Multistart(bounded, THOROUGH, Draws(seed)).run(given[None], _ONLY)
+    theta = without_redundancy(bounded, found.theta[0])
+    return canonical_form(bounded, theta[None], _ONLY, given[None])[0], float(found.sse[0])
 
 
-def look_elsewhere(landscape: Landscape, theta: Array, seed: int) -> Array | None:
+def look_elsewhere(bounded: BoundedObjective, theta: Array, seed: int) -> Array | None:
     """The best of a full search, if a short one beats a minimum or the residuals call for it."""
-    lower = Search(landscape, SHORT_LOOK, Draws(seed)).lower_than(theta)
+    lower = Multistart(bounded, SHORT_LOOK, Draws(seed)).lower_than(theta)
     if lower is not None:
-        return search_one(landscape, lower, seed)[0]
-    return search_one(landscape, theta, seed)[0] if _misses_a_feature(landscape, theta) else None
+        return search_one(bounded, lower, seed)[0]
+    return search_one(bounded, theta, seed)[0] if _misses_a_feature(bounded, theta) else None
 
 
-def _misses_a_feature(landscape: Landscape, theta: Array) -> bool:
+def _misses_a_feature(bounded: BoundedObjective, theta: Array) -> bool:
     """Whether a fit is poor and leaves a pattern, under a model that is quick to search in full."""
-    if landscape.objective.is_slow or int(landscape.movable.sum()) not in _SIZES:
+    if bounded.objective.is_slow or int(bounded.movable.sum()) not in _SIZES:
         return False
-    sample = landscape.objective.sample(_MAX_CASES)
+    sample = bounded.objective.sample(_MAX_CASES)
     is_poor = unexplained_share(sample, sample.sse(theta[None]))[0] > _POOR_FIT
     return bool(is_poor and shows_pattern(sample, theta[None], _ONLY)[0])

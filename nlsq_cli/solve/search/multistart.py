@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.model.graph.nodes import ancestry
-from nlsq_cli.solve.core.bounded_objective import Landscape, Points
-from nlsq_cli.solve.core.levenberg_marquardt import Descent
-from nlsq_cli.solve.core.linearization import QrTangent
+from nlsq_cli.model.graph.nodes import topological_order
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
+from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
+from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.restarts.symmetry import terms_of
 from nlsq_cli.solve.search.frequencies import Waves
 from nlsq_cli.solve.search.misfit import is_degenerate, shows_pattern
-from nlsq_cli.solve.search.repeated_terms import combed, teeth_of
+from nlsq_cli.solve.search.repeated_terms import repeated_terms, spread_terms
 from nlsq_cli.solve.search.sampler import Sampler
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
@@ -48,31 +48,31 @@ FOR_GROUPS = Effort(40, ((0.1, 5), (0.04, 15)), 1, 1, 20)
 SHORT_LOOK = Effort(60, ((0.08, 3), (0.02, 5)), 0, 0, 0)
 
 
-class Found(NamedTuple):
+class Candidates(NamedTuple):
     """The best point for each problem."""
 
     theta: Array
     sse: Array  # on a sample of long data
 
-    def challenge(self, rows: Array, rival: Found) -> None:
+    def keep_lower(self, rows: Array, rival: Candidates) -> None:
         """For some of the problems, take a rival's points where they are lower."""
         won = rival.sse < self.sse[rows]
         self.theta[rows[won]], self.sse[rows[won]] = rival.theta[won], rival.sse[won]
 
 
-class Search:
-    def __init__(self, landscape: Landscape, effort: Effort, draws: Draws) -> None:
-        objective = landscape.objective
+class Multistart:
+    def __init__(self, bounded: BoundedObjective, effort: Effort, draws: Draws) -> None:
+        objective = bounded.objective
         self._effort, self._draws = effort, draws
-        bounds = _sensible_lower(landscape), landscape.upper
+        bounds = _sensible_lower(bounded), bounded.upper
         screening, final = map(objective.sample, _SLOW_CASES if objective.is_slow else _CASES)
-        self._screen = Landscape(screening, *bounds, project=True)
-        self._final = Landscape(final, *bounds, view=QrTangent, project=True)
-        self._whole = landscape
+        self._screen = BoundedObjective(screening, *bounds, project=True)
+        self._final = BoundedObjective(final, *bounds, factorization=QrLinearization, project=True)
+        self._whole = bounded
         self._waves = Waves(objective)
         self._sampler = Sampler(self._screen, self._waves, draws)
 
-    def run(self, hints: Array, members: Array) -> Found:
+    def run(self, hints: Array, members: Array) -> Candidates:
         """Search some of the problems. `hints` are the user's starts, NaN where missing."""
         nonlinear = self._screen.nonlinear
         count = self._candidate_count(nonlinear)
@@ -85,10 +85,10 @@ class Search:
             shares.append((np.nan_to_num(hints), 1))
         candidates = self._drawn(shares, members)
         best = self._contest(candidates, members)
-        if (teeth := teeth_of(terms_of(self._screen), self._sampler.locations())) is not None:
+        if (teeth := repeated_terms(terms_of(self._screen), self._sampler.locations())) is not None:
             bounds = (bound[:, None] for bound in self._screen.bounds(members))
-            combs = np.clip(combed(candidates, teeth, self._draws), *bounds)
-            best.challenge(np.arange(len(members)), self._contest(combs, members))
+            combs = np.clip(spread_terms(candidates, teeth, self._draws), *bounds)
+            best.keep_lower(np.arange(len(members)), self._contest(combs, members))
         if nonlinear:
             self._redraw(best, members)
         model = self._screen.objective.model
@@ -107,21 +107,25 @@ class Search:
         rival = self._contest(self._drawn(shares, members), members)
         home = self._screen.at(theta[None].copy())
         if self._screen.objective is not self._final.objective:  # the minimum of a sample differs
-            Descent(self._screen, home, _TOLERANCE).run(10)
+            LevenbergMarquardt(self._screen, home, _TOLERANCE).run(10)
         return rival.theta[0] if rival.sse[0] < _PROGRESS * home.sse[0] else None
 
     def _shaken(self, theta: Array, members: Array) -> Array:
-        from nlsq_cli.solve.search.breakpoints import shaken
+        from nlsq_cli.solve.search.breakpoints import refine_breakpoints
 
         bounds = self._screen.lower, self._screen.upper
-        close = Landscape(self._whole.objective.sample(_SHAKING_CASES), *bounds, project=True)
-        return shaken(close, self._sampler, theta, members, self._effort.candidates // 4)
+        close = BoundedObjective(
+            self._whole.objective.sample(_SHAKING_CASES), *bounds, project=True
+        )
+        return refine_breakpoints(
+            close, self._sampler, theta, members, self._effort.candidates // 4
+        )
 
     def _term_shares(self, theta: Array, terms: list[list[int]]) -> list[tuple[Array, int]]:
         divisor = min(len(terms), 2)
         return [(_without(theta, t), max(self._candidate_count(t) // divisor, 4)) for t in terms]
 
-    def _redraw(self, best: Found, members: Array) -> None:
+    def _redraw(self, best: Candidates, members: Array) -> None:
         """Go on while there is progress, and longer while the residuals show a pattern."""
         terms, nonlinear = terms_of(self._screen), self._screen.nonlinear
         if len(terms) < 2:
@@ -137,7 +141,7 @@ class Search:
             shares = self._term_shares(best.theta[rows], sets)
             rival = self._contest(self._drawn(shares, members[rows]), members[rows])
             idle[rows] = np.where(rival.sse < _PROGRESS * best.sse[rows], 0, idle[rows] + 1)
-            best.challenge(rows, rival)
+            best.keep_lower(rows, rival)
 
     def _round_count(self) -> int:
         objective = self._screen.objective
@@ -174,14 +178,14 @@ class Search:
         shape = (len(members), -1, parts[0].shape[1])
         return np.concatenate([part.reshape(shape) for part in parts], axis=1)
 
-    def _contest(self, candidates: Array, members: Array) -> Found:
+    def _contest(self, candidates: Array, members: Array) -> Candidates:
         problems, count, size = candidates.shape
         owners = np.repeat(members, count)
         theta, sse = self._screen.projected(candidates.reshape(-1, size), owners)
         stages = [(max(round(share * count), 2), steps) for share, steps in self._effort.stages]
         rows = _best_rows(sse, problems, stages[0][0])
         points = self._screen.at(theta[rows], owners[rows])
-        descent = Descent(self._screen, points, _TOLERANCE)
+        descent = LevenbergMarquardt(self._screen, points, _TOLERANCE)
         for stage, (kept, steps) in enumerate(stages):
             if stage:
                 descent.keep(_best_rows(sse, problems, kept))
@@ -189,24 +193,28 @@ class Search:
         if self._effort.final_steps:
             rows = _best_rows(sse, problems, 2)
             points = self._final.at(points.theta[rows], points.members[rows])
-            Descent(self._final, points, _TOLERANCE).run(self._effort.final_steps)
+            LevenbergMarquardt(self._final, points, _TOLERANCE).run(self._effort.final_steps)
             sse = self._scores(points)
         rows = _best_rows(sse, problems, 1)
-        return Found(points.theta[rows], sse[rows])
+        return Candidates(points.theta[rows], sse[rows])
 
-    def _scores(self, points: Points) -> Array:
+    def _scores(self, points: Iterates) -> Array:
         sample = self._screen.objective
-        return self._waves.handicapped(sample, points.theta, points.members, points.height**2)
+        return self._waves.handicapped(
+            sample, points.theta, points.members, points.residual_norm_bound**2
+        )
 
 
-def _sensible_lower(landscape: Landscape) -> Array:
+def _sensible_lower(bounded: BoundedObjective) -> Array:
     """Unless told otherwise, keep b in b**x positive: a negative one fits whole x alone."""
-    model = landscape.objective.model
+    model = bounded.objective.model
     if not isinstance(model, GraphModel):
-        return landscape.lower
-    bases = [n.args[0] for n in ancestry([model.root]) if n.op == "pow" and n.args[1].reads_data]
+        return bounded.lower
+    bases = [
+        n.args[0] for n in topological_order([model.root]) if n.op == "pow" and n.args[1].reads_data
+    ]
     is_base = np.array([node in bases for node in model.parameter_nodes])
-    return np.where(is_base & np.isinf(landscape.lower) & (landscape.upper > 0), 0, landscape.lower)
+    return np.where(is_base & np.isinf(bounded.lower) & (bounded.upper > 0), 0, bounded.lower)
 
 
 def _without(theta: Array, parameters: list[int]) -> Array:

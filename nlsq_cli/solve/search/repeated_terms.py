@@ -14,7 +14,7 @@ from nlsq_cli.util.random_numbers import Draws
 _MIN_TEETH = 4
 
 
-def teeth_of(terms: list[list[int]], locations: list[int]) -> Array | None:
+def repeated_terms(terms: list[list[int]], locations: list[int]) -> Array | None:
     """The most terms of one size that have a location each, a row for each with that first."""
     by_size: dict[int, list[list[int]]] = {}
     for term in terms:
@@ -24,7 +24,7 @@ def teeth_of(terms: list[list[int]], locations: list[int]) -> Array | None:
     return np.array(teeth) if len(teeth) >= _MIN_TEETH else None
 
 
-def combed(candidates: Array, teeth: Array, draws: Draws) -> Array:
+def spread_terms(candidates: Array, teeth: Array, draws: Draws) -> Array:
     """Candidates, (problems, candidates, p), made over into combs."""
     problems, count, _ = candidates.shape
     combs = candidates.copy()

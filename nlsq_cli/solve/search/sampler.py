@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.search.frequencies import Waves
-from nlsq_cli.solve.search.scale_draws import Probe
-from nlsq_cli.solve.search.scale_rules import Demand, Kind, Routes
+from nlsq_cli.solve.search.scale_draws import ScaleSampler
+from nlsq_cli.solve.search.scale_rules import Routes, RuleKind, ScaleRule
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
@@ -23,24 +23,24 @@ def draw_starts(
     objective: Objective, lower: Array, upper: Array, draws: Draws, count: int
 ) -> Array:
     """Plausible points for one problem, (count, p), with the linear parameters solved for."""
-    landscape = Landscape(objective.sample(_MAX_CASES), lower, upper, project=True)
+    bounded = BoundedObjective(objective.sample(_MAX_CASES), lower, upper, project=True)
     members = np.zeros(count, dtype=np.intp)
     with np.errstate(all="ignore"):
-        theta = Sampler(landscape, Waves(objective), draws).fill(
+        theta = Sampler(bounded, Waves(objective), draws).fill(
             np.full((count, len(lower)), np.nan), members
         )
-        solved = landscape.projected(theta, members)[0]
+        solved = bounded.projected(theta, members)[0]
     return np.where(np.isfinite(solved), solved, theta)
 
 
 class Sampler:
-    def __init__(self, landscape: Landscape, waves: Waves, draws: Draws) -> None:
-        self._landscape, self._draws, self._waves = landscape, draws, waves
-        model = landscape.objective.model
-        self._nonlinear = landscape.nonlinear
+    def __init__(self, bounded: BoundedObjective, waves: Waves, draws: Draws) -> None:
+        self._landscape, self._draws, self._waves = bounded, draws, waves
+        model = bounded.objective.model
+        self._nonlinear = bounded.nonlinear
         guided = isinstance(model, GraphModel) and len(self._nonlinear) <= _MAX_GUIDED
         self._routes = Routes(model) if isinstance(model, GraphModel) and guided else None
-        self._plans: dict[tuple[int, ...], list[tuple[int, list[Demand]]]] = {}
+        self._plans: dict[tuple[int, ...], list[tuple[int, list[ScaleRule]]]] = {}
 
     def fill(self, theta: Array, members: Array) -> Array:
         """Draw the nonlinear parameters whose columns of `theta` are NaN, each given the last."""
@@ -52,21 +52,21 @@ class Sampler:
             if demands:
                 guided = self._guided(demands, theta, members)
                 guided = np.where(np.isfinite(guided), guided, drawn)
-                drawn = self._draws.either(_BLIND_SHARE, drawn, guided)
+                drawn = self._draws.mixture(_BLIND_SHARE, drawn, guided)
             theta[:, j] = self._within(drawn, lower[:, j], upper[:, j])
         return np.clip(np.nan_to_num(theta), lower, upper)
 
     def frequencies(self) -> list[int]:
         """The parameters that set the frequency of a wave."""
         plan = self.plan(tuple(self._nonlinear))
-        return [j for j, demands in plan if demands and demands[-1].kind == Kind.FREQUENCY]
+        return [j for j, demands in plan if demands and demands[-1].kind == RuleKind.FREQUENCY]
 
     def locations(self) -> list[int]:
         """The parameters that mark a place among the data."""
         plan = self.plan(tuple(self._nonlinear))
-        return [j for j, demands in plan if demands and demands[0].kind == Kind.CROSSING]
+        return [j for j, demands in plan if demands and demands[0].kind == RuleKind.CROSSING]
 
-    def plan(self, missing: tuple[int, ...]) -> list[tuple[int, list[Demand]]]:
+    def plan(self, missing: tuple[int, ...]) -> list[tuple[int, list[ScaleRule]]]:
         """The order in which to draw: at each turn, the parameter that needs fewest guesses."""
         if self._routes is None:
             return [(j, []) for j in missing]
@@ -83,9 +83,9 @@ class Sampler:
             self._plans[missing] = plan
         return self._plans[missing]
 
-    def _guided(self, demands: list[Demand], theta: Array, members: Array) -> Array:
-        def drawn(demand: Demand) -> Array:
-            probe = Probe(
+    def _guided(self, demands: list[ScaleRule], theta: Array, members: Array) -> Array:
+        def drawn(demand: ScaleRule) -> Array:
+            probe = ScaleSampler(
                 self._landscape.objective, demand, theta, members, self._draws, self._waves
             )
             return probe.draw(demand)
@@ -93,13 +93,13 @@ class Sampler:
         nearest, last = demands[0], demands[-1]
         if (
             last is nearest
-            or last.kind == Kind.FREQUENCY
-            or (last.kind == Kind.PHASE and len(last.path) == len(nearest.path) + 1)
+            or last.kind == RuleKind.FREQUENCY
+            or (last.kind == RuleKind.PHASE and len(last.path) == len(nearest.path) + 1)
         ):
             return drawn(last)
         if last.guesses > nearest.guesses:
             return drawn(nearest)
-        return self._draws.either(_NEAREST_DEMAND, drawn(nearest), drawn(last))
+        return self._draws.mixture(_NEAREST_DEMAND, drawn(nearest), drawn(last))
 
     def _blind(self, members: Array) -> Array:
         """Numbers near 1, far from it, or at the scale of a column, its range or an inverse."""
@@ -108,11 +108,13 @@ class Sampler:
         cases = draws.integers(objective.length, 2, count)
         pairs = np.array([column[members % len(column), cases] for column in columns])
         value, other = pairs[draws.integers(len(columns), count), :, np.arange(count)].T
-        scale = draws.either(0.5, value, value - other) * draws.spread(count, 0.2, 5)
-        scale = draws.either(0.25, value, draws.either(0.5, 1 / scale, scale))
-        plain = draws.either(0.7, draws.spread(count, 0.1, 10), draws.spread(count, 1e-8, 1e8))
-        size = draws.either(0.6, np.where(np.isfinite(scale), scale, 1.0), plain)
-        return draws.either(0.3, -size, size)
+        scale = draws.mixture(0.5, value, value - other) * draws.log_uniform(count, 0.2, 5)
+        scale = draws.mixture(0.25, value, draws.mixture(0.5, 1 / scale, scale))
+        plain = draws.mixture(
+            0.7, draws.log_uniform(count, 0.1, 10), draws.log_uniform(count, 1e-8, 1e8)
+        )
+        size = draws.mixture(0.6, np.where(np.isfinite(scale), scale, 1.0), plain)
+        return draws.mixture(0.3, -size, size)
 
     def _within(self, values: Array, lower: Array, upper: Array) -> Array:
         if np.isinf(lower).all() and np.isinf(upper).all():

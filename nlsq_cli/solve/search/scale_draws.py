@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.search.frequencies import Waves
-from nlsq_cli.solve.search.scale_rules import Demand, Kind, Step
+from nlsq_cli.solve.search.scale_rules import RuleKind, ScaleRule, Step
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
@@ -28,7 +28,7 @@ _UNDO: dict[str, Any] = {
 }
 
 
-class Probe:
+class ScaleSampler:
     """The graph for many candidates, at two random cases each and at the two ends of the data.
 
     Values are (4, candidates). The first random case, the anchor, is where a demand is met.
@@ -37,7 +37,7 @@ class Probe:
     def __init__(
         self,
         objective: Objective,
-        demand: Demand,
+        demand: ScaleRule,
         theta: Array,
         members: Array,
         draws: Draws,
@@ -49,7 +49,7 @@ class Probe:
         self._members, self._waves = members, waves
         self._cases = draws.integers(objective.length, 4, self.count)
         top = demand.meeting.node if demand.meeting else demand.node
-        nodes = ancestry([top])
+        nodes = topological_order([top])
         self._column_name = next((node.key for node in nodes if node.op == "variable"), "")
         column = objective.columns.get(self._column_name, objective.observed)
         self._cases[2:] = np.array([column.argmin(1), column.argmax(1)])[:, members % len(column)]
@@ -59,69 +59,73 @@ class Probe:
             missing = math.isnan(column[0])
             self._unknown |= node.mask * missing
             self._values[node] = np.float64(1.0) if missing else column
-        self._squared = any(n.op == "square" and n.reads_data for n in ancestry([demand.node]))
+        self._squared = any(
+            n.op == "square" and n.reads_data for n in topological_order([demand.node])
+        )
 
-    def draw(self, demand: Demand) -> Array:
+    def draw(self, demand: ScaleRule) -> Array:
         target = self._target(demand)
         for step in reversed(demand.path):
             target = self._undo(step, target)
         return target
 
-    def _target(self, demand: Demand) -> Array:
+    def _target(self, demand: ScaleRule) -> Array:
         draws, count, length = self._draws, self.count, self._objective.length
-        sign = draws.either(0.5, -1.0, np.ones(count))
+        sign = draws.mixture(0.5, -1.0, np.ones(count))
         degree = 2 if self._squared else 1
         kind, meeting = demand.kind, demand.meeting
         if meeting is None:
             observed = self._at_cases(self._objective.observed)
-            rise = (observed[0] - observed[1]) * draws.spread(count, 0.3, 3)
-            return draws.either(0.5, observed[0], self._varying_by(demand, rise))
-        if kind in (Kind.CROSSING, Kind.CLEAR):
+            rise = (observed[0] - observed[1]) * draws.log_uniform(count, 0.3, 3)
+            return draws.mixture(0.5, observed[0], self._varying_by(demand, rise))
+        if kind in (RuleKind.CROSSING, RuleKind.CLEAR):
             return self._beside(meeting, kind, degree)
-        if kind == Kind.PHASE:
+        if kind == RuleKind.PHASE:
             return math.pi * (2 * draws.uniform(count) - 1)
-        if kind == Kind.FREQUENCY:
+        if kind == RuleKind.FREQUENCY:
             turn = self._waves.turns(self._column_name, draws, count)
             value = self._along(demand)
             return value[0] * turn / np.ptp(value, axis=0)
-        if kind == Kind.LEVEL:
-            return sign * draws.spread(count, 0.1, 5)
-        sharp = draws.spread(count, 0.05, max(length / 2, 10))
-        change = sign * draws.either(0.6, draws.spread(count, 0.3, 6), sharp) ** degree
-        if kind == Kind.SLOPE:
+        if kind == RuleKind.LEVEL:
+            return sign * draws.log_uniform(count, 0.1, 5)
+        sharp = draws.log_uniform(count, 0.05, max(length / 2, 10))
+        change = sign * draws.mixture(0.6, draws.log_uniform(count, 0.3, 6), sharp) ** degree
+        if kind == RuleKind.SLOPE:
             return self._varying_by(demand, change)
         other = self._value(meeting.other) + np.zeros((4, count))
-        if kind == Kind.BASE:
+        if kind == RuleKind.BASE:
             return np.exp(change / (other[0] - other[1]))
-        ordinary = draws.either(0.3, -1.0, np.ones(count)) * draws.spread(count, 0.2, 6)
+        ordinary = draws.mixture(0.3, -1.0, np.ones(count)) * draws.log_uniform(count, 0.2, 6)
         steep = change / np.log(np.abs(other[0] / other[1]))
-        return draws.either(0.75, ordinary, np.where(np.isfinite(steep), steep, ordinary))
+        return draws.mixture(0.75, ordinary, np.where(np.isfinite(steep), steep, ordinary))
 
-    def _beside(self, meeting: Step, kind: Kind, degree: int) -> Array:
+    def _beside(self, meeting: Step, kind: RuleKind, degree: int) -> Array:
         """A value for one term of a sum or comparison, in view of the other."""
         draws, count = self._draws, self.count
         other = self._value(meeting.other) + np.zeros((4, count))
         cancelling = -other if meeting.node.op == "add" else other
-        size = draws.either(0.7, draws.spread(count, 0.1, 10), draws.spread(count, 1e-3, 1e3))
+        size = draws.mixture(
+            0.7, draws.log_uniform(count, 0.1, 10), draws.log_uniform(count, 1e-3, 1e3)
+        )
         multiple = cancelling[0] * size**degree
         if not meeting.other.reads_data:
-            return draws.either(0.75 if kind == Kind.CLEAR else 0.3, -multiple, multiple)
+            return draws.mixture(0.75 if kind == RuleKind.CLEAR else 0.3, -multiple, multiple)
         low, high = cancelling.min(axis=0), cancelling.max(axis=0)
         inside = cancelling[0] + (cancelling[1] - cancelling[0]) * draws.uniform(count) ** 3
-        gap = (high - low) * draws.spread(count, 0.01, 3)
-        outside = draws.either(0.5, low - gap, high + gap)
-        if kind == Kind.CROSSING:
-            return draws.either(0.85, inside, draws.either(0.7, outside, -multiple))
-        return draws.either(0.55, -multiple, draws.either(0.75, outside, inside))
+        gap = (high - low) * draws.log_uniform(count, 0.01, 3)
+        outside = draws.mixture(0.5, low - gap, high + gap)
+        if kind == RuleKind.CROSSING:
+            return draws.mixture(0.85, inside, draws.mixture(0.7, outside, -multiple))
+        return draws.mixture(0.55, -multiple, draws.mixture(0.75, outside, inside))
 
-    def _varying_by(self, demand: Demand, change: Array) -> Array:
+    def _varying_by(self, demand: ScaleRule, change: Array) -> Array:
         """The node's value at the anchor if it is to differ by `change` at the other case."""
         value = self._along(demand)
         difference = value[0] - value[1]
         difference = np.where(difference == 0, np.ptp(value, axis=0), difference)
         return np.where(difference == 0, change, change * value[0] / difference)
 
-    def _along(self, demand: Demand) -> Array:
+    def _along(self, demand: ScaleRule) -> Array:
         """The demanded node with the parameter at 1, leaving out terms that are not known."""
         value = self._value(demand.path[0].entry if demand.path else demand.node)
         for step in demand.path:
@@ -157,7 +161,7 @@ class Probe:
 
     def _value(self, wanted: Node) -> Any:
         values = self._values
-        for node in ancestry([wanted], values):
+        for node in topological_order([wanted], values):
             if node in values:
                 continue
             if node.args:

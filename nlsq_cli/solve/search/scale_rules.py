@@ -13,7 +13,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.model.graph.nodes import Node, ancestry
+from nlsq_cli.model.graph.nodes import Node, topological_order
 
 _MAX_LENGTH = 24
 _MAX_USES = 6  # of one parameter, that are looked at
@@ -24,7 +24,7 @@ _TRANSPARENT = (*_SUMS, "mul", "div", "neg", "square", "sqrt", "abs", "select", 
 _LOGARITHMS = ("log", "log10", "log2")
 
 
-class Kind(Enum):
+class RuleKind(Enum):
     CROSSING = auto()  # cancel the other term somewhere among the data
     CLEAR = auto()  # be comparable with the other term, but never cancel it
     SLOPE = auto()  # vary by a few units over the data
@@ -49,8 +49,8 @@ class Step(NamedTuple):
         return self.node.args[1 - self.position]
 
 
-class Demand(NamedTuple):
-    kind: Kind
+class ScaleRule(NamedTuple):
+    kind: RuleKind
     path: tuple[Step, ...]  # from the parameter to the node whose value is demanded
     node: Node
     meeting: Step | None  # the operation that makes the demand
@@ -61,16 +61,16 @@ class Routes:
     def __init__(self, model: GraphModel) -> None:
         self.model = model
         self._users: dict[Node, list[Step]] = defaultdict(list)
-        for node in ancestry([model.root]):
+        for node in topological_order([model.root]):
             for position, arg in enumerate(node.args):
                 self._users[arg].append(Step(node, position))
 
-    def demands(self, parameter: Node, known: int) -> list[Demand]:
+    def demands(self, parameter: Node, known: int) -> list[ScaleRule]:
         """The demands on the most telling route, given a mask of the parameters known so far."""
         routes = [list(self._follow(use, known)) for use in self._users[parameter][:_MAX_USES]]
         return min(filter(None, routes), key=_vagueness, default=[])
 
-    def _follow(self, step: Step, known: int) -> Iterator[Demand]:
+    def _follow(self, step: Step, known: int) -> Iterator[ScaleRule]:
         path: tuple[Step, ...] = ()
         guesses = 0
         scales_data = False
@@ -79,7 +79,7 @@ class Routes:
             sure = len(node.args) != 2 or not step.other.mask & ~known
             kind, goes_on = self._demand_of(step, sure, scales_data)
             if kind:
-                yield Demand(kind, path, entry, step, guesses)
+                yield ScaleRule(kind, path, entry, step, guesses)
             if not goes_on:
                 return
             if not sure:
@@ -87,11 +87,11 @@ class Routes:
             path += (step,)
             scales_data |= node.reads_data and not entry.reads_data and node.op not in _SUMS
             if node is self.model.root:
-                yield Demand(Kind.RESPONSE, path, node, None, guesses)
+                yield ScaleRule(RuleKind.RESPONSE, path, node, None, guesses)
                 return
             step = min(self._users[node], key=lambda use: use.node.op in ("mul", "select"))
 
-    def _demand_of(self, step: Step, sure: bool, scales_data: bool) -> tuple[Kind | None, bool]:
+    def _demand_of(self, step: Step, sure: bool, scales_data: bool) -> tuple[RuleKind | None, bool]:
         """What an operation asks of its operand, and whether the route can be followed past it.
 
         `scales_data` says that the parameter has come to multiply data, and not just shift them.
@@ -100,21 +100,25 @@ class Routes:
         if op in _SUMS or op in _COMPARISONS:
             kind = None
             if sure and node.reads_data and step.other.value != 0:
-                kind = Kind.CLEAR if op in _SUMS and self._must_not_vanish(node) else Kind.CROSSING
+                kind = (
+                    RuleKind.CLEAR
+                    if op in _SUMS and self._must_not_vanish(node)
+                    else RuleKind.CROSSING
+                )
             return kind, op in _TRANSPARENT
         if op in _TRANSPARENT:
             return None, not (op == "select" and step.position == 0)
         if op == "pow" and step.position == 0:
-            return (Kind.BASE, False) if step.other.reads_data else (None, True)
+            return (RuleKind.BASE, False) if step.other.reads_data else (None, True)
         if op in _WAVES:
-            return Kind.FREQUENCY if scales_data else Kind.PHASE, False
+            return RuleKind.FREQUENCY if scales_data else RuleKind.PHASE, False
         if not node.reads_data and op in ("exp", *_LOGARITHMS):
             return None, True
         if op == "pow" and step.other.value is None and not step.entry.reads_data:
-            return Kind.EXPONENT, False
+            return RuleKind.EXPONENT, False
         if op == "pow" and not node.reads_data:
             return None, True
-        return Kind.SLOPE if scales_data and op not in _LOGARITHMS else Kind.LEVEL, False
+        return RuleKind.SLOPE if scales_data and op not in _LOGARITHMS else RuleKind.LEVEL, False
 
     def _must_not_vanish(self, node: Node) -> bool:
         """Whether a sum ends up in a denominator, a logarithm or a root."""
@@ -132,7 +136,7 @@ class Routes:
         return False
 
 
-def _vagueness(route: list[Demand]) -> tuple[int, bool, bool, int]:
+def _vagueness(route: list[ScaleRule]) -> tuple[int, bool, bool, int]:
     first = route[0]
     has_data = first.meeting is not None and first.meeting.node.reads_data
-    return first.guesses, first.kind == Kind.RESPONSE, not has_data, len(first.path)
+    return first.guesses, first.kind == RuleKind.RESPONSE, not has_data, len(first.path)

@@ -6,8 +6,8 @@ import numpy as np
 
 from nlsq_cli.errors import Notice
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.model.graph.nodes import Node, ancestry
-from nlsq_cli.solve.core.bounded_objective import Landscape, Points
+from nlsq_cli.model.graph.nodes import Node, topological_order
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.stationarity import SMALLEST_RESIDUAL
 from nlsq_cli.util.arrays import Array
@@ -20,24 +20,24 @@ _VISIBLE_NUDGE = 1e-5
 _MAX_CASES = 2_000
 
 
-def is_blocked(landscape: Landscape, points: Points) -> bool:
+def is_blocked(bounded: BoundedObjective, points: Iterates) -> bool:
     """Whether the model of one problem is undefined a very short way downhill."""
-    step = landscape.advance(points)[0] - points.theta
+    step = bounded.advance(points)[0] - points.theta
     nudges = np.diag(np.sign(step[0]) * np.abs(points.theta[0]) * _NUDGE)
     moves = np.vstack([_PROBES * step, nudges])
     # On the way to infinity, even a sliver of the step can be many times a parameter's size.
     probes = points.theta + moves[(np.abs(moves) <= _SHORT * np.abs(points.theta)).all(axis=1)]
-    probes = np.clip(probes, *landscape.bounds(points.members))
+    probes = np.clip(probes, *bounded.bounds(points.members))
     members = np.repeat(points.members, len(probes))
-    return bool(np.isinf(landscape.objective.sse(probes, members)).any())
+    return bool(np.isinf(bounded.objective.sse(probes, members)).any())
 
 
-def isolated_notice(landscape: Landscape, points: Points) -> Notice | None:
+def isolated_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:
     """Says so if a parameter cannot move either way, as b in x**b where an x is negative."""
-    objective, theta = landscape.objective.part(points.members), points.theta[0]
+    objective, theta = bounded.objective.part(points.members), points.theta[0]
     nudges = np.diag(np.where(theta == 0, 1, theta) * _VISIBLE_NUDGE)
     up, down = (np.isinf(objective.sse(theta + move)) for move in (nudges, -nudges))
-    for j in np.flatnonzero(up & down & landscape.movable).tolist():
+    for j in np.flatnonzero(up & down & bounded.movable).tolist():
         case = np.isfinite(objective.residuals(theta[None] + nudges[j])[0]).argmin()
         values = {name: float(column[0, case]) for name, column in objective.columns.items()}
         operation = objective.model.why_undefined(theta + nudges[j], values)[0]
@@ -46,20 +46,20 @@ def isolated_notice(landscape: Landscape, points: Points) -> Notice | None:
     return None
 
 
-def rescale_notice(landscape: Landscape, points: Points) -> Notice | None:
+def rescale_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:
     """Advice for one problem that did not end well, if overflow or underflow is why."""
     if (
-        points.tangent.norms[0, -1] < SMALLEST_RESIDUAL
-        and 0 < landscape.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
+        points.linearization.norms[0, -1] < SMALLEST_RESIDUAL
+        and 0 < bounded.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
     ):
         return Notice("rescale", "the squares of the residuals underflow: rescale the response")
-    objective = landscape.objective.part(points.members).sample(_MAX_CASES)
-    sizes = np.abs(np.concatenate([points.theta[0], points.tangent.norms[0, :-1]]))
-    culprits = _extreme_nodes(objective, points.theta, is_blocked(landscape, points))
+    objective = bounded.objective.part(points.members).sample(_MAX_CASES)
+    sizes = np.abs(np.concatenate([points.theta[0], points.linearization.norms[0, :-1]]))
+    culprits = _extreme_nodes(objective, points.theta, is_blocked(bounded, points))
     parameters = sizes[: points.theta.shape[1]]
     if not (culprits or (sizes > _HUGE).any() or ((parameters > 0) & (parameters < _TINY)).any()):
         return None
-    names = [node.key for node in ancestry(culprits) if node.op == "variable"]
+    names = [node.key for node in topological_order(culprits) if node.op == "variable"]
     return _advice(objective, names or list(objective.columns))
 
 
@@ -89,7 +89,7 @@ def _extreme_nodes(objective: Objective, theta: Array, blocked: bool) -> list[No
     model = objective.model
     if not isinstance(model, GraphModel):
         return []
-    nodes = [n for n in ancestry([model.root]) if n.op in ("exp", "pow") and n.mask]
+    nodes = [n for n in topological_order([model.root]) if n.op in ("exp", "pow") and n.mask]
     values = model.run(model.program(nodes), theta, model.prepare(objective.columns))
     return [
         node

@@ -8,11 +8,11 @@ from nlsq_cli.errors import Notice
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import State, Status, Stop
 from nlsq_cli.solution import Run, Solution
-from nlsq_cli.solve.core.bounded_objective import Landscape
-from nlsq_cli.solve.core.levenberg_marquardt import End
-from nlsq_cli.solve.core.linearization import QrTangent
-from nlsq_cli.solve.core.local_fit import Arrival
-from nlsq_cli.solve.core.stationarity import MAX_RELATIVE_OFFSET, survey
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.core.levenberg_marquardt import Termination
+from nlsq_cli.solve.core.linearization import QrLinearization
+from nlsq_cli.solve.core.local_fit import BatchResult
+from nlsq_cli.solve.core.stationarity import MAX_RELATIVE_OFFSET, assess
 from nlsq_cli.solve.restarts.symmetry import usual_image
 from nlsq_cli.solve.verdict.better_minimum import better_minimum, is_lower
 from nlsq_cli.solve.verdict.status import AT_A_WALL, solutions_of
@@ -27,57 +27,59 @@ _BY_STOP = {
 _SAFE_STEP = 1e-2  # relative; a stationary point with a longer Gauss-Newton step may be running off
 
 
-def judge_run(problem: Problem, landscape: Landscape, run: Run) -> Solution:
-    landscape = landscape.viewed(QrTangent)
+def judge_run(problem: Problem, bounded: BoundedObjective, run: Run) -> Solution:
+    bounded = bounded.with_factorization(QrLinearization)
     if run.simplex is None and run.entered_covariance is None and run.stop != Stop.NOT_FITTED:
-        run = run._replace(theta=usual_image(landscape, run.theta[None], np.zeros(1, int))[0])
-    arrival = _surveyed(landscape, run.theta)
-    status = Status.CONVERGED if arrival.geometry.stationary[0] else Status.STALLED
-    status = _BY_STOP.get(run.stop, status) if np.isfinite(arrival.points.sse[0]) else Status.FAILED
-    doubtful = status != Status.CONVERGED or _may_be_running_off(landscape, arrival)
+        run = run._replace(theta=usual_image(bounded, run.theta[None], np.zeros(1, int))[0])
+    result = _surveyed(bounded, run.theta)
+    status = Status.CONVERGED if result.stationarity.stationary[0] else Status.STALLED
+    status = _BY_STOP.get(run.stop, status) if np.isfinite(result.points.sse[0]) else Status.FAILED
+    doubtful = status != Status.CONVERGED or _may_be_running_off(bounded, result)
     # With wrong partials, what the regression left out says nothing of the model.
-    if problem.uses_own_method and run.entered_covariance is not None and not run.warnings:
-        _mark_singularities(arrival, np.isnan(np.diag(run.entered_covariance)))
-    (solution,) = solutions_of(landscape, arrival, [run], [status])
+    if problem.is_legacy_run and run.entered_covariance is not None and not run.warnings:
+        _mark_singularities(result, np.isnan(np.diag(run.entered_covariance)))
+    (solution,) = solutions_of(bounded, result, [run], [status])
     if doubtful and status not in (Status.EVALUATED, Status.FAILED):
-        return _with_second_opinion(problem, landscape, solution)
+        return _with_second_opinion(problem, bounded, solution)
     return solution
 
 
-def _surveyed(landscape: Landscape, theta: Array) -> Arrival:
-    points = landscape.at(theta[None].copy(), allow_for_cancellation=False)
-    geometry = survey(landscape, points)
-    if not geometry.relative_offset[0] <= MAX_RELATIVE_OFFSET:
-        points = landscape.at(points.theta)
-        geometry = survey(landscape, points)
-    return Arrival(points, np.array([End.ARRIVED]), geometry)
+def _surveyed(bounded: BoundedObjective, theta: Array) -> BatchResult:
+    points = bounded.at(theta[None].copy(), allow_for_cancellation=False)
+    stationarity = assess(bounded, points)
+    if not stationarity.relative_offset[0] <= MAX_RELATIVE_OFFSET:
+        points = bounded.at(points.theta)
+        stationarity = assess(bounded, points)
+    return BatchResult(points, np.array([Termination.CONVERGED]), stationarity)
 
 
-def _may_be_running_off(landscape: Landscape, arrival: Arrival) -> bool:
-    points = arrival.points
-    if arrival.geometry.regular[0]:
+def _may_be_running_off(bounded: BoundedObjective, result: BatchResult) -> bool:
+    points = result.points
+    if result.stationarity.regular[0]:
         return False
-    moves = np.abs(landscape.advance(points)[0] - points.theta)
+    moves = np.abs(bounded.advance(points)[0] - points.theta)
     return bool(
-        (moves > _SAFE_STEP * np.abs(points.theta)).any() or arrival.geometry.unidentified.any()
+        (moves > _SAFE_STEP * np.abs(points.theta)).any() or result.stationarity.unidentified.any()
     )
 
 
-def _mark_singularities(arrival: Arrival, left_out: Array) -> None:
+def _mark_singularities(result: BatchResult, left_out: Array) -> None:
     """BMDX85's tolerance may leave out a parameter that is only nearly dependent on the others."""
-    geometry, matrix = arrival.geometry, arrival.points.tangent.matrix[0, :-1, :-1]
-    left_out = left_out & ~geometry.held[0] & ~geometry.unidentified[0]
-    entered = np.flatnonzero(~left_out & ~geometry.held[0])
+    stationarity, matrix = result.stationarity, result.points.linearization.matrix[0, :-1, :-1]
+    left_out = left_out & ~stationarity.held[0] & ~stationarity.unidentified[0]
+    entered = np.flatnonzero(~left_out & ~stationarity.held[0])
     if left_out.any():
         shares = np.linalg.lstsq(matrix[:, entered], matrix[:, left_out], rcond=None)[0]
-        geometry.unidentified[0, entered[(np.abs(shares) > 1e-2).any(axis=1)]] = True
-        geometry.unidentified[0] |= left_out
+        stationarity.unidentified[0, entered[(np.abs(shares) > 1e-2).any(axis=1)]] = True
+        stationarity.unidentified[0] |= left_out
 
 
-def _with_second_opinion(problem: Problem, landscape: Landscape, solution: Solution) -> Solution:
+def _with_second_opinion(
+    problem: Problem, bounded: BoundedObjective, solution: Solution
+) -> Solution:
     from nlsq_cli.solve.local import fit_locally
 
-    opinion = fit_locally(landscape, solution.theta, problem.seed, given=solution.theta)
+    opinion = fit_locally(bounded, solution.theta, problem.seed, given=solution.theta)
     codes = {notice.code for notice in opinion.warnings}
     status = solution.status
     notices: list[Notice] = []

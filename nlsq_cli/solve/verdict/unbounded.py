@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.solve.core.bounded_objective import Landscape, Points
-from nlsq_cli.solve.core.levenberg_marquardt import Descent
-from nlsq_cli.solve.core.linearization import QrTangent
-from nlsq_cli.solve.core.local_fit import Arrival
-from nlsq_cli.solve.core.stationarity import survey
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
+from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
+from nlsq_cli.solve.core.linearization import QrLinearization
+from nlsq_cli.solve.core.local_fit import BatchResult
+from nlsq_cli.solve.core.stationarity import assess
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 _FACTORS = np.array([1.0, 2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-9])
@@ -31,26 +31,26 @@ class Outlook(NamedTuple):
     way_down: Array  # (B, p): a lower point, reached by moving one that is ill determined; or NaN
 
 
-def look_outwards(landscape: Landscape, arrival: Arrival) -> Outlook:
-    points, geometry = arrival.points, arrival.geometry
-    suspects = _suspects(landscape, arrival)
-    outlook = Outlook(np.zeros_like(suspects), _off_the_saddle(landscape, arrival))
+def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Outlook:
+    points, stationarity = result.points, result.stationarity
+    suspects = _suspects(bounded, result)
+    outlook = Outlook(np.zeros_like(suspects), _off_the_saddle(bounded, result))
     rows, columns = np.nonzero(suspects)
     if not len(rows):
         return outlook
-    theta, sse, rank = _profile(landscape, points.take(rows), suspects[rows], columns)
+    theta, sse, rank = _profile(bounded, points.take(rows), suspects[rows], columns)
     here, further, nearer = sse[:, :1], sse[:, 1:2], sse[:, 2:]
-    slack = 1e-10 * here + 4 * np.sqrt(here) * landscape.noise(points)[rows, None]
-    slack += geometry.rounding_sse[rows, None]
-    deficient = geometry.unidentified[rows].any(axis=1, keepdims=True)
-    no_less_redundant = deficient & (rank[:, 2:] <= geometry.rank[rows, None])
+    slack = 1e-10 * here + 4 * np.sqrt(here) * bounded.noise(points)[rows, None]
+    slack += stationarity.rounding_sse[rows, None]
+    deficient = stationarity.unidentified[rows].any(axis=1, keepdims=True)
+    no_less_redundant = deficient & (rank[:, 2:] <= stationarity.rank[rows, None])
     worse = (nearer > here + slack) & np.isfinite(nearer) & ~no_less_redundant
     better = (nearer < here - 1e3 * slack).any(axis=1)
     free_to_grow = (further <= here + slack)[:, 0] & ~better
     outlook.running[rows, columns] = free_to_grow & worse.any(axis=1)
     # One that cannot be told from a runaway goes with it, perhaps too far out to show it alone.
-    tangled = geometry.unidentified & ~geometry.inert
-    dragged = tangled & (tangled & outlook.running).any(axis=1, keepdims=True)
+    collinear = stationarity.unidentified & ~stationarity.no_effect
+    dragged = collinear & (collinear & outlook.running).any(axis=1, keepdims=True)
     outlook.running[rows, columns] |= free_to_grow & dragged[rows, columns]
     escapes = np.flatnonzero(better)
     for k in escapes[np.argsort(-sse[escapes].min(axis=1), kind="stable")]:
@@ -58,38 +58,38 @@ def look_outwards(landscape: Landscape, arrival: Arrival) -> Outlook:
     return outlook
 
 
-def _off_the_saddle(landscape: Landscape, arrival: Arrival) -> Array:
+def _off_the_saddle(bounded: BoundedObjective, result: BatchResult) -> Array:
     """A start of 0, as in a*(1 - exp(-b*x)), can make every derivative 0 at no minimum."""
-    points = arrival.points
+    points = result.points
     lower = np.full(points.theta.shape, np.nan)
-    stranded = arrival.geometry.inert & (points.theta == 0)
-    projecting = landscape.viewed(QrTangent, project=True)
+    stranded = result.stationarity.no_effect & (points.theta == 0)
+    projecting = bounded.with_factorization(QrLinearization, project=True)
     for row in np.flatnonzero(stranded.any(axis=1)):
         members = np.repeat(points.members[row], len(_NUDGES))
         theta = np.where(stranded[row], _NUDGES[:, None], points.theta[row])
-        theta = projecting.projected(np.clip(theta, *landscape.bounds(members)), members)[0]
-        sse = landscape.objective.sse(theta, members)
-        if sse.min() < points.sse[row] * (1 - 1e-6) - arrival.geometry.rounding_sse[row]:
+        theta = projecting.projected(np.clip(theta, *bounded.bounds(members)), members)[0]
+        sse = bounded.objective.sse(theta, members)
+        if sse.min() < points.sse[row] * (1 - 1e-6) - result.stationarity.rounding_sse[row]:
             lower[row] = theta[sse.argmin()]
     return lower
 
 
-def _suspects(landscape: Landscape, arrival: Arrival) -> Array:
+def _suspects(bounded: BoundedObjective, result: BatchResult) -> Array:
     """The parameters that are worst determined for their size, and free to grow."""
-    points, geometry = arrival.points, arrival.geometry
-    lower, upper = landscape.bounds(points.members)
-    error = euclidean_norms(geometry.inverse_root, axis=2) * points.tangent.norms[:, -1:]
-    doubt = np.where(geometry.unidentified, np.inf, error / np.abs(points.theta))
+    points, stationarity = result.points, result.stationarity
+    lower, upper = bounded.bounds(points.members)
+    error = euclidean_norms(stationarity.inverse_root, axis=2) * points.linearization.norms[:, -1:]
+    doubt = np.where(stationarity.unidentified, np.inf, error / np.abs(points.theta))
     doubt[np.isfinite(np.where(points.theta > 0, upper, lower)) | (points.theta == 0)] = 0.0
-    if not landscape.objective.model.smooth:
-        doubt[points.tangent.norms[:, :-1] == 0] = 0.0  # a breakpoint beyond the data
+    if not bounded.objective.model.smooth:
+        doubt[points.linearization.norms[:, :-1] == 0] = 0.0  # a breakpoint beyond the data
     places = np.argsort(np.argsort(-doubt, axis=1, kind="stable"), axis=1)
-    most = _SLOW_SUSPECTS if landscape.objective.is_slow else _MAX_SUSPECTS
+    most = _SLOW_SUSPECTS if bounded.objective.is_slow else _MAX_SUSPECTS
     return (doubt > 0.1) & (places < most)
 
 
 def _profile(
-    landscape: Landscape, points: Points, together: Array, columns: Array
+    bounded: BoundedObjective, points: Iterates, together: Array, columns: Array
 ) -> tuple[Array, Array, Array]:
     """The best point, its SSE and its rank, with one parameter of each point held at multiples.
 
@@ -103,16 +103,22 @@ def _profile(
     starts = np.where(scaled, _FACTORS[:, None, None], 1.0) * points.theta[:, None, None]
     lower, upper = (
         np.broadcast_to(bound[:, None, None], shape).reshape(-1, size)
-        for bound in landscape.bounds(points.members)
+        for bound in bounded.bounds(points.members)
     )
     starts = np.clip(starts.reshape(-1, size), lower, upper)
     pinned = np.broadcast_to(alone[:, None, None], shape).reshape(-1, size)
-    is_slow = landscape.objective.is_slow
-    objective = landscape.objective.sample(_SLOW_CASES if is_slow else _MAX_CASES)
+    is_slow = bounded.objective.is_slow
+    objective = bounded.objective.sample(_SLOW_CASES if is_slow else _MAX_CASES)
     objective = objective.part(np.repeat(points.members, 2 * len(_FACTORS)))
     bounds = np.where(pinned, starts, lower), np.where(pinned, starts, upper)
-    held = Landscape(objective, *bounds, view=QrTangent, project=True)
-    ends = Descent(held, held.at(starts), 1e-13).run(_SLOW_TRIALS if is_slow else _TRIALS).points
-    best = ends.take(2 * np.arange(count * len(_FACTORS)) + ends.sse.reshape(-1, 2).argmin(axis=1))
-    rank = survey(Landscape(objective, lower, upper), best).rank
+    held = BoundedObjective(objective, *bounds, factorization=QrLinearization, project=True)
+    refitted = (
+        LevenbergMarquardt(held, held.at(starts), 1e-13)
+        .run(_SLOW_TRIALS if is_slow else _TRIALS)
+        .points
+    )
+    best = refitted.take(
+        2 * np.arange(count * len(_FACTORS)) + refitted.sse.reshape(-1, 2).argmin(axis=1)
+    )
+    rank = assess(BoundedObjective(objective, lower, upper), best).rank
     return best.theta.reshape(count, -1, size), best.sse.reshape(count, -1), rank.reshape(count, -1)

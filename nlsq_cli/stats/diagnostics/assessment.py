@@ -22,11 +22,11 @@ from nlsq_cli.stats.diagnostics.residual_tests import (
     shapiro_wilk,
 )
 from nlsq_cli.stats.distributions import normal_tail
-from nlsq_cli.stats.fit_arrays import Stack, listed
+from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 
-def with_diagnostics(stack: Stack, fits: list[Fit], progress: Progress) -> list[Fit]:
+def with_diagnostics(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
     extended = []
     for member, fit in enumerate(fits):
         extended.append(fit if fit.sse is None else _Examination(stack, member).of(fit))
@@ -37,7 +37,7 @@ def with_diagnostics(stack: Stack, fits: list[Fit], progress: Progress) -> list[
 class _Examination:
     """The diagnostics of one fit. Each that does not exist leaves its reason in `gaps`."""
 
-    def __init__(self, stack: Stack, member: int) -> None:
+    def __init__(self, stack: FitArrays, member: int) -> None:
         self.stack, self.member = stack, member
         self.objective = Objective.of(stack.problem_of(member))
         self.has_scatter = stack.df[member] > 0 and not stack.exact[member]
@@ -68,7 +68,12 @@ class _Examination:
             runs_p=_or_none(2 * float(normal_tail(abs(runs_z)))),
             durbin_watson=_or_none(serial),
         )
-        entries = zip(fit.parameters.items(), listed(bent.bias), listed(bent.skewness), strict=True)
+        entries = zip(
+            fit.parameters.items(),
+            to_optional_list(bent.bias),
+            to_optional_list(bent.skewness),
+            strict=True,
+        )
         parameters = {name: replace(e, bias=b, skewness=g) for (name, e), b, g in entries}
         fit = replace(fit, parameters=parameters, diagnostics=found)
         advice = advice_on(self.stack.problem, fit, found, runs_z)

@@ -16,7 +16,7 @@ import numpy as np
 
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.stats.distributions import f_critical
-from nlsq_cli.stats.fit_arrays import Stack
+from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.util.arrays import Array
 
 MAX_PARAMETERS = 100  # the work grows as the cube
@@ -30,7 +30,7 @@ class Nonlinearity(NamedTuple):
     skewness: Array
 
 
-def nonlinearity(stack: Stack, member: int, objective: Objective) -> Nonlinearity:
+def nonlinearity(stack: FitArrays, member: int, objective: Objective) -> Nonlinearity:
     root, rank = stack.root[member], int(stack.rank[member])
     size = len(root)
     tangential = np.zeros((size, size * size))
@@ -55,7 +55,7 @@ def nonlinearity(stack: Stack, member: int, objective: Objective) -> Nonlinearit
 
 
 def _whitened_derivatives(
-    stack: Stack, member: int, objective: Objective
+    stack: FitArrays, member: int, objective: Objective
 ) -> Iterator[tuple[Array, Array]]:
     """U', (p, m), and A, (m, p^2), for one block of cases after another."""
     theta, model = stack.theta[member][None], objective.model

@@ -6,23 +6,23 @@ import numpy as np
 
 from nlsq_cli.results import Cases
 from nlsq_cli.solution import GROUP_VARIABLE
-from nlsq_cli.stats.fit_arrays import Stack
-from nlsq_cli.stats.prediction.delta_method import Tangent, tangent
+from nlsq_cli.stats.fit_arrays import FitArrays
+from nlsq_cli.stats.prediction.delta_method import DeltaMethod, delta_method
 from nlsq_cli.util.arrays import Array
 
 FULL_LEVERAGE = 1 - 1e-9  # the curve passes through such a case wherever it lies
 
 
-def cases_of_each(stack: Stack) -> list[Cases]:
+def cases_of_each(stack: FitArrays) -> list[Cases]:
     """The cases of each fit, all worked out together."""
     problem = stack.problem
-    fitted, spread = _at_the_cases(stack)
+    fitted, unscaled_se = _at_the_cases(stack)
     scale = stack.scale[stack.membership]
     residual = problem.observed - fitted
-    se_fit = scale * spread
+    se_fit = scale * unscaled_se
     influence: tuple[Array, ...] = ()
     if "diagnostics" in problem.requests.sections:
-        influence = _influence(stack, residual / scale, spread)
+        influence = _influence(stack, residual / scale, unscaled_se)
     variables = {name: v for name, v in problem.variables.items() if name != GROUP_VARIABLE}
     return [
         Cases(
@@ -37,7 +37,7 @@ def cases_of_each(stack: Stack) -> list[Cases]:
     ]
 
 
-def _at_the_cases(stack: Stack) -> Tangent:
+def _at_the_cases(stack: FitArrays) -> DeltaMethod:
     problem = stack.problem
     model, count = problem.model, len(problem.observed)
     if stack.is_bmdx85:  # its covariance came from the deck's own partials
@@ -48,17 +48,19 @@ def _at_the_cases(stack: Stack) -> Tangent:
     members, shape = (stack.membership, (-1, 1)) if len(stack) > 1 else (np.array([0]), (1, -1))
     columns = {name: problem.variables[name].reshape(shape) for name in model.variables}
     all_fitted = problem.weights is None or bool(problem.weights.all())
-    found = tangent(stack, model, members, columns, estimable=all_fitted or stack.is_bmdx85)
-    return Tangent(
+    found = delta_method(stack, model, members, columns, estimable=all_fitted or stack.is_bmdx85)
+    return DeltaMethod(
         *(np.resize(part, count) if part.size < count else part.ravel() for part in found)
     )
 
 
-def _influence(stack: Stack, scaled_residual: Array, spread: Array) -> tuple[Array, Array, Array]:
+def _influence(
+    stack: FitArrays, scaled_residual: Array, unscaled_se: Array
+) -> tuple[Array, Array, Array]:
     """Leverage, internally studentized residuals and Cook's distance."""
     weights = stack.problem.weights
     roots = 1.0 if weights is None else np.sqrt(np.where(weights > 0, weights, np.nan))
-    leverage = np.minimum(np.square(roots * spread), 1.0)
+    leverage = np.minimum(np.square(roots * unscaled_se), 1.0)
     rest = np.where(leverage < FULL_LEVERAGE, 1 - leverage, np.nan)
     studentized = roots * scaled_residual / np.sqrt(rest)
     cooks = np.square(studentized) * leverage / rest / stack.rank[stack.membership]

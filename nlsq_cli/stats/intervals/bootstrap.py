@@ -15,11 +15,11 @@ import numpy as np
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
-from nlsq_cli.solve.core.bounded_objective import Landscape
-from nlsq_cli.solve.core.levenberg_marquardt import End
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.local_fit import fit_many
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.stats.fit_arrays import Stack
+from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.intervals.refitting import (
     FAR,
     SIDES,
@@ -35,7 +35,7 @@ _SAMPLES_AT_ONCE = 10_000
 _SLOW_SAMPLES_AT_ONCE = 50  # of a routine that is run case by case, so that progress shows
 
 
-def with_bootstrap_intervals(stack: Stack, fits: list[Fit], progress: Progress) -> list[Fit]:
+def with_bootstrap_intervals(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
     samples, eligible = stack.problem.requests.samples, can_be_refitted(stack)
     done, total = 0, samples * int(eligible.sum())
     extended = []
@@ -52,7 +52,7 @@ def with_bootstrap_intervals(stack: Stack, fits: list[Fit], progress: Progress) 
     return extended
 
 
-def _refits(stack: Stack, member: int) -> Iterator[tuple[int, Array]]:
+def _refits(stack: FitArrays, member: int) -> Iterator[tuple[int, Array]]:
     """Chunk by chunk, the number of samples and the estimates of those that could be fitted."""
     problem, theta = stack.problem_of(member), stack.theta[member]
     original, samples = Objective.of(problem), problem.requests.samples
@@ -68,28 +68,28 @@ def _refits(stack: Stack, member: int) -> Iterator[tuple[int, Array]]:
         known = problem.known_variance
         errors = draws.normal(size, n) if known else pool[draws.integers(n, size, n)]
         anew = Objective(problem.model, original.columns, fitted + errors / roots, original.weights)
-        landscape = Landscape(anew, problem.lower, problem.upper)
-        yield size, _estimates(landscape, np.tile(theta, (size, 1)), stack.se[member])
+        bounded = BoundedObjective(anew, problem.lower, problem.upper)
+        yield size, _estimates(bounded, np.tile(theta, (size, 1)), stack.se[member])
 
 
-def _estimates(landscape: Landscape, starts: Array, se: Array) -> Array:
+def _estimates(bounded: BoundedObjective, starts: Array, se: Array) -> Array:
     """Those of the samples that could be fitted; infinite for a parameter that ran off.
 
     To leave such a sample out would narrow the interval, and the value that it stopped at is
     only where the solver gave up.
     """
-    points, ends, geometry = fit_many(landscape, starts)
+    points, terminations, stationarity = fit_many(bounded, starts)
     moves = points.theta - starts
-    lost = geometry.unidentified | (np.abs(moves) > FAR * np.maximum(np.abs(starts), se))
+    lost = stationarity.unidentified | (np.abs(moves) > FAR * np.maximum(np.abs(starts), se))
     lost &= np.isfinite(se) & (moves != 0)
-    arrived = (ends != End.LIMIT) & geometry.stationary
-    on_a_kink = (ends == End.STUCK) & (not landscape.objective.model.smooth)
+    arrived = (terminations != Termination.LIMIT) & stationarity.stationary
+    on_a_kink = (terminations == Termination.NO_PROGRESS) & (not bounded.objective.model.smooth)
     fitted = np.isfinite(points.sse) & (arrived | on_a_kink | lost.any(axis=1))
     estimates = np.where(lost, np.copysign(np.inf, moves), points.theta)
-    return np.clip(estimates, landscape.lower, landscape.upper)[fitted]
+    return np.clip(estimates, bounded.lower, bounded.upper)[fitted]
 
 
-def _with_percentiles(stack: Stack, member: int, fit: Fit, estimates: Array) -> Fit:
+def _with_percentiles(stack: FitArrays, member: int, fit: Fit, estimates: Array) -> Fit:
     samples, tail = stack.problem.requests.samples, (1 - stack.problem.requests.level) / 2
     failed = samples - len(estimates)
     fit = replace(fit, failed_samples=failed)

@@ -12,8 +12,8 @@ from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
 from nlsq_cli.solve.core.local_fit import refine
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.stats.fit_arrays import Stack
-from nlsq_cli.stats.intervals.profile_walk import KINK_STARTS, End, Walker, Walks
+from nlsq_cli.stats.fit_arrays import FitArrays
+from nlsq_cli.stats.intervals.profile_walk import KINK_STARTS, ProfileEnd, Walker, Walks
 from nlsq_cli.stats.intervals.refitting import (
     SIDES,
     VALUES_AT_ONCE,
@@ -25,25 +25,25 @@ from nlsq_cli.util.arrays import Array
 
 _MAX_ROUNDS = 200
 _ENDINGS = {
-    End.BOUND: "is cut off {side} by its bound",
-    End.OPEN: "is open {side}: the data set no limit there",
-    End.UNDEFINED: "is open {side}: the model is undefined before the profile closes",
-    End.OVERFLOW: "is open {side}: other parameters run off before the profile closes",
-    End.UNSETTLED: "has no limit {side}: the profile could not be followed",
+    ProfileEnd.BOUND: "is cut off {side} by its bound",
+    ProfileEnd.OPEN: "is open {side}: the data set no limit there",
+    ProfileEnd.UNDEFINED: "is open {side}: the model is undefined before the profile closes",
+    ProfileEnd.OVERFLOW: "is open {side}: other parameters run off before the profile closes",
+    ProfileEnd.UNSETTLED: "has no limit {side}: the profile could not be followed",
 }
 
 
-def with_profile_intervals(stack: Stack, fits: list[Fit], progress: Progress) -> list[Fit]:
+def with_profile_intervals(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
     eligible = can_be_refitted(stack)
     limits = np.full((*stack.theta.shape, 2), np.nan)
-    ends = np.full(limits.shape, End.CLOSED)
+    terminations = np.full(limits.shape, ProfileEnd.CLOSED)
     lower_points: dict[int, Array] = {}
     for owners, walker in _finished_walkers(stack, eligible, progress):
         where = (owners, walker.walks.held, (walker.unit > 0).astype(np.intp))
-        has_limit = (walker.end == End.CLOSED) | (walker.end == End.BOUND)
+        has_limit = (walker.end == ProfileEnd.CLOSED) | (walker.end == ProfileEnd.BOUND)
         limits[where] = np.where(has_limit, walker.theta[walker.is_held], np.nan)
-        ends[where] = walker.end
-        lower = walker.end == End.LOWER
+        terminations[where] = walker.end
+        lower = walker.end == ProfileEnd.LOWER
         lower_points.update(zip(owners[lower].tolist(), walker.theta[lower], strict=True))
 
     def extended(member: int, fit: Fit) -> Fit:
@@ -51,13 +51,13 @@ def with_profile_intervals(stack: Stack, fits: list[Fit], progress: Progress) ->
             return without_limits(fit)
         if member in lower_points:
             return _with_lower_point(stack, member, fit, lower_points[member])
-        return with_limits(fit, limits[member], _notes(stack, ends[member]))
+        return with_limits(fit, limits[member], _notes(stack, terminations[member]))
 
     return [extended(member, fit) for member, fit in enumerate(fits)]
 
 
 def _finished_walkers(
-    stack: Stack, eligible: Array, progress: Progress
+    stack: FitArrays, eligible: Array, progress: Progress
 ) -> Iterator[tuple[Array, Walker]]:
     """Each with the fit that each of its walks belongs to."""
     begun, total = 0, 2 * int(np.isfinite(stack.se[eligible]).sum())
@@ -73,7 +73,7 @@ def _finished_walkers(
             yield members[walks.members], walker
 
 
-def _batches(stack: Stack, eligible: Array) -> Iterator[tuple[Array, Objective]]:
+def _batches(stack: FitArrays, eligible: Array) -> Iterator[tuple[Array, Objective]]:
     """Fits that have the same number of cases, with their objective."""
     problem = stack.problem
     if stack.separate_groups is None:
@@ -90,7 +90,7 @@ def _batches(stack: Stack, eligible: Array) -> Iterator[tuple[Array, Objective]]
         yield members, Objective(problem.model, table.variables, table.observed, table.weights)
 
 
-def _walks(stack: Stack, members: Array, objective: Objective) -> Iterator[Walks]:
+def _walks(stack: FitArrays, members: Array, objective: Objective) -> Iterator[Walks]:
     """Two for each parameter with a standard error, in chunks."""
     # A named method may stop a little short of the minimum that heights are measured from.
     minimum = refine(objective, stack.theta[members], stack.problem.lower, stack.problem.upper)
@@ -116,16 +116,16 @@ def _walks(stack: Stack, members: Array, objective: Objective) -> Iterator[Walks
         )
 
 
-def _notes(stack: Stack, ends: Array) -> list[str]:
+def _notes(stack: FitArrays, terminations: Array) -> list[str]:
     return [
         f"The profile interval of {name} {_ENDINGS[end].format(side=side)}."
-        for name, pair in zip(stack.problem.names, ends.tolist(), strict=True)
+        for name, pair in zip(stack.problem.names, terminations.tolist(), strict=True)
         for side, end in zip(SIDES, pair, strict=True)
-        if end != End.CLOSED
+        if end != ProfileEnd.CLOSED
     ]
 
 
-def _with_lower_point(stack: Stack, member: int, fit: Fit, theta: Array) -> Fit:
+def _with_lower_point(stack: FitArrays, member: int, fit: Fit, theta: Array) -> Fit:
     problem = stack.problem_of(member)
     better = refine(Objective.of(problem), theta[None], problem.lower, problem.upper)
     entries = zip(problem.parameters, better.theta[0].tolist(), strict=True)

@@ -27,7 +27,7 @@ _CLEARLY_LOWER = 1e-3  # in s^2
 _DECADES = 250  # from 1: a parameter beyond this is about to overflow or underflow
 
 
-class End(IntEnum):
+class ProfileEnd(IntEnum):
     UNSETTLED = 0
     CLOSED = 1
     BOUND = 2
@@ -61,7 +61,7 @@ class Walker:
         self.centre, self.unit = walks.theta[self.is_held], walks.trend[self.is_held]
         self.bound = np.where(self.unit > 0, upper[walks.held], lower[walks.held])
         self.to_bound = (self.bound - self.centre) / self.unit
-        self.end = np.full(count, End.UNSETTLED)
+        self.end = np.full(count, ProfileEnd.UNSETTLED)
         # The farthest point known to be below the goal, and the way the parameters go from it.
         self.theta, self.trend = walks.theta.copy(), walks.trend.copy()
         self.inside = np.zeros(count)
@@ -75,7 +75,7 @@ class Walker:
 
     def step(self) -> int:
         """One more point on each walk under way. Returns the number still under way."""
-        k = np.flatnonzero(self.end == End.UNSETTLED)
+        k = np.flatnonzero(self.end == ProfileEnd.UNSETTLED)
         distance, walks = self.trial[k], self.walks
         theta, sse = self._fit_the_others(k, distance)
         excess = (sse - walks.sse[k]) / np.square(walks.scale[k])
@@ -90,16 +90,17 @@ class Walker:
         is_lower = excess < -_CLEARLY_LOWER - walks.noise[k]
         endings = {
             # So far out, an SSE may be low by cancellation alone, and is no use as a start.
-            End.LOWER: is_lower & ~self._has_run_off(k, theta),
-            End.OVERFLOW: below & (_is_extreme(theta) & ~_is_extreme(walks.theta[k])).any(axis=1),
-            End.CLOSED: arrived | (confirmed & np.isfinite(sse) & (width < _TOLERANCE)),
-            End.UNDEFINED: confirmed & (width < _TOLERANCE),
-            End.BOUND: below & (distance >= self.to_bound[k]),
-            End.OPEN: is_lower | (below & (distance > far) & np.isinf(self.outside[k])),
+            ProfileEnd.LOWER: is_lower & ~self._has_run_off(k, theta),
+            ProfileEnd.OVERFLOW: below
+            & (_is_extreme(theta) & ~_is_extreme(walks.theta[k])).any(axis=1),
+            ProfileEnd.CLOSED: arrived | (confirmed & np.isfinite(sse) & (width < _TOLERANCE)),
+            ProfileEnd.UNDEFINED: confirmed & (width < _TOLERANCE),
+            ProfileEnd.BOUND: below & (distance >= self.to_bound[k]),
+            ProfileEnd.OPEN: is_lower | (below & (distance > far) & np.isinf(self.outside[k])),
         }
-        self.end[k] = np.select(list(endings.values()), list(endings), End.UNSETTLED)
+        self.end[k] = np.select(list(endings.values()), list(endings), ProfileEnd.UNSETTLED)
         self._choose_trials(k, distance, height)
-        return int((self.end == End.UNSETTLED).sum())
+        return int((self.end == ProfileEnd.UNSETTLED).sum())
 
     def _has_run_off(self, k: Array, theta: Array) -> Array:
         usual = np.maximum(np.abs(self.walks.theta[k]), euclidean_norms(self.walks.root[k], axis=2))

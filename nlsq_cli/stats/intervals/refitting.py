@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.results import Fit, Status
-from nlsq_cli.stats.fit_arrays import Stack, listed
+from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array
 
 VALUES_AT_ONCE = 2_000_000  # of data or of Jacobian factors, in one call of the solver
@@ -16,7 +16,7 @@ FAR = 1e6  # times an estimate or its standard error: a limit beyond this is no 
 SIDES = ("below", "above")
 
 
-def can_be_refitted(stack: Stack) -> Array:
+def can_be_refitted(stack: FitArrays) -> Array:
     """Which fits are at a minimum and have something to give an interval for, (B,)."""
     converged = np.array([solution.status is Status.CONVERGED for solution in stack.solutions])
     return converged & np.isfinite(stack.se).any(axis=1)
@@ -24,7 +24,12 @@ def can_be_refitted(stack: Stack) -> Array:
 
 def with_limits(fit: Fit, limits: Array, notes: Iterable[str]) -> Fit:
     """The fit with the intervals `limits`, (p, 2), in place of Wald's."""
-    entries = zip(fit.parameters.items(), listed(limits[:, 0]), listed(limits[:, 1]), strict=True)
+    entries = zip(
+        fit.parameters.items(),
+        to_optional_list(limits[:, 0]),
+        to_optional_list(limits[:, 1]),
+        strict=True,
+    )
     parameters = {
         name: replace(estimate, lower=lower, upper=upper)
         for (name, estimate), lower, upper in entries

@@ -9,8 +9,8 @@ import numpy as np
 
 from nlsq_cli.problem import Problem
 from nlsq_cli.solution import GROUP_VARIABLE, Solution
-from nlsq_cli.stats.fit_arrays import Stack
-from nlsq_cli.stats.prediction.delta_method import tangent
+from nlsq_cli.stats.fit_arrays import FitArrays
+from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
 
 
@@ -39,22 +39,24 @@ def bands(problem: Problem, solution: Solution, columns: Mapping[str, Array]) ->
     Where the weights differ there is no prediction band: a new row has no weight of its own.
     """
     with np.errstate(all="ignore"):
-        stack = Stack(problem, [solution])
+        stack = FitArrays(problem, [solution])
         rows = {name: np.atleast_2d(column) for name, column in columns.items()}
         scatter = stack.scale / np.sqrt(common_weight(problem))
         return Bands(*(part[0] for part in bands_of(stack, np.array([0]), rows, scatter)))
 
 
-def bands_of(stack: Stack, members: Array, columns: Mapping[str, Array], scatter: Array) -> Bands:
+def bands_of(
+    stack: FitArrays, members: Array, columns: Mapping[str, Array], scatter: Array
+) -> Bands:
     """Bands (K, m) of the fits `members`. `scatter`, (B,), is the deviation of a new case."""
-    fit, spread = tangent(stack, stack.problem.model, members, columns)
-    se = spread * stack.scale[members, None]
+    fit, unscaled_se = delta_method(stack, stack.problem.model, members, columns)
+    se = unscaled_se * stack.scale[members, None]
     critical = stack.critical[members, None]
     reach, wider = critical * se, critical * np.hypot(se, scatter[members, None])
     return Bands(fit, se, fit - reach, fit + reach, fit - wider, fit + wider)
 
 
-def scatter_of_new_case(stack: Stack) -> Array:
+def scatter_of_new_case(stack: FitArrays) -> Array:
     """s; with SIGMA the cases' common sigma, or NaN if they have none. (B,)."""
     if stack.problem.known_variance:
         return stack.scale / np.sqrt(common_weight(stack.problem))
@@ -69,7 +71,7 @@ def common_weight(problem: Problem) -> float:
     return float(weights[0]) if len(weights) and (weights == weights[0]).all() else np.nan
 
 
-def curves_of(stack: Stack) -> Curves:
+def curves_of(stack: FitArrays) -> Curves:
     groups = stack.problem.groups
     if groups is None or GROUP_VARIABLE not in stack.problem.model.variables:
         return Curves(np.arange(len(stack)), [None] * len(stack), stack.membership)

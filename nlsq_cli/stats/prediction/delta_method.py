@@ -9,33 +9,33 @@ import numpy as np
 
 from nlsq_cli.model.base import Model
 from nlsq_cli.solve.core.objective import BLOCK, MAX_BLOCK_JACOBIAN, Objective
-from nlsq_cli.stats.fit_arrays import Stack, finite
+from nlsq_cli.stats.fit_arrays import FitArrays, finite
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 _ESTIMABLE = 1e-5  # the share of a gradient that may lie outside what the data determine
 
 
-class Tangent(NamedTuple):
+class DeltaMethod(NamedTuple):
     """Each is (K, m), and NaN where it does not exist."""
 
     value: Array
-    spread: Array  # the standard error divided by s
+    unscaled_se: Array  # the standard error divided by s
 
 
-def tangent(
-    stack: Stack,
+def delta_method(
+    stack: FitArrays,
     model: Model,
     members: Array,
     columns: Mapping[str, Array],
     *,
     estimable: bool = False,
-) -> Tangent:
+) -> DeltaMethod:
     """`model` under the K fits `members`, at m rows. Columns are (1, m) or (K, m).
 
     What the data do not determine has no spread; `estimable` says that there is no such thing.
     """
     width = max((column.shape[1] for column in columns.values()), default=1)
-    value, spread = np.full((2, len(members), width), np.nan)
+    value, unscaled_se = np.full((2, len(members), width), np.nan)
     size = stack.theta.shape[1]
     case_step = max(min(width, BLOCK, MAX_BLOCK_JACOBIAN // (size + 1)), 1)
     row_step = max(
@@ -51,13 +51,15 @@ def tangent(
                 for name, column in columns.items()
             }
             objective = Objective(model, block, np.zeros(cases.stop - cases.start))
-            value[rows, cases], spread[rows, cases] = _block(
+            value[rows, cases], unscaled_se[rows, cases] = _block(
                 stack, objective, members[rows], estimable
             )
-    return Tangent(value, spread)
+    return DeltaMethod(value, unscaled_se)
 
 
-def _block(stack: Stack, against_zero: Objective, members: Array, estimable: bool) -> Tangent:
+def _block(
+    stack: FitArrays, against_zero: Objective, members: Array, estimable: bool
+) -> DeltaMethod:
     residuals, slopes = against_zero.jacobian(stack.theta[members])
     root = stack.inverse_root[members]
     unidentified = stack.unidentified[members]
@@ -65,15 +67,15 @@ def _block(stack: Stack, against_zero: Objective, members: Array, estimable: boo
     if not moving.all():
         slopes = np.where(moving[:, :, None], slopes, 0.0)
     whitened = root.swapaxes(1, 2) @ slopes
-    spread = finite(euclidean_norms(whitened, axis=1))
+    unscaled_se = finite(euclidean_norms(whitened, axis=1))
     value = finite(0.0 - residuals)
-    spread[np.isnan(value)] = np.nan
+    unscaled_se[np.isnan(value)] = np.nan
     if not estimable and unidentified.any():
         r = np.array([stack.solutions[member].r_matrix for member in members.tolist()])
         r = np.where(moving[:, None, :] & np.isfinite(r), r, 0.0)
         undetermined = _leaves_row_space(slopes, r.swapaxes(1, 2) @ (r @ root @ whitened), r)
-        spread[undetermined & unidentified.any(axis=1, keepdims=True)] = np.nan
-    return Tangent(value, spread)
+        unscaled_se[undetermined & unidentified.any(axis=1, keepdims=True)] = np.nan
+    return DeltaMethod(value, unscaled_se)
 
 
 def _leaves_row_space(slopes: Array, projected: Array, r: Array) -> Array:

@@ -8,35 +8,39 @@ import numpy as np
 
 from nlsq_cli.findings import Derived
 from nlsq_cli.results import Fit
-from nlsq_cli.stats.fit_arrays import Stack, listed
-from nlsq_cli.stats.prediction.delta_method import tangent
+from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
+from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
 
 
-def with_derived(stack: Stack, fits: list[Fit]) -> list[Fit]:
+def with_derived(stack: FitArrays, fits: list[Fit]) -> list[Fit]:
     derive, members = stack.problem.requests.derive, np.arange(len(stack))
     notes: list[list[str]] = [[] for _ in fits]
     columns = []
     for name, model in derive.items():
-        value, spread = (part[:, 0] for part in tangent(stack, model, members, {}))
-        se = np.where(spread > 0, spread * stack.scale, np.nan)
+        value, unscaled_se = (part[:, 0] for part in delta_method(stack, model, members, {}))
+        se = np.where(unscaled_se > 0, unscaled_se * stack.scale, np.nan)
         reach = stack.critical * se
-        columns.append(map(Derived, *map(listed, [value, se, value - reach, value + reach])))
+        columns.append(
+            map(Derived, *map(to_optional_list, [value, se, value - reach, value + reach]))
+        )
         for member in np.flatnonzero(np.isnan(se) & ~np.isnan(stack.sse)).tolist():
-            notes[member] += _why_missing(stack, member, name, value, spread)
+            notes[member] += _why_missing(stack, member, name, value, unscaled_se)
     return [
         replace(fit, derived=dict(zip(derive, row, strict=True)), notes=(*fit.notes, *added))
         for fit, added, *row in zip(fits, notes, *columns, strict=True)
     ]
 
 
-def _why_missing(stack: Stack, member: int, name: str, value: Array, spread: Array) -> list[str]:
+def _why_missing(
+    stack: FitArrays, member: int, name: str, value: Array, unscaled_se: Array
+) -> list[str]:
     if np.isnan(value[member]):
         return [f"{name} is undefined at these estimates."]
-    if np.isnan(spread[member]) and stack.unidentified[member].any():
+    if np.isnan(unscaled_se[member]) and stack.unidentified[member].any():
         return [f"The data do not determine {name}: its value is one of many that fit as well."]
     if np.isnan(stack.scale[member]):
         return []  # the fit's own notes say why
-    if spread[member] == 0:
+    if unscaled_se[member] == 0:
         return [f"No standard error for {name}: it does not move with any free parameter."]
     return [f"No standard error for {name}: it has no derivative at these estimates."]

@@ -15,7 +15,7 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.findings import Inversion
 from nlsq_cli.results import Fit
 from nlsq_cli.solution import GROUP_VARIABLE
-from nlsq_cli.stats.fit_arrays import Stack, listed
+from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     Bands,
     bands_of,
@@ -35,7 +35,7 @@ _ROUNDING = 1e-13
 
 
 class _Inverter:
-    def __init__(self, stack: Stack) -> None:
+    def __init__(self, stack: FitArrays) -> None:
         problem = stack.problem
         predictors = [name for name in problem.model.variables if name != GROUP_VARIABLE]
         if len(predictors) != 1:
@@ -73,7 +73,7 @@ class _Inverter:
             ]
             crossings: list[list[Inversion]] = [[] for _ in curves]
             for row, *numbers in zip(
-                rows.tolist(), *map(listed, [estimates, *limits]), strict=True
+                rows.tolist(), *map(to_optional_list, [estimates, *limits]), strict=True
             ):
                 estimate, lower, upper = numbers
                 group = self.curves.labels[curves[row]]
@@ -127,7 +127,7 @@ class _Inverter:
         return np.where(closes, near, np.nan)
 
 
-def with_inversions(stack: Stack, fits: list[Fit]) -> list[Fit]:
+def with_inversions(stack: FitArrays, fits: list[Fit]) -> list[Fit]:
     inverter = _Inverter(stack)
     members, labels = inverter.curves.members.tolist(), inverter.curves.labels
     responses = stack.problem.requests.invert
@@ -180,7 +180,7 @@ def _about(
     return tuple(notes)
 
 
-def _about_weights(stack: Stack) -> tuple[str, ...]:
+def _about_weights(stack: FitArrays) -> tuple[str, ...]:
     weight = common_weight(stack.problem)
     if not stack.problem.known_variance:
         return () if weight == 1 else ("Inverted intervals are for a new case of weight 1.",)

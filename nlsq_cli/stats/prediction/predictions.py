@@ -9,7 +9,7 @@ import numpy as np
 
 from nlsq_cli.findings import Prediction
 from nlsq_cli.results import Fit, Status
-from nlsq_cli.stats.fit_arrays import Stack, listed
+from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     bands_of,
     common_weight,
@@ -20,7 +20,7 @@ from nlsq_cli.stats.prediction.bands import (
 from nlsq_cli.util.arrays import Array
 
 
-def with_predictions(stack: Stack, fits: list[Fit], rows: Mapping[str, Array]) -> list[Fit]:
+def with_predictions(stack: FitArrays, fits: list[Fit], rows: Mapping[str, Array]) -> list[Fit]:
     curves = curves_of(stack)
     columns = {name: np.atleast_2d(column) for name, column in rows.items()}
     columns = rows_on_curves(np.arange(len(curves.members)), columns)
@@ -28,7 +28,9 @@ def with_predictions(stack: Stack, fits: list[Fit], rows: Mapping[str, Array]) -
     table = zip(*(column.tolist() for column in rows.values()), strict=True)
     places = [dict(zip(rows, row, strict=True)) for row in table] if rows else [{}]
     groups = [label for label in curves.labels for _ in places]
-    everything = tuple(map(Prediction, places * len(curves.members), *map(listed, found), groups))
+    everything = tuple(
+        map(Prediction, places * len(curves.members), *map(to_optional_list, found), groups)
+    )
     count = len(everything) // len(fits)
     undefined = np.isnan(found.fit).reshape(len(fits), -1)
     no_error = np.isnan(found.se).reshape(len(fits), -1) & ~undefined
@@ -42,7 +44,7 @@ def with_predictions(stack: Stack, fits: list[Fit], rows: Mapping[str, Array]) -
     return extended
 
 
-def _about_gaps(stack: Stack, member: int, undefined: int, no_error: int) -> list[str]:
+def _about_gaps(stack: FitArrays, member: int, undefined: int, no_error: int) -> list[str]:
     notes = []
     if undefined:
         notes.append(f"The model is undefined at {undefined} of the rows to predict.")
@@ -58,7 +60,7 @@ def _about_gaps(stack: Stack, member: int, undefined: int, no_error: int) -> lis
     return notes
 
 
-def _about_weights(stack: Stack) -> list[str]:
+def _about_weights(stack: FitArrays) -> list[str]:
     weight = common_weight(stack.problem)
     if not stack.problem.known_variance:
         return [] if weight == 1 else ["Prediction intervals are for a new case of weight 1."]

@@ -15,7 +15,7 @@ import numpy as np
 
 from nlsq_cli.results import Stop
 from nlsq_cli.solution import Run
-from nlsq_cli.solve.core.bounded_objective import Landscape
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.local_fit import refine
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.methods.loop import Ending, Rule
@@ -43,7 +43,7 @@ class PopulationRule(Rule):
             max(MEMBERS_PER_PARAMETER * len(start), FEWEST_MEMBERS), MOST_MEMBERS
         )
         self.sample = surface.objective.sample(MOST_CASES)
-        self._landscape = Landscape(self.sample, surface.lower, surface.upper, project=True)
+        self._landscape = BoundedObjective(self.sample, surface.lower, surface.upper, project=True)
         self.members, self.sse = self.fittest(*self._evaluated(self._first_draws(start)))
         self.generation = 0
         self.landmarks: list[Array] = []
