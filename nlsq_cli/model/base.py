@@ -10,18 +10,31 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from nlsq_cli.errors import Notice, Place
+from nlsq_cli.model.graph.nodes import Node
 from nlsq_cli.util.arrays import EPSILON, Array
 
 Inputs: TypeAlias = Sequence[Array]
 ValuesNear: TypeAlias = Callable[[Array, slice], Array]  # from (K, B, p) to (K, B, n)
 CENTRAL_STEP = EPSILON ** (1 / 3)
 FORWARD_STEP = EPSILON**0.5
+INTERPRETED_COST = 1_000.0  # of a model that runs case by case, against one on whole columns
 _STACKED_VALUES = 6_000
+
+
+class ModelGraph(Protocol):
+    """A model's formula, for code that reasons from its form: scales, symmetries, overflow."""
+
+    root: Node
+    parameter_nodes: list[Node]
+    partials: list[Node]
+
+    def evaluate(self, nodes: Sequence[Node], theta: Array, inputs: Inputs) -> list[Array]:
+        """Any nodes of the formula, from the inputs that the model prepared."""
 
 
 class Model(ABC):
@@ -31,6 +44,12 @@ class Model(ABC):
     variables: tuple[str, ...]  # the columns that it reads
     derivative_error = CENTRAL_STEP**2  # relative; ranks are judged by it
     smooth = False  # whether it is known to have no kinks or jumps in its parameters
+    cost = INTERPRETED_COST  # of one value, against a formula's; work budgets are divided by it
+
+    @property
+    def graph(self) -> ModelGraph | None:
+        """The formula behind the values, if there is one."""
+        return None
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
         """Whatever can be worked out from the data alone."""
@@ -114,7 +133,7 @@ class DifferencedModel(Model):
         self.parameters, self.variables = model.parameters, model.variables
         self._model, self._central, self._absolute = model, central, absolute
         self._relative = relative or (CENTRAL_STEP if central else FORWARD_STEP)
-        self.derivative_error = EPSILON / self._relative
+        self.derivative_error, self.cost = EPSILON / self._relative, model.cost
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
         return self._model.prepare(columns)

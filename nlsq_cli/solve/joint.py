@@ -92,17 +92,18 @@ def _names(name: str, own: Sequence[str], labels: Sequence[str]) -> list[str]:
 
 
 def _uses(formula: Model, name: str) -> bool:
-    assert isinstance(formula, GraphModel)
-    return bool(formula.root.mask & formula.root.graph.parameter(name).mask)
+    assert formula.graph is not None
+    root = formula.graph.root
+    return bool(root.mask & root.graph.parameter(name).mask)
 
 
 def _root(model: Model, problem: Problem) -> Node:
-    if not isinstance(model, GraphModel):
+    if not model.graph:
         message = (
             "SHARE needs a formula, or FORTRAN whose loops do not depend on data or parameters"
         )
         raise InputError(message, problem.place, "write the model on a MODEL card")
-    return model.root
+    return model.graph.root
 
 
 def _for_all_groups(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlsq_cli.errors import Place
-from nlsq_cli.model.base import Inputs, Model, ValuesNear, case_count
+from nlsq_cli.model.base import Inputs, Model, ModelGraph, ValuesNear, case_count
 from nlsq_cli.model.graph.derivatives import gradients, rounding_bound
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
@@ -24,6 +24,7 @@ _NOT_SMOOTH = frozenset({"lt", "le", "eq", "ne", "mod", "sign", "floor", "ceil",
 
 class GraphModel(Model):
     derivative_error = EPSILON
+    cost = 1.0
 
     def __init__(
         self,
@@ -48,6 +49,13 @@ class GraphModel(Model):
         self.smooth = not any(node.mask and node.op in _NOT_SMOOTH for node in nodes)
         self._subsets: dict[tuple[int, ...], Program] = {}
         self._recomputations: dict[tuple[int, int], tuple[list[Node], Program]] = {}
+
+    @property
+    def graph(self) -> ModelGraph:
+        return self
+
+    def evaluate(self, nodes: Sequence[Node], theta: Array, inputs: Inputs) -> list[Array]:
+        return self.run(self.program(nodes), theta, inputs)
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
         return self._preparation.run(super().prepare(columns))

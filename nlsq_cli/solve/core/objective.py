@@ -15,13 +15,12 @@ import numpy as np
 
 from nlsq_cli.model.base import (
     CENTRAL_STEP,
-    DifferencedModel,
+    INTERPRETED_COST,
     Inputs,
     Model,
     fill_by_differences,
     relative_steps,
 )
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.problem import Problem
 from nlsq_cli.solve.core.linear_algebra import (
     cross_products,
@@ -100,8 +99,8 @@ class Objective:
 
     @property
     def is_slow(self) -> bool:
-        """Whether the model runs case by case, a thousand times slower than on whole columns."""
-        return not isinstance(self.model, GraphModel | DifferencedModel)
+        """Whether the model is so dear that searches and probes must make do with few cases."""
+        return self.model.cost >= INTERPRETED_COST
 
     def case_counts(self, members: Array) -> Array:
         """For some of the problems, the cases that are not padding."""

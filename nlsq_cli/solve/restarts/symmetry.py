@@ -13,7 +13,6 @@ from itertools import combinations
 import numpy as np
 
 from nlsq_cli.model.graph.derivatives import gradients
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.linearization import QrLinearization
@@ -29,12 +28,11 @@ _NONLINEAR_SIGN, _CROSSED, _HALF_TURN, _DESCENDING = 8.0, 3.0, 0.1, 1e-3
 
 def terms_of(bounded: BoundedObjective) -> list[list[int]]:
     """The nonlinear parameters, in the sets that belong to one linear parameter each."""
-    model = bounded.objective.model
     terms = []
-    if isinstance(model, GraphModel):
+    if graph := bounded.objective.model.graph:
         for linear in bounded.linear:
-            mask = model.partials[linear].mask
-            term = [j for j in bounded.nonlinear if mask & model.parameter_nodes[j].mask]
+            mask = graph.partials[linear].mask
+            term = [j for j in bounded.nonlinear if mask & graph.parameter_nodes[j].mask]
             if term and term not in terms:
                 terms.append(term)
     return terms + [[j] for j in bounded.nonlinear if not any(j in term for term in terms)]
@@ -157,21 +155,21 @@ def _half_turns(bounded: BoundedObjective, theta: Array, members: Array) -> Arra
     """For a parameter that shifts a wave, how much of it makes half a turn; NaN for others."""
     model = bounded.objective.model
     turns = np.full(theta.shape, np.nan)
-    if not isinstance(model, GraphModel):
+    if not (graph := model.graph):
         return turns
     angles = [
-        n.args[0] for n in topological_order([model.root]) if n.op in ("sin", "cos") and n.mask
+        n.args[0] for n in topological_order([graph.root]) if n.op in ("sin", "cos") and n.mask
     ]
     if not angles:
         return turns
     shifts = {
         j: rate
-        for rates in gradients(angles, model.parameter_nodes)
+        for rates in gradients(angles, graph.parameter_nodes)
         for j, rate in enumerate(rates)
-        if rate.value != 0 and not rate.reads_data and not rate.mask & model.parameter_nodes[j].mask
+        if rate.value != 0 and not rate.reads_data and not rate.mask & graph.parameter_nodes[j].mask
     }
     inputs = model.prepare(bounded.objective.part(members, slice(1)).columns)
-    values = model.run(model.program(list(shifts.values())), theta, inputs)
+    values = graph.evaluate(list(shifts.values()), theta, inputs)
     for j, rate in zip(shifts, values, strict=True):
         turns[:, j] = math.pi / np.abs(np.ravel(rate))
     return turns

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import topological_order
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import Array
@@ -25,12 +24,8 @@ class Waves:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         self._angles = []
-        if isinstance(objective.model, GraphModel):
-            waves = (
-                n
-                for n in topological_order([objective.model.root])
-                if n.op in ("sin", "cos", "tan")
-            )
+        if graph := objective.model.graph:
+            waves = (n for n in topological_order([graph.root]) if n.op in ("sin", "cos", "tan"))
             self._angles = list(dict.fromkeys(n.args[0] for n in waves if n.mask and n.reads_data))
         self._fastest: dict[str, float] = {}
         self._peaks: dict[str, Array] = {}
@@ -51,11 +46,11 @@ class Waves:
     def handicapped(self, sample: Objective, theta: Array, members: Array, sse: Array) -> Array:
         """The SSE, raised where a wave is too fast for the data to tell it from a slower one."""
         model = sample.model
-        if not self._angles or not isinstance(model, GraphModel):
+        if not self._angles or not model.graph:
             return sse
         inputs = model.prepare(sample.part(members).columns)
         fastest = sum(map(self._fastest_in, model.variables))
-        angles = model.run(model.program(self._angles), theta, inputs)
+        angles = model.graph.evaluate(self._angles, theta, inputs)
         too_fast = np.any([np.ptp(angle, axis=-1) > fastest for angle in angles], axis=0)
         floor = (_INDISTINGUISHABLE * sample.observed_norms.max()) ** 2
         return np.where(too_fast, _ALIAS_HANDICAP * sse + floor, sse)

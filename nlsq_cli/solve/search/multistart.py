@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
@@ -27,7 +26,6 @@ from nlsq_cli.util.random_numbers import Draws
 _CASES, _SLOW_CASES = (400, 4_000), (40, 200)  # on which candidates are screened, and finished
 _SHAKING_CASES = 50_000
 _MAX_WORK = 4e7  # candidates times cases times parameters, in one contest
-_SLOW_COST = 1_000  # of a model that runs case by case, against a graph
 _TOLERANCE = 1e-7
 _PROGRESS = 1 - 1e-5
 _MAX_ROUNDS, _FEWEST_ROUNDS = 14, 3
@@ -92,7 +90,7 @@ class Multistart:
         if nonlinear:
             self._redraw(best, members)
         model = self._screen.objective.model
-        if isinstance(model, GraphModel) and not model.smooth:
+        if model.graph and not model.smooth:
             return best._replace(theta=self._shaken(best.theta, members))
         return best
 
@@ -165,8 +163,7 @@ class Multistart:
             count += self._effort.candidates * len(drawn) * objective.length // 200
         size = len(objective.model.parameters)
         cost = objective.length * size * max(size / 20, 1)
-        if objective.is_slow:
-            cost *= _SLOW_COST
+        cost *= objective.model.cost
         return int(min(count, max(_MAX_WORK / cost, 20)))
 
     def _drawn(self, shares: list[tuple[Array, int]], members: Array) -> Array:
@@ -207,13 +204,12 @@ class Multistart:
 
 def _sensible_lower(bounded: BoundedObjective) -> Array:
     """Unless told otherwise, keep b in b**x positive: a negative one fits whole x alone."""
-    model = bounded.objective.model
-    if not isinstance(model, GraphModel):
+    if not (graph := bounded.objective.model.graph):
         return bounded.lower
     bases = [
-        n.args[0] for n in topological_order([model.root]) if n.op == "pow" and n.args[1].reads_data
+        n.args[0] for n in topological_order([graph.root]) if n.op == "pow" and n.args[1].reads_data
     ]
-    is_base = np.array([node in bases for node in model.parameter_nodes])
+    is_base = np.array([node in bases for node in graph.parameter_nodes])
     return np.where(is_base & np.isinf(bounded.lower) & (bounded.upper > 0), 0, bounded.lower)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.search.frequencies import Waves
@@ -36,10 +35,9 @@ def draw_starts(
 class Sampler:
     def __init__(self, bounded: BoundedObjective, waves: Waves, draws: Draws) -> None:
         self._landscape, self._draws, self._waves = bounded, draws, waves
-        model = bounded.objective.model
+        graph = bounded.objective.model.graph
         self._nonlinear = bounded.nonlinear
-        guided = isinstance(model, GraphModel) and len(self._nonlinear) <= _MAX_GUIDED
-        self._routes = Routes(model) if isinstance(model, GraphModel) and guided else None
+        self._routes = Routes(graph) if graph and len(self._nonlinear) <= _MAX_GUIDED else None
         self._plans: dict[tuple[int, ...], list[tuple[int, list[ScaleRule]]]] = {}
 
     def fill(self, theta: Array, members: Array) -> Array:
@@ -71,7 +69,7 @@ class Sampler:
         if self._routes is None:
             return [(j, []) for j in missing]
         if missing not in self._plans:
-            nodes = self._routes.model.parameter_nodes
+            nodes = self._routes.graph.parameter_nodes
             known = ~sum(nodes[j].mask for j in (*missing, *self._landscape.linear))
             plan, waiting = [], list(missing)
             while waiting:

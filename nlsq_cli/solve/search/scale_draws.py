@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.solve.core.objective import Objective
@@ -43,8 +42,8 @@ class ScaleSampler:
         draws: Draws,
         waves: Waves,
     ) -> None:
-        model = objective.model
-        assert isinstance(model, GraphModel)
+        graph = objective.model.graph
+        assert graph is not None
         self._objective, self._draws, self.count = objective, draws, len(theta)
         self._members, self._waves = members, waves
         self._cases = draws.integers(objective.length, 4, self.count)
@@ -55,7 +54,7 @@ class ScaleSampler:
         self._cases[2:] = np.array([column.argmin(1), column.argmax(1)])[:, members % len(column)]
         self._values: dict[Node, Any] = {}
         self._unknown = 0
-        for node, column in zip(model.parameter_nodes, theta.T, strict=True):
+        for node, column in zip(graph.parameter_nodes, theta.T, strict=True):
             missing = math.isnan(column[0])
             self._unknown |= node.mask * missing
             self._values[node] = np.float64(1.0) if missing else column

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.base import ModelGraph
 from nlsq_cli.model.graph.nodes import Node, topological_order
 
 _MAX_LENGTH = 24
@@ -58,10 +58,10 @@ class ScaleRule(NamedTuple):
 
 
 class Routes:
-    def __init__(self, model: GraphModel) -> None:
-        self.model = model
+    def __init__(self, graph: ModelGraph) -> None:
+        self.graph = graph
         self._users: dict[Node, list[Step]] = defaultdict(list)
-        for node in topological_order([model.root]):
+        for node in topological_order([graph.root]):
             for position, arg in enumerate(node.args):
                 self._users[arg].append(Step(node, position))
 
@@ -86,7 +86,7 @@ class Routes:
                 guesses += 10 if step.other.reads_data or node.op == "pow" else 1
             path += (step,)
             scales_data |= node.reads_data and not entry.reads_data and node.op not in _SUMS
-            if node is self.model.root:
+            if node is self.graph.root:
                 yield ScaleRule(RuleKind.RESPONSE, path, node, None, guesses)
                 return
             step = min(self._users[node], key=lambda use: use.node.op in ("mul", "select"))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.errors import Notice
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.objective import Objective
@@ -87,10 +86,10 @@ def _remoteness(column: Array) -> float:
 def _extreme_nodes(objective: Objective, theta: Array, blocked: bool) -> list[Node]:
     """The exponentials and powers that are out of range at every case, or that bar the way."""
     model = objective.model
-    if not isinstance(model, GraphModel):
+    if not (graph := model.graph):
         return []
-    nodes = [n for n in topological_order([model.root]) if n.op in ("exp", "pow") and n.mask]
-    values = model.run(model.program(nodes), theta, model.prepare(objective.columns))
+    nodes = [n for n in topological_order([graph.root]) if n.op in ("exp", "pow") and n.mask]
+    values = graph.evaluate(nodes, theta, model.prepare(objective.columns))
     return [
         node
         for node, size in zip(nodes, map(np.abs, values), strict=True)

@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
@@ -61,7 +60,7 @@ def _refits(stack: FitArrays, member: int) -> Iterator[tuple[int, Array]]:
     fitted, n = original.observed - residuals / roots, original.length
     pool = (residuals - residuals.mean()) * math.sqrt(n / max(stack.df[member], 1))
     draws = Draws(problem.seed)  # afresh, so that no group's interval depends on another group
-    most = _SAMPLES_AT_ONCE if isinstance(problem.model, GraphModel) else _SLOW_SAMPLES_AT_ONCE
+    most = _SLOW_SAMPLES_AT_ONCE if original.is_slow else _SAMPLES_AT_ONCE
     step = min(VALUES_AT_ONCE // max(n, len(theta) ** 2) + 1, most)
     for first in range(0, samples, step):
         size = min(step, samples - first)
