@@ -94,7 +94,7 @@ def test_a_named_encoding_is_obeyed():
         (b"a", "zip", "not a known encoding"),
         (codecs.BOM_UTF16_LE + b"a\0b", None, "not valid utf-16"),
         (b"DATA\n1 2\0 3\n4 5\n6 7", None, "deck:2: error: this is not a text file"),
-        (gzip.compress(b"x y"), None, "compressed"),
+        (gzip.compress(b"x y", mtime=0), None, "compressed"),
     ],
 )
 def test_what_cannot_be_decoded(content, encoding, message):
