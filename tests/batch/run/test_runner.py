@@ -5,7 +5,7 @@ import pytest
 
 from nlsq_cli.batch.run.pool import WorkerPool, usable_cores
 from nlsq_cli.batch.run.runner import run_in_order
-from tests.batch.chores import square_or_die
+from tests.batch.run.chores import square_or_die
 
 
 def lost(item, fault):

@@ -187,7 +187,7 @@ def test_explain_shows_cards_and_what_came_of_them(tmp_path):
 
 
 def test_the_manual_lists_every_card_with_its_option():
-    manual = (Path(__file__).parents[2] / "docs" / "cards.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "cards.md").read_text(encoding="utf-8")
     rows = set(re.findall(r"^\| ([A-Z]+) \| `?([-a-z]*)`? ?\|", manual, re.MULTILINE))
     assert rows == {(card.keyword, card.option) for card in CARDS}
 
