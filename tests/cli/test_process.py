@@ -105,7 +105,7 @@ def test_the_progress_bar_is_drawn_on_a_terminal_and_then_wiped(monkeypatch):
         monkeypatch.setattr(sys, "stderr", stream)
         with console.ProgressBar() as bar:
             bar.show("decks", 1, 3)
-            console.tell("note")
+            console.print_err("note")
         monkeypatch.undo()
         line = f"[{'#' * 10}{'-' * 20}] 1/3 decks"
         assert shown.readline().decode() == f"\r{line}\r{' ' * len(line)}\rnote\r\n"
