@@ -4,6 +4,10 @@ Every evaluation serves B independent problems at once. `theta` is (B, p). Each 
 if the problems share it and (B, n) if not, and may be sliced along either axis. A value that
 does not exist is NaN or infinite, never a numpy warning. Only a fault in the model itself,
 such as an endless loop in a routine, raises `InputError`.
+
+The solver and the statistics never ask what class a model is. It says what a value costs (`cost`),
+which parameters are linear (`linear_parameters`), which cases are computed together
+(`trajectory_variables`), and offers its formula if it has one (`graph`).
 """
 
 from __future__ import annotations
@@ -23,7 +27,8 @@ ValuesNear: TypeAlias = Callable[[Array, slice], Array]  # from (K, B, p) to (K,
 CENTRAL_STEP = EPSILON ** (1 / 3)
 FORWARD_STEP = EPSILON**0.5
 INTERPRETED_COST = 1_000.0  # of a model that runs case by case, against one on whole columns
-_STACKED_VALUES = 6_000
+_SECOND_DERIVATIVE_STEP = EPSILON**0.25  # balances rounding against the error of differenced slopes
+_STACKED_VALUES = 6_000  # in one call of the model, so that they stay in the processor's cache
 
 
 class ModelGraph(Protocol):
@@ -45,6 +50,9 @@ class Model(ABC):
     derivative_error = CENTRAL_STEP**2  # relative; ranks are judged by it
     smooth = False  # whether it is known to have no kinks or jumps in its parameters
     cost = INTERPRETED_COST  # of one value, against a formula's; work budgets are divided by it
+    # Cases that agree in these variables lie on one trajectory, and all of them together cost
+    # little more than one does. None: each case costs the same, alone or with others.
+    trajectory_variables: tuple[str, ...] | None = None
 
     @property
     def graph(self) -> ModelGraph | None:
@@ -77,7 +85,7 @@ class Model(ABC):
 
     def hessian(self, theta: Array, inputs: Inputs) -> Array:
         """Second derivatives, (B, p, p, n)."""
-        steps = relative_steps(theta, EPSILON**0.25)
+        steps = relative_steps(theta, _SECOND_DERIVATIVE_STEP)
         rows = []
         with np.errstate(all="ignore"):
             for j, unit in enumerate(np.eye(theta.shape[1])):
@@ -107,7 +115,7 @@ class Model(ABC):
         return ()
 
     def usual_form(self, theta: Array) -> Array:
-        """Of mirror-image solutions, the one that is usually reported, (B, p)."""
+        """Of solutions that give the same curve, the one that is usually reported, (B, p)."""
         return theta
 
     def why_undefined(self, theta: Array, case: Mapping[str, float]) -> tuple[str, Place | None]:
@@ -134,6 +142,7 @@ class DifferencedModel(Model):
         self._model, self._central, self._absolute = model, central, absolute
         self._relative = relative or (CENTRAL_STEP if central else FORWARD_STEP)
         self.derivative_error, self.cost = EPSILON / self._relative, model.cost
+        self.trajectory_variables = model.trajectory_variables
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
         return self._model.prepare(columns)

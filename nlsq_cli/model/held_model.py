@@ -16,7 +16,7 @@ class HeldModel(Model):
         self._model, self._values, self._moving = model, values, np.flatnonzero(moving).tolist()
         self.parameters = tuple(model.parameters[j] for j in self._moving)
         self.variables, self.derivative_error = model.variables, model.derivative_error
-        self.cost = model.cost
+        self.cost, self.trajectory_variables = model.cost, model.trajectory_variables
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
         return self._model.prepare(columns)

@@ -34,6 +34,7 @@ from nlsq_cli.util.random_numbers import Draws
 
 BLOCK = 12_000  # values in one column of a block
 MAX_BLOCK_JACOBIAN = 2_000_000  # values in all the columns of a block
+_FEWEST_TRAJECTORIES = 8  # in a sample: enough to show how the model depends on their variables
 Subset: TypeAlias = tuple[int, ...] | None  # the parameters that J is to have columns for
 
 
@@ -88,14 +89,23 @@ class Objective:
         """About `count` cases: one from each stretch of the data, and each variable's extremes.
 
         They are unevenly spaced, since a regular sample of a wave looks like a slower wave.
+        Where cases lie on trajectories, they come from as few of those as will serve.
         """
         if self.length <= count:
             return self
-        stretches = (np.arange(count) + Draws(count).uniform(count)) * (self.length / count)
-        chosen = set(stretches.astype(np.intp).tolist())
+        chosen = set(_stratified(self._on_few_trajectories(count), count).tolist())
         for column in self.columns.values():
             chosen |= {int(column[0].argmin()), int(column[0].argmax())}
         return self.part(cases=np.array(sorted(chosen)))
+
+    def _on_few_trajectories(self, count: int) -> Array:
+        """The cases of whole trajectories that hold about `count` in all; or else every case."""
+        if not (names := self.model.trajectory_variables):
+            return np.arange(self.length)
+        keys = np.stack([self.columns[name][0] for name in names], axis=1)
+        distinct, membership = np.unique(keys, axis=0, return_inverse=True)
+        wanted = max(len(distinct) * count // self.length + 1, _FEWEST_TRAJECTORIES)
+        return np.flatnonzero(np.isin(membership, _stratified(np.arange(len(distinct)), wanted)))
 
     @property
     def is_slow(self) -> bool:
@@ -207,7 +217,10 @@ class Objective:
         return total
 
     def blocks(self, size: int, members: Array | None, width: int = 0) -> Iterator[Block]:
-        values = min(BLOCK, MAX_BLOCK_JACOBIAN // (width or len(self.model.parameters) + 1) + 1)
+        values = MAX_BLOCK_JACOBIAN // (width or len(self.model.parameters) + 1) + 1
+        # A trajectory that is cut is computed again for each part, so only memory may cut it.
+        if self.model.trajectory_variables is None:
+            values = min(values, BLOCK)
         arrays = [self.observed, self._root_weights, *self._inputs]
         if size * self.length <= values and (members is None or self.problem_count == 1):
             yield Block(slice(0, size), slice(0, None), self._inputs, self.observed, arrays[1])
@@ -251,6 +264,14 @@ class Objective:
         if block.root_weights is not None:
             out *= block.root_weights[:, None, :]
         return out
+
+
+def _stratified(items: Array, count: int) -> Array:
+    """One item at random from each of `count` equal stretches."""
+    if len(items) <= count:
+        return items
+    stretches = (np.arange(count) + Draws(count).uniform(count)) * (len(items) / count)
+    return items[stretches.astype(np.intp)]
 
 
 def _only_slopes_fail(augmented: Array) -> bool:

@@ -25,6 +25,25 @@ def test_blocks_add_up_to_the_whole(problems, cases):
     np.testing.assert_allclose(objective.sse(theta, members), gram[:, 2, 2], rtol=1e-12)
 
 
+def _with_trajectories(doses, times):
+    graph = Graph()
+    decay = (-graph.parameter("k") * graph.variable("t")).call("exp")
+    model = GraphModel(graph.variable("dose") * decay, "k")
+    model.trajectory_variables = ("dose",)
+    dose, t = np.meshgrid(np.arange(float(doses)), np.arange(float(times)))
+    return Objective(model, {"dose": dose.ravel(), "t": t.ravel()}, np.ones(dose.size))
+
+
+def test_blocks_keep_a_long_trajectory_whole():
+    assert len(list(_with_trajectories(1, 30_000).blocks(3, None))) == 1
+
+
+def test_a_sample_takes_whole_trajectories():
+    sample = _with_trajectories(500, 20).sample(200)
+    assert 200 <= sample.length <= 204
+    assert 10 <= len(np.unique(sample.columns["dose"])) <= 13
+
+
 @pytest.mark.parametrize("count", [3, 500])
 def test_stacks_of_matrices_match_lapack(count):
     roots = RNG.standard_normal((count, 4, 9))
