@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
-
-from nlsq_cli.records import Record
 
 EXCERPT_WIDTH = 100
 
@@ -53,20 +52,12 @@ class InputError(Exception):
         return "\n".join(map(printable, lines))
 
 
-class Notice(Record):
+@dataclass(frozen=True, slots=True)
+class Notice:
     """A warning: `code` is for programs, `message` for people."""
 
     code: str
     message: str
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Notice) and (self.code, self.message) == (
-            other.code,
-            other.message,
-        )
-
-    def __hash__(self) -> int:
-        return hash((self.code, self.message))
 
 
 def _excerpt(place: Place) -> list[str]:

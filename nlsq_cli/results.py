@@ -1,16 +1,18 @@
-"""The results of a run. These types are public, and mirror the JSON; None is JSON's null."""
+"""The results of a run. These types are public, and mirror the JSON; None is JSON's null.
+
+Results compare by value, and all can be hashed. Those that hold arrays (`Fit`, `Cases` and
+`Simplex`) equal only themselves, since `==` between arrays gives no single answer.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from nlsq_cli.records import Record
-
 if TYPE_CHECKING:
     from nlsq_cli.errors import InputError, Notice
-    from nlsq_cli.findings import Derived, Diagnostics, Inversion, Prediction, Simplex
     from nlsq_cli.util.arrays import Array
 
 
@@ -50,7 +52,8 @@ class State(StrEnum):
     UNIDENTIFIED = "unidentified"
 
 
-class Estimate(Record):
+@dataclass(frozen=True, slots=True)
+class Estimate:
     """One parameter of a fit."""
 
     estimate: float | None
@@ -64,7 +67,8 @@ class Estimate(Record):
     skewness: float | None = None
 
 
-class Variation(Record):
+@dataclass(frozen=True, slots=True)
+class Variation:
     """A row of the table of variance."""
 
     ss: float | None
@@ -72,7 +76,8 @@ class Variation(Record):
     ms: float | None
 
 
-class Anova(Record):
+@dataclass(frozen=True, slots=True)
+class Anova:
     """The table of variance, as in the listing of that dialect."""
 
     model: Variation
@@ -82,7 +87,8 @@ class Anova(Record):
     corrected_total: Variation | None = None  # where `total` is uncorrected
 
 
-class Iteration(Record):
+@dataclass(frozen=True, slots=True)
+class Iteration:
     """A point on the way to a fit."""
 
     sse: float
@@ -91,7 +97,8 @@ class Iteration(Record):
     damping: float | None = None
 
 
-class Cases(Record):
+@dataclass(frozen=True, eq=False, slots=True)
+class Cases:
     """An entry for each case; NaN where one does not exist."""
 
     observed: Array
@@ -104,7 +111,82 @@ class Cases(Record):
     cooks: Array | None = None
 
 
-class Fit(Record):
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """An extra-sum-of-squares F test of a smaller model against a larger one."""
+
+    f: float | None
+    df1: int
+    df2: int
+    p: float | None
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Simplex:
+    """The vertices of a simplex, their SSEs, and the moves tried so far."""
+
+    initial_z: Array
+    z: Array
+    vertices: Array
+    reflections: int
+    expansions: int
+    contractions: int
+    failed_expansions: int
+    failed_contractions: int
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """The curve at one new row, with its confidence and prediction intervals."""
+
+    at: Mapping[str, float] = field(hash=False)
+    fit: float | None
+    se: float | None
+    lower: float | None
+    upper: float | None
+    prediction_lower: float | None
+    prediction_upper: float | None
+    group: Mapping[str, str] | None = field(default=None, hash=False)  # with SHARE, whose curve
+
+
+@dataclass(frozen=True, slots=True)
+class Inversion:
+    """One crossing of the curve; a response that it never reaches has one, with no estimate."""
+
+    response: float
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+    group: Mapping[str, str] | None = field(default=None, hash=False)  # with SHARE, whose curve
+
+
+@dataclass(frozen=True, slots=True)
+class Derived:
+    """A function of the parameters."""
+
+    estimate: float | None
+    se: float | None
+    lower: float | None
+    upper: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnostics:
+    """How far the linear approximation and the usual assumptions hold."""
+
+    intrinsic_curvature: float | None
+    parameter_effects_curvature: float | None
+    condition_number: float | None
+    lack_of_fit: Comparison | None
+    normality_w: float | None
+    normality_p: float | None
+    runs: int | None
+    runs_p: float | None
+    durbin_watson: float | None
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Fit:
     """One model fitted to one set of cases. Look at `status` before anything else."""
 
     deck: str
@@ -143,16 +225,8 @@ class Fit(Record):
     intervals_withheld: bool = False  # if not, a standard error with no limit means an open side
 
 
-class Comparison(Record):
-    """An extra-sum-of-squares F test of a smaller model against a larger one."""
-
-    f: float | None
-    df1: int
-    df2: int
-    p: float | None
-
-
-class Result(Record):
+@dataclass(frozen=True, slots=True)
+class Result:
     """All that came of a deck, or of a call of `fit`."""
 
     fits: tuple[Fit, ...]

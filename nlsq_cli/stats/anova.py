@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.records import records
 from nlsq_cli.results import Anova, State, Variation
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.dataclass_fields import from_columns
 
 
 class Totals(NamedTuple):
@@ -59,7 +59,7 @@ def tables_of_variance(stack: FitArrays, totals: Totals) -> list[Anova | None]:
         total, corrected = _rows(totals.uncorrected, stack.n), about_mean
     f = (model_ss / model_df) / (stack.sse / residual_df)
     f[stack.exact | (residual_df == 0) | (model_ss < 0)] = np.nan
-    tables = records(
+    tables = from_columns(
         Anova,
         len(stack),
         model=_rows(model_ss, model_df),
@@ -85,6 +85,6 @@ def information_criteria(stack: FitArrays) -> Criteria:
 
 
 def _rows(ss: Array, df: Array) -> list[Variation]:
-    return records(
+    return from_columns(
         Variation, len(ss), ss=to_optional_list(ss), df=df.tolist(), ms=to_optional_list(ss / df)
     )

@@ -8,7 +8,6 @@ from itertools import chain, repeat
 import numpy as np
 
 from nlsq_cli.problem import Interval, Problem
-from nlsq_cli.records import records
 from nlsq_cli.results import Cases, Estimate, Fit
 from nlsq_cli.solution import Progress, Solution
 from nlsq_cli.stats.anova import information_criteria, r_squared, tables_of_variance, totals_of
@@ -16,6 +15,7 @@ from nlsq_cli.stats.distributions import t_tails
 from nlsq_cli.stats.fit_arrays import FitArrays, finite, to_optional_list
 from nlsq_cli.stats.notes import reasons_for_gaps
 from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.dataclass_fields import from_columns
 
 
 def summarize(
@@ -33,7 +33,7 @@ def _plain_fits(stack: FitArrays) -> list[Fit]:
     totals, criteria = totals_of(stack), information_criteria(stack)
     covariances, correlations = _covariances_and_correlations(stack)
     warnings = (*problem.warnings, *problem.model.notices())
-    return records(
+    return from_columns(
         Fit,
         len(stack),
         deck=repeat(problem.deck),
@@ -83,7 +83,7 @@ def _estimates(stack: FitArrays) -> list[dict[str, Estimate]]:
         alike = stack.scale_df == df
         p[alike] = t_tails(t[alike], df)
     reach = stack.critical[:, None] * stack.se
-    estimates = records(
+    estimates = from_columns(
         Estimate,
         t.size,
         estimate=to_optional_list(stack.theta),

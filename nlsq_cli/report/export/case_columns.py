@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlsq_cli.records import fields_of
 from nlsq_cli.solution import GROUP_VARIABLE
 from nlsq_cli.stats.diagnostics.influence import cases_of_each
 from nlsq_cli.stats.fit_arrays import FitArrays
+from nlsq_cli.util.dataclass_fields import fields_of
 
 if TYPE_CHECKING:
     from nlsq_cli.solution import Analysis

@@ -7,11 +7,10 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from nlsq_cli.records import fields_of
+from nlsq_cli.util.dataclass_fields import fields_of
 
 if TYPE_CHECKING:
-    from nlsq_cli.findings import Diagnostics, Inversion, Prediction
-    from nlsq_cli.results import Anova, Cases, Estimate, Fit
+    from nlsq_cli.results import Anova, Cases, Diagnostics, Estimate, Fit, Inversion, Prediction
     from nlsq_cli.solution import Outcome
     from nlsq_cli.util.arrays import Array
 

@@ -19,10 +19,10 @@ from nlsq_cli.report.standard.text_table import (
 from nlsq_cli.solution import GROUP_VARIABLE
 
 if TYPE_CHECKING:
-    from nlsq_cli.findings import Derived, Inversion, Prediction
     from nlsq_cli.model.base import Model
     from nlsq_cli.problem import Problem
     from nlsq_cli.report.standard.precision import FitFormatter
+    from nlsq_cli.results import Derived, Inversion, Prediction
 
 _GRID_NOISE = 1e-12  # of the largest value: what building a grid may leave in place of zero
 _ROOT_NOISE = 1e-9  # of the predictor's range

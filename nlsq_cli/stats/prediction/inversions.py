@@ -12,8 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.findings import Inversion
-from nlsq_cli.results import Fit
+from nlsq_cli.results import Fit, Inversion
 from nlsq_cli.solution import GROUP_VARIABLE
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (

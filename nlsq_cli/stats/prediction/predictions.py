@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlsq_cli.findings import Prediction
-from nlsq_cli.results import Fit, Status
+from nlsq_cli.results import Fit, Prediction, Status
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     bands_of,
