@@ -83,6 +83,7 @@ class Problem(NamedTuple):
     weighting: str = ""  # the WEIGHT or SIGMA expression, for people
     selection: str = ""  # the WHERE condition, for people
     definitions: tuple[str, ...] = ()  # the LETs that the model uses, for people
+    echoed: tuple[tuple[str, str], ...] = ()  # further cards, as (label, text), for people
     data_name: str = ""  # the data file as the deck names it, for people
     lines: Array | None = None  # for each case, its line in the file that it came from
     method: Method = Method()

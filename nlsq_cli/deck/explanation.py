@@ -40,6 +40,8 @@ def described(problems: Sequence[Problem]) -> list[str]:
 
 
 def _facts(problem: Problem) -> Iterator[tuple[str, str]]:
+    for label, text in problem.echoed:
+        yield from ((label.lower(), line) for line in text.splitlines())
     origin = f" of {problem.data_name}" if problem.data_name else ""
     yield "cases", f"{len(problem.observed):,}{origin}"
     if problem.selection:

@@ -1,4 +1,8 @@
-"""From a deck in any dialect, or from `nlsq fit`, to problems."""
+"""From a deck in any dialect, or from `nlsq fit`, to problems.
+
+Each way in (keyword decks, legacy decks, `fit`, `explain`, recognition) is imported where it is
+entered, so that a run loads only its own.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +13,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from nlsq_cli.deck.cards.splitting import Card, option_cards, read_cards
 from nlsq_cli.deck.cards.stages import Stage, stages_of
 from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes
+from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, Supplied
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.util.source import Line
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.legacy.deck_sections import Layout
-    from nlsq_cli.deck.legacy.legacy_fit import Supplied
     from nlsq_cli.deck.tables.table import Table
     from nlsq_cli.problem import Problem
 
@@ -78,7 +82,6 @@ def is_deck(path: str, options: DeckOptions) -> bool:
 
 def named_files(path: str, options: DeckOptions) -> tuple[str, ...]:
     """Every file that the deck might read, even if it is broken."""
-    from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE
     from nlsq_cli.deck.recognition import files_named
 
     try:
@@ -122,19 +125,15 @@ def _is_plainly_keyword(lines: Sequence[Line]) -> bool:
 
 
 def _supplied(path: str, options: DeckOptions) -> Supplied:
-    from nlsq_cli.deck.legacy.legacy_fit import Supplied
-
     fortran = _lines(options.fortran, options) if options.fortran else None
     return Supplied(fortran=fortran, tape=options.tape or "", folder=os.path.dirname(path))
 
 
 def _keyword_deck(name: str, stages: Sequence[Stage]) -> Deck:
-    from nlsq_cli.deck.build.keyword_problem import keyword_problem
-    from nlsq_cli.deck.build.sources import Sources
+    from nlsq_cli.deck.build.keyword_problem import keyword_problems
 
-    sources = Sources()
-    problems = tuple(keyword_problem(name, stage, sources) for stage in stages)
-    return Deck(problems, _files(*sources.files))
+    problems, files = keyword_problems(name, stages)
+    return Deck(problems, _files(*files))
 
 
 def _files(*paths: str | None) -> tuple[str, ...]:

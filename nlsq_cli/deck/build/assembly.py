@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.util.arrays import Array
-from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.build.checks import checked
 from nlsq_cli.deck.build.grouping import grouping, grouping_uses, shared_parameters
-from nlsq_cli.deck.build.selection import Rows, variables_of
 from nlsq_cli.deck.build.scope import Scope
+from nlsq_cli.deck.build.selection import Rows, variables_of
 from nlsq_cli.deck.build.sources import Sources
-from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.deck.cards.splitting import Card
+from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.syntax import Expression, parse_expression, split_equation
 from nlsq_cli.problem import Problem
+from nlsq_cli.util.arrays import Array
 
 
 class _Quantity:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.util.arrays import Array
-from nlsq_cli.deck.cards.splitting import words
-from nlsq_cli.deck.cards.lists import name_of
-from nlsq_cli.deck.build.selection import Rows
 from nlsq_cli.deck.build.scope import Scope
+from nlsq_cli.deck.build.selection import Rows
+from nlsq_cli.deck.cards.lists import name_of
+from nlsq_cli.deck.cards.splitting import words
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.errors import InputError
 from nlsq_cli.model.formula.definitions import Use
 from nlsq_cli.problem import Grouping
+from nlsq_cli.util.arrays import Array
 
 
 def grouping_uses(stage: Stage, scope: Scope) -> list[Use]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nlsq_cli.deck.build.assembly import assembled, condition_of, model_sides, weighting_of
@@ -12,22 +14,30 @@ from nlsq_cli.deck.build.names import (
     misspelling_warnings,
     parameters_among,
 )
-from nlsq_cli.deck.build.selection import Rows
 from nlsq_cli.deck.build.scope import Scope, definitions_of
-from nlsq_cli.deck.cards.settings import with_settings
+from nlsq_cli.deck.build.selection import Rows
 from nlsq_cli.deck.build.sources import Sources, data_name
-from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.deck.cards.settings import with_settings
+from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_PARAMETERS
-from nlsq_cli.model.formula.definitions import Use, survey
+from nlsq_cli.model.formula.definitions import Use, dependencies_of
 from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.problem import Parameter, Problem
 from nlsq_cli.util.wording import comma_list
 
+_MOST_NAMES_COMPARED = 20  # with every column, in looking for a near miss
 
-def keyword_problem(deck: str, stage: Stage, sources: Sources) -> Problem:
+
+def keyword_problems(deck: str, stages: Sequence[Stage]) -> tuple[tuple[Problem, ...], list[str]]:
+    """A problem for each stage, and the files that were read."""
+    sources = Sources()
+    return tuple(_problem(deck, stage, sources) for stage in stages), list(sources.files)
+
+
+def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     card, data = stage.card("MODEL"), stage.card("DATA")
     if card is None:
         hint = "add one in column 1, such as: MODEL y ~ a*exp(b*x)"
@@ -89,7 +99,7 @@ def _find_parameters(
     _check_counts(found, read, scope, expression, starts)
     unstarted = [use.name for use in found if use.name not in starts.names]
     warnings = misspelling_warnings(unstarted, columns, used | read)
-    needed = {let.name for let in survey([expression], scope.definitions).definitions}
+    needed = {let.name for let in dependencies_of([expression], scope.definitions).definitions}
     warnings += definition_warnings(unstarted, [n for n in scope.definitions if n not in needed])
     if response.tree.kind in ("NAME", "COLUMN") and (both := read & used):
         message = f"The response {as_typed(min(both))} is also a predictor, so it predicts itself."
@@ -116,7 +126,7 @@ def _check_counts(
         raise InputError(
             f"the model uses no column of the data: {comma_list(names)} are all parameters",
             suspects[0].place if len(suspects) == 1 else expression.place,
-            scope.columns.hint(use.name for use in suspects[:20]),
+            scope.columns.hint(use.name for use in suspects[:_MOST_NAMES_COMPARED]),
         )
     if not names:
         scope.model(expression, ())  # a fault in the formula itself says more

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
+from unicodedata import normalize
 
 from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.errors import InputError, Notice, did_you_mean, nearest_name
@@ -12,7 +13,7 @@ from nlsq_cli.model.formula.definitions import Use
 from nlsq_cli.model.formula.syntax import is_name
 from nlsq_cli.util.wording import comma_list
 
-_MOST_LABELS_COMPARED = 1000
+_MOST_LABELS_COMPARED = 1000  # in looking for a near miss, which is slow
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 
 
@@ -91,7 +92,7 @@ def misspelling_warnings(
     warnings = []
     for name in parameters:
         for column in columns.names if len(name) > 2 else _in_other_case(name, columns, used):
-            if _one_slip_apart(name, column) or (column not in used and _begins(column, name)):
+            if _one_edit_apart(name, column) or (column not in used and _begins(column, name)):
                 message = (
                     f"{name} is fitted as a parameter, but looks like the column "
                     f"{as_typed(column)}. Correct it, or give it a start if it is a parameter."
@@ -107,7 +108,7 @@ def definition_warnings(parameters: Iterable[str], unused: Collection[str]) -> l
         Notice("misspelt_definition", f"{name} is fitted as a parameter, but looks like LET {let}.")
         for name in parameters
         for let in unused
-        if _one_slip_apart(name, let) and (len(name) > 2 or name.lower() == let.lower())
+        if _one_edit_apart(name, let) and (len(name) > 2 or name.lower() == let.lower())
     ]
 
 
@@ -119,8 +120,6 @@ def _in_other_case(name: str, columns: ColumnNames, used: Collection[str]) -> li
 
 def _folded(name: str) -> str:
     if not name.isascii():
-        from unicodedata import normalize
-
         name = normalize("NFC", plain_punctuation(name))
     return name.casefold()
 
@@ -132,8 +131,8 @@ def _begins(column: str, name: str) -> bool:
     return column[: len(name)].lower() == name.lower() and (len(name) > 3 or whole_word)
 
 
-def _one_slip_apart(name: str, column: str) -> bool:
-    """One letter changed, added or lost, or two swapped; `time0` is no slip for `time`."""
+def _one_edit_apart(name: str, column: str) -> bool:
+    """One letter changed, added or lost, or two swapped; `time0` is no misspelling of `time`."""
     if abs(len(name) - len(column)) > 1:
         return False
     first, second = name.lower(), column.lower()

@@ -7,21 +7,21 @@ import os
 
 import numpy as np
 
-from nlsq_cli.util.arrays import Array
-from nlsq_cli.deck.cards.splitting import Card, unquoted, words
-from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, values
 from nlsq_cli.deck.build.names import CONSTANTS, ColumnNames, as_typed, label_hint
-from nlsq_cli.deck.build.selection import Rows
 from nlsq_cli.deck.build.scope import Scope, definitions_of
+from nlsq_cli.deck.build.selection import Rows
 from nlsq_cli.deck.build.sources import Sources
-from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.build.summaries import Numbers
+from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, values
+from nlsq_cli.deck.cards.splitting import Card, unquoted, words
+from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.errors import InputError, Place, did_you_mean
 from nlsq_cli.limits import MAX_DERIVED
 from nlsq_cli.model.base import Model
-from nlsq_cli.model.formula.definitions import Definition, Use, survey
+from nlsq_cli.model.formula.definitions import Definition, Use, dependencies_of
 from nlsq_cli.model.formula.syntax import split_equation
 from nlsq_cli.problem import Problem, Requests
+from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Text
 from nlsq_cli.util.wording import comma_list
 
@@ -80,8 +80,8 @@ def _tabled_rows(
     card: Card, predictors: tuple[str, ...], stage: Stage, scope: Scope, sources: Sources
 ) -> dict[str, Array]:
     wanted = [scope.column_of(predictor) for predictor in predictors]
-    manner = Stage(stage.cards("ENCODING", "DECIMAL"))
-    table = sources.read(card, manner, " ".join(map(as_typed, wanted)))
+    reading_cards = Stage(stage.cards("ENCODING", "DECIMAL"))
+    table = sources.read(card, reading_cards, " ".join(map(as_typed, wanted)))
     check_grid_size(table.length, card.text.place())
     own = Scope(table.names, {})
     new_rows, rows = {}, Rows(table, own)
@@ -171,5 +171,5 @@ def _derived(stage: Stage, scope: Scope, names: tuple[str, ...]) -> dict[str, Mo
 
 
 def _suits(definition: Definition, further: dict[str, Definition], scope: Scope) -> bool:
-    uses = survey([definition.body], {**further, **scope.definitions}).uses
+    uses = dependencies_of([definition.body], {**further, **scope.definitions}).uses
     return all(use.name in scope.parameters or use.name.lower() in CONSTANTS for use in uses)

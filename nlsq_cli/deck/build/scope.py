@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.build.names import CONSTANTS, ColumnNames, as_typed
+from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import InputError, did_you_mean
 from nlsq_cli.limits import MAX_FORMULA_LENGTH
 from nlsq_cli.model.formula.builder import Builder
@@ -16,12 +16,12 @@ from nlsq_cli.model.formula.definitions import (
     Definition,
     Definitions,
     Use,
+    dependencies_of,
     parse_definition,
-    survey,
 )
 from nlsq_cli.model.formula.syntax import Expression
-from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.model.graph.graph_model import GraphModel
+from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.util.wording import comma_list
 
 
@@ -67,7 +67,7 @@ class Scope:
         self.summaries: dict[str, Summary] = {}
 
     def uses(self, *expressions: Expression) -> list[Use]:
-        return survey(expressions, self.definitions).uses
+        return dependencies_of(expressions, self.definitions).uses
 
     def model(self, expression: Expression, parameters: Sequence[str]) -> GraphModel:
         builder = Builder(self.definitions, _Meanings(self, "the model", parameters=True))
@@ -84,6 +84,10 @@ class Scope:
     def of_data(self, expression: Expression, role: str, *, summaries: bool = False) -> Node:
         """`role` is what messages call the expression."""
         meanings = _Meanings(self, role, summaries=summaries)
+        return Builder(self.definitions, meanings).build(expression)
+
+    def of_condition(self, expression: Expression) -> Node:
+        meanings = _Meanings(self, "WHERE", labels_likely=True)
         return Builder(self.definitions, meanings).build(expression)
 
     def column_of(self, variable: str) -> str:
@@ -115,10 +119,15 @@ class _Meanings:
         parameters: bool = False,
         columns: bool = True,
         summaries: bool = False,
+        labels_likely: bool = False,
     ) -> None:
-        """The flags say what the expression may use."""
+        """The first three flags say what the expression may use.
+
+        With `labels_likely`, an unknown name may well be a label that lacks its quotes.
+        """
         self.scope, self.role = scope, role
         self.parameters, self.columns, self.summaries = parameters, columns, summaries
+        self.labels_likely = labels_likely
 
     def name(self, graph: Graph, use: Use) -> Node:
         scope, name = self.scope, use.name
@@ -136,7 +145,7 @@ class _Meanings:
                 message = f"{self.role} takes a function of parameters, and '{name}' is a column"
                 raise InputError(message, use.place, "PREDICT gives the model at new rows")
             return graph.parameter(scope.parameter(use))
-        if self.role == "WHERE" and not (use.quoted or scope.columns.like(name)):
+        if self.labels_likely and not (use.quoted or scope.columns.like(name)):
             hint = f"{scope.columns.hint([name])} (text needs quotes, as in '{name}')"
             raise InputError(f"there is no column '{name}'", use.place, hint)
         return graph.variable(scope.columns.find(use))

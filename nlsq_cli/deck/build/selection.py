@@ -7,15 +7,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nlsq_cli.util.arrays import Array
-from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.build.names import as_typed, label_hint
 from nlsq_cli.deck.build.scope import Scope
+from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.program import Program
+from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import first_few
 
 _MOST_LINES_SHOWN = 10
@@ -72,7 +72,7 @@ class Rows:
     def choose(self, condition: Expression) -> None:
         """WHERE. Each side of an `and` sees only the rows that those before it let through."""
         for part in condition.parts() if condition.tree.kind == "conjunction" else [condition]:
-            node = self.scope.of_data(part, "WHERE")
+            node = self.scope.of_condition(part)
             self.require(variable.key for variable in variables_of(node))
             truth = self.evaluate(node)
             self._keep((truth != 0) & ~np.isnan(truth))

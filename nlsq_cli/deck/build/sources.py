@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 
-import numpy as np
-
-from nlsq_cli.deck.cards.splitting import Card, unquoted, whole_number, words
-from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes
 from nlsq_cli.deck.cards.keywords import TABLE_CARDS
 from nlsq_cli.deck.cards.settings import blanks_rule
+from nlsq_cli.deck.cards.splitting import Card, unquoted, whole_number, words
 from nlsq_cli.deck.cards.stages import Stage
-from nlsq_cli.deck.tables.table_options import TableOptions
+from nlsq_cli.deck.decoding import file_name
 from nlsq_cli.deck.tables.reading import read_table, table_from_lines
-from nlsq_cli.deck.tables.table import Table, table_of_columns
+from nlsq_cli.deck.tables.table import Table
+from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.limits import MAX_DECK_BYTES
-from nlsq_cli.util.source import Line
 
 _NAMING_COLUMNS = ("MODEL", "LET", "WHERE", "BY", "WEIGHT", "SIGMA")
 
@@ -45,7 +40,9 @@ class Sources:
             self.files[card.path] = None
         try:
             if form := stage.card("FORMAT"):
-                return _formatted_table(card, form, options, blanks_rule(stage))
+                from nlsq_cli.deck.build.formatted_table import formatted_table
+
+                return formatted_table(card, form, options, blanks_rule(stage))
             if card.lines:
                 return table_from_lines(card.lines, options, mentioned)
             return read_table(card.path, options, mentioned)
@@ -83,34 +80,3 @@ def _at_its_card(error: InputError, source: Card, stage: Stage) -> InputError:
     if source.place.line and not source.lines and error.place == Place(source.path):
         return InputError(f"{source.unquoted}: {error.message}", source.text.place(), error.hint)
     return error
-
-
-def _formatted_table(data: Card, card: Card, options: TableOptions, blanks: str) -> Table:
-    from nlsq_cli.deck.formatted.specification import parse_format
-    from nlsq_cli.deck.formatted.fields import FormattedReader
-
-    form = parse_format(card.plain)
-    if form.is_free and not options.columns:
-        raise InputError("the format (*) needs the names of the columns", card.place, "add COLUMNS")
-    names = options.columns or [f"X{k + 1}" for k in range(len(form.plan().fields))]
-    if len(set(names)) < len(names):
-        raise InputError("two of the COLUMNS have the same name", card.place)
-    cards = _data_cards(data, options)
-    reader = FormattedReader(blanks)
-    rows = reader.rows(form, cards, len(names))
-    if rows.cards_used < len(cards):
-        left = cards[rows.cards_used]
-        raise InputError("the data end in the middle of this case", left.place(1, len(left.text)))
-    lines = np.array([first.number for first in rows.first_cards], dtype=np.intp)
-    name = data.place.file if data.lines else file_name(data.path)
-    table = table_of_columns(name, dict(zip(names, rows.values, strict=True)), lines)
-    table.warnings = reader.warnings
-    return table
-
-
-def _data_cards(data: Card, options: TableOptions) -> Sequence[Line]:
-    """Without blank lines and comments, which FORTRAN would read as cases of zeros or refuse."""
-    lines = data.lines or deck_lines(
-        read_bytes(data.path, MAX_DECK_BYTES), file_name(data.path), options.encoding
-    )
-    return [line for line in lines[options.skip :] if line.text.lstrip()[:1] not in ("", "#")]

@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from nlsq_cli.util.arrays import Array
-from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, span_values
-from nlsq_cli.deck.build.selection import Rows
 from nlsq_cli.deck.build.scope import Scope
-from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
+from nlsq_cli.deck.build.selection import Rows
 from nlsq_cli.deck.build.summaries import Numbers
+from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, span_values
+from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
 from nlsq_cli.errors import InputError
 from nlsq_cli.model.formula.definitions import Use
 from nlsq_cli.model.formula.syntax import Expression, parse_values
 from nlsq_cli.problem import Grouping, Parameter, Problem
+from nlsq_cli.util.arrays import Array
 
 
 class Starts:

@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from nlsq_cli.util.arrays import Array
 from nlsq_cli.deck.build.names import as_typed
 from nlsq_cli.deck.build.selection import Rows, computed, variables_of
+from nlsq_cli.deck.cards.stages import BOUND_CARDS
 from nlsq_cli.errors import InputError
 from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.model.graph.nodes import Node
 from nlsq_cli.problem import Grouping
+from nlsq_cli.util.arrays import Array
 
 
 class Numbers:
@@ -20,11 +21,12 @@ class Numbers:
 
     def __init__(self, rows: Rows, keyword: str) -> None:
         self.rows, self.keyword = rows, keyword
+        self._may_be_infinite = keyword in BOUND_CARDS
 
     def __call__(self, expression: Expression) -> float:
         whole = np.broadcast_to(np.intp(0), (len(self.rows),))
         value = float(self._values(self._node(expression), whole, 1)[0])
-        if math.isnan(value) or (math.isinf(value) and self.keyword not in ("MINMUM", "MAXMUM")):
+        if math.isnan(value) or (math.isinf(value) and not self._may_be_infinite):
             raise InputError(f"{expression.written} is not a finite number", expression.place)
         return value
 

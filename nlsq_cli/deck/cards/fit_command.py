@@ -10,12 +10,12 @@ from nlsq_cli.deck.build.assembly import model_sides
 from nlsq_cli.deck.build.names import CONSTANTS
 from nlsq_cli.deck.build.scope import definitions_of
 from nlsq_cli.deck.cards.lists import entries, name_of
-from nlsq_cli.deck.cards.splitting import Card, shielded, words
+from nlsq_cli.deck.cards.splitting import Card, quoted_if_needed, words
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
 from nlsq_cli.deck.decoding import STANDARD_INPUT, decode, file_name, read_bytes
 from nlsq_cli.errors import InputError, Place, printable
 from nlsq_cli.limits import MAX_DECK_BYTES
-from nlsq_cli.model.formula.definitions import Definitions, survey
+from nlsq_cli.model.formula.definitions import Definitions, dependencies_of
 from nlsq_cli.util.source import Text
 
 if TYPE_CHECKING:
@@ -40,7 +40,10 @@ def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]
     common = Stage(options)
     definitions = definitions_of(common.cards("LET"))
     names = [
-        {*(use.name for use in survey([model_sides(card)[1]], definitions).uses), *CONSTANTS}
+        {
+            *(use.name for use in dependencies_of([model_sides(card)[1]], definitions).uses),
+            *CONSTANTS,
+        }
         for card in cards
     ]
     stages = [
@@ -65,7 +68,7 @@ def _parts(stage: Stage, keyword: str, definitions: Definitions) -> Iterator[tup
     if keyword == "DERIVE":
         derived = definitions_of(cards)
         for card, definition in zip(cards, derived.values(), strict=True):
-            uses = survey([definition.body], {**derived, **definitions}).uses
+            uses = dependencies_of([definition.body], {**derived, **definitions}).uses
             yield card.text, {use.name for use in uses}
     elif keyword == "SHARE":
         yield from ((word, {name_of(word.value)}) for card in cards for word in words(card.plain))
@@ -94,4 +97,4 @@ def _card_lines(card: Card, stage: Stage) -> list[str]:
         )
         return ["DATA", *rows, "END"]
     text = card.unquoted if card.keyword == "DATA" else card.text.value
-    return [f"{card.keyword:7} {printable(shielded(text, card.keyword))}"]
+    return [f"{card.keyword:7} {printable(quoted_if_needed(text, card.keyword))}"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import islice
@@ -18,6 +19,8 @@ from nlsq_cli.model.formula.syntax import Expression, is_name, parse_values
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Text
 
+_GRID_SLACK = 1e-9  # of a step, so that rounding does not lose a grid's last point
+_EXACT_INTEGERS = 2**sys.float_info.mant_dig
 _ENTRY = (
     r"""(?<![^\s,;])(`[^`]+`|[^\s,;=<>!()`'"]+(?:\(\s*\d+\s*\))?)\s*=(?!=)"""
     r"""|`[^`]*`|'[^']*'|"[^"]*["]"""
@@ -111,13 +114,13 @@ def span_values(span: list[Expression], evaluate: Callable[[Expression], float])
     if step == 0 or (last - first) / step < 0:
         message = f"steps of {step + 0.0:g} never lead from {first + 0.0:g} to {last + 0.0:g}"
         raise InputError(message, span[-1].place, "write first:last:step")
-    steps = (last - first) / step + 1e-9  # so that rounding does not lose the last point
+    steps = (last - first) / step + _GRID_SLACK
     check_grid_size(steps, span[0].place)
     multiples = np.arange(int(steps) + 1)
     # Counting in the last decimal place gives 0.3 and 0 where sums give 0.30000000000000004.
-    for decimals in range(16):
+    for decimals in range(sys.float_info.dig + 1):
         short = round(first, decimals) == first and round(step, decimals) == step
-        if short and max(abs(first), abs(last), abs(step)) * 10**decimals < 2**53:
+        if short and max(abs(first), abs(last), abs(step)) * 10**decimals < _EXACT_INTEGERS:
             scale = 10**decimals
             return (round(first * scale) + multiples * round(step * scale)) / scale
     return first + multiples * step

@@ -17,7 +17,7 @@ _FEWEST_BOOTSTRAP_SAMPLES = 2
 def with_settings(problem: Problem, stage: Stage) -> Problem:
     requests = problem.requests
     if card := stage.card("TITLE"):
-        # Quotes are part of a title, unless they are there to shield a '#'.
+        # Quotes are part of a title, unless they are there to keep a '#' from starting a comment.
         problem = problem._replace(title=card.unquoted if "#" in card.unquoted else card.text.value)
     if card := stage.card("METHOD"):
         problem = problem._replace(method=_method(card, problem.method))

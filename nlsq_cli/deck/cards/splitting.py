@@ -66,7 +66,7 @@ def option_cards(options: Mapping[str, Sequence[str | Table]]) -> list[Card]:
     return [Card.option(keyword, value) for keyword, values in options.items() for value in values]
 
 
-def shielded(text: str, keyword: str) -> str:
+def quoted_if_needed(text: str, keyword: str) -> str:
     """The text, in quotes if it would not be read back whole from a card."""
     if _without_comment(Text.of(text, keyword), keyword).value == text:
         return text
@@ -134,7 +134,7 @@ def _gathered(lines: Sequence[Line]) -> list[tuple[list[Line], Sequence[Line]]]:
     while position < len(lines):
         line = lines[position]
         position += 1
-        if _is_remark(line, margin):
+        if _is_comment(line, margin):
             continue
         count += 1
         if count > MAX_KEYWORD_LINES:
@@ -165,7 +165,7 @@ def _indent(line: Line) -> int:
     return len(line.text) - len(line.text.lstrip())
 
 
-def _is_remark(line: Line, margin: int) -> bool:
+def _is_comment(line: Line, margin: int) -> bool:
     first = line.text.lstrip()[:1]
     return first in ("", "#") or (first == "*" and _indent(line) <= margin)
 

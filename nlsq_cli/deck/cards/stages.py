@@ -9,8 +9,9 @@ from nlsq_cli.deck.cards.keywords import KEYWORDS
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import Notice
 
-PARAMETER_CARDS = ("PARAM", "MINMUM", "MAXMUM", "FIX")
-_RIVALS = {"WEIGHT": "SIGMA", "SIGMA": "WEIGHT"}
+BOUND_CARDS = ("MINMUM", "MAXMUM")
+PARAMETER_CARDS = ("PARAM", *BOUND_CARDS, "FIX")
+_EXCLUDES = {"WEIGHT": "SIGMA", "SIGMA": "WEIGHT"}
 
 
 class Stage:
@@ -43,8 +44,8 @@ class Stage:
             if earlier and earlier.run == card.run:
                 self.warnings.append(_replaced(earlier, card))
             self._cards[card.keyword] = [card]
-            if card.keyword in _RIVALS:
-                self.forget([_RIVALS[card.keyword]], before=card.run)
+            if card.keyword in _EXCLUDES:
+                self.forget([_EXCLUDES[card.keyword]], before=card.run)
 
     def forget(self, keywords: Iterable[str], before: int) -> None:
         """Remove such cards as stood at an earlier RUN."""

@@ -8,13 +8,13 @@ from typing import Protocol, TypeAlias
 
 from nlsq_cli.errors import InputError, did_you_mean
 from nlsq_cli.limits import MAX_GRAPH_NODES, MAX_NESTING
-from nlsq_cli.model.formula.curves import CURVES, Curve, Mirror, find_curve, usual_form
+from nlsq_cli.model.formula.curves import CURVES, Curve, Symmetry, find_curve, usual_form
 from nlsq_cli.model.formula.definitions import (
     Definition,
     Definitions,
     Use,
+    dependencies_of,
     parse_definition,
-    survey,
 )
 from nlsq_cli.model.formula.functions import FUNCTIONS, SUMMARIES, Function, find_function
 from nlsq_cli.model.formula.syntax import Expression, number_of, subscripted_name
@@ -26,7 +26,7 @@ from nlsq_cli.util.wording import counted
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _EQUALITIES = {"==": "eq", "=": "eq", "!=": "ne", "<>": "ne"}
 _RELATIONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", **_EQUALITIES}
-_HABITS_OF_R = {
+_HINTS_FOR_R_FUNCTIONS = {
     "I": "write the brackets without the I; to multiply, write I*(...)",
     "c": "write a list of values as 1,2,5; to multiply, write c*(...)",
     "seq": "write a grid as first:last:step",
@@ -55,24 +55,24 @@ class Builder:
         self.positive: set[str] = set()  # parameters that a built-in model expects to be so
         self._definitions, self._meanings = definitions, meanings
         self._expanded: dict[tuple[str, tuple[Node, ...]], Node] = {}
-        self._mirrors: list[tuple[Mirror, dict[str, str]]] = []
+        self._symmetries: list[tuple[Symmetry, dict[str, str]]] = []
         self._curve_call: Expression | None = None  # errors within a built-in model point here
         self._depth = self._steps = 0
 
     def build(self, expression: Expression) -> Node:
         # Taken in this order, a long chain of definitions needs no deep recursion.
-        for definition in survey([expression], self._definitions).definitions:
+        for definition in dependencies_of([expression], self._definitions).definitions:
             if not definition.arguments:
                 self._expand(definition, ())
         return self._node(expression, {})
 
     def model(self, expression: Expression, parameters: Sequence[str]) -> GraphModel:
         root = self.build(expression)
-        mirrors = [
-            (mirror, {argument: parameters.index(name) for argument, name in names.items()})
-            for mirror, names in self._mirrors
+        symmetries = [
+            (symmetry, {argument: parameters.index(name) for argument, name in names.items()})
+            for symmetry, names in self._symmetries
         ]
-        return GraphModel(root, parameters, usual_form=partial(usual_form, mirrors))
+        return GraphModel(root, parameters, usual_form=partial(usual_form, symmetries))
 
     def _node(self, expression: Expression, local: _Arguments) -> Node:
         self._steps += 1
@@ -190,8 +190,12 @@ class Builder:
         definition = _definition_of(curve)
         _check_count(definition, values, callee)
         local = dict(zip(definition.arguments, values, strict=True))
-        if curve.mirror and all(local[name].op == "parameter" for name in curve.mirror.arguments):
-            self._mirrors.append((curve.mirror, {a: local[a].key for a in curve.mirror.arguments}))
+        if curve.symmetry and all(
+            local[name].op == "parameter" for name in curve.symmetry.arguments
+        ):
+            self._symmetries.append(
+                (curve.symmetry, {a: local[a].key for a in curve.symmetry.arguments})
+            )
         if curve.positive and local[curve.positive].op == "parameter":
             self.positive.add(local[curve.positive].key)
         # The user's definitions must not reach into a built-in model.
@@ -216,7 +220,7 @@ class Builder:
             return InputError(f"{name} takes 1 argument, a column", callee.place)
         own = [name for name, definition in self._definitions.items() if definition.arguments]
         known = [*FUNCTIONS, *SUMMARIES, *(curve.name for curve in CURVES), *own]
-        hint = _HABITS_OF_R.get(name) or did_you_mean(name, known)
+        hint = _HINTS_FOR_R_FUNCTIONS.get(name) or did_you_mean(name, known)
         hint = hint or f"write {name}*(...) to multiply, or define it with LET"
         return InputError(f"there is no function '{name}'", callee.place, hint)
 

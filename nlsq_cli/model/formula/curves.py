@@ -1,4 +1,4 @@
-"""The built-in models, written in the formula language, and which mirror image each reports.
+"""The built-in models, written in the formula language, and the canonical form that each reports.
 
 The ten whose names begin with SS have the names and arguments of R's self-starting models.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from nlsq_cli.util.arrays import Array
 
 
-class Mirror(NamedTuple):
+class Symmetry(NamedTuple):
     """Another set of arguments for the same curve, taken where `when` is below `below`."""
 
     when: str
@@ -27,7 +27,7 @@ class Mirror(NamedTuple):
 
 class Curve(NamedTuple):
     text: str  # as on a LET card
-    mirror: Mirror | None = None
+    symmetry: Symmetry | None = None
     positive: str = ""  # an argument that, if negative, would make this another kind of curve
 
     @property
@@ -41,16 +41,16 @@ CURVES = (
     Curve("SSasympOrig(input, Asym, lrc) = Asym*(1 - exp(-exp(lrc)*input))"),
     Curve(
         "SSbiexp(input, A1, lrc1, A2, lrc2) = A1*exp(-exp(lrc1)*input) + A2*exp(-exp(lrc2)*input)",
-        Mirror("lrc1", "lrc2", (("A1", "A2"), ("lrc1", "lrc2"))),
+        Symmetry("lrc1", "lrc2", (("A1", "A2"), ("lrc1", "lrc2"))),
     ),
     Curve(
         "SSfol(Dose, input, lKe, lKa, lCl) = Dose*exp(lKe + lKa - lCl)"
         "*(exp(-exp(lKe)*input) - exp(-exp(lKa)*input))/(exp(lKa) - exp(lKe))",
-        Mirror("lKa", "lKe", (("lKa", "lKe"),)),
+        Symmetry("lKa", "lKe", (("lKa", "lKe"),)),
     ),
     Curve(
         "SSfpl(input, A, B, xmid, scal) = A + (B - A)/(1 + exp((xmid - input)/scal))",
-        Mirror("scal", swaps=(("A", "B"),)),
+        Symmetry("scal", swaps=(("A", "B"),)),
     ),
     Curve("SSgompertz(x, Asym, b2, b3) = Asym*exp(-b2*b3^x)", positive="b3"),
     Curve("SSlogis(input, Asym, xmid, scal) = Asym/(1 + exp((xmid - input)/scal))"),
@@ -60,15 +60,15 @@ CURVES = (
     Curve("linear_plateau(x, intercept, slope, knot) = intercept + slope*min(x, knot)"),
     Curve(
         "hill(x, E0, Emax, EC50, n) = Emax + (E0 - Emax)/(1 + (x/EC50)^n)",
-        Mirror("n", swaps=(("E0", "Emax"),)),
+        Symmetry("n", swaps=(("E0", "Emax"),)),
     ),
     Curve(
         "gaussian(x, height, centre, width) = height*exp(-0.5*((x - centre)/width)^2)",
-        Mirror("width"),
+        Symmetry("width"),
     ),
     Curve(
         "lorentzian(x, height, centre, width) = height/(1 + ((x - centre)/width)^2)",
-        Mirror("width"),
+        Symmetry("width"),
     ),
 )
 
@@ -84,14 +84,16 @@ def find_curve(name: str) -> Curve | None:
     return _BY_NAME.get(_spelling(name))
 
 
-def usual_form(mirrors: Sequence[tuple[Mirror, Mapping[str, int]]], theta: Array) -> Array:
-    """Each mirror comes with the positions in `theta` of its arguments."""
-    for mirror, at in mirrors:
-        image = theta.copy()
-        for first, second in mirror.swaps:
-            image[:, [at[first], at[second]]] = theta[:, [at[second], at[first]]]
-        if not mirror.below:
-            image[:, at[mirror.when]] *= -1
-        unusual = theta[:, at[mirror.when]] < (theta[:, at[mirror.below]] if mirror.below else 0)
-        theta = np.where(unusual[:, None], image, theta)
+def usual_form(symmetries: Sequence[tuple[Symmetry, Mapping[str, int]]], theta: Array) -> Array:
+    """Each symmetry comes with the positions in `theta` of its arguments."""
+    for symmetry, at in symmetries:
+        equivalent = theta.copy()
+        for first, second in symmetry.swaps:
+            equivalent[:, [at[first], at[second]]] = theta[:, [at[second], at[first]]]
+        if not symmetry.below:
+            equivalent[:, at[symmetry.when]] *= -1
+        unusual = theta[:, at[symmetry.when]] < (
+            theta[:, at[symmetry.below]] if symmetry.below else 0
+        )
+        theta = np.where(unusual[:, None], equivalent, theta)
     return theta

@@ -38,7 +38,7 @@ class Use(NamedTuple):
     quoted: bool = False  # in backticks, so a column
 
 
-class Survey(NamedTuple):
+class Dependencies(NamedTuple):
     uses: list[Use]  # in order of first appearance
     definitions: list[Definition]  # those needed, each after all that it needs
 
@@ -61,27 +61,27 @@ def parse_definition(text: Text) -> Definition:
     return Definition(seen[0], tuple(seen[1:]), parse_expression(sides[1]), name.place)
 
 
-def survey(expressions: Iterable[Expression], definitions: Definitions) -> Survey:
-    """Follow the expressions through the definitions. A circle of them is an error."""
+def dependencies_of(expressions: Iterable[Expression], definitions: Definitions) -> Dependencies:
+    """Follow the expressions through the definitions. A cycle of them is an error."""
     uses: dict[tuple[str, bool], Use] = {}
     needed: dict[str, Definition] = {}
     # The definitions being followed, innermost last; "" stands for the expressions themselves.
-    trail: dict[str, Iterator[Use]] = {
+    stack: dict[str, Iterator[Use]] = {
         "": (use for given in expressions for use in _references(given, (), definitions))
     }
-    while trail:
-        use = next(next(reversed(trail.values())), None)
+    while stack:
+        use = next(next(reversed(stack.values())), None)
         if use is None:
-            if name := trail.popitem()[0]:
+            if name := stack.popitem()[0]:
                 needed[name] = definitions[name]
         elif use.quoted or use.name not in definitions:
             uses.setdefault((use.name, use.quoted), use)
-        elif use.name in trail:
-            raise _circle(use, list(trail))
+        elif use.name in stack:
+            raise _cycle_error(use, list(stack))
         elif use.name not in needed:
             _, arguments, body, _ = definitions[use.name]
-            trail[use.name] = _references(body, arguments, definitions)
-    return Survey(list(uses.values()), list(needed.values()))
+            stack[use.name] = _references(body, arguments, definitions)
+    return Dependencies(list(uses.values()), list(needed.values()))
 
 
 def _references(
@@ -107,8 +107,8 @@ def _references(
             yield Use(name, expression.source.place(tree.start, tree.end), quoted)
 
 
-def _circle(use: Use, trail: list[str]) -> InputError:
-    names = [*trail[trail.index(use.name) :], use.name]
+def _cycle_error(use: Use, stack: list[str]) -> InputError:
+    names = [*stack[stack.index(use.name) :], use.name]
     if len(names) == 2:
         hint = f"give the result a new name, or write `{use.name}` in backticks for a column"
         return InputError(f"'{use.name}' is defined in terms of itself", use.place, hint)

@@ -12,14 +12,14 @@ from nlsq_cli.limits import MAX_GRAPH_NODES
 from nlsq_cli.model.graph.nodes import Node, Operand, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
 
-_ROOM_FOR_DERIVATIVES = 20  # times the limit on the model itself
-_MAX_BOUNDED_NODES = 120
+_DERIVATIVE_NODES_FACTOR = 20  # times the limit on the model itself
+_MAX_BOUNDED_NODES = 120  # more than a formula has, so a recurrence
 
 
 def gradients(roots: Sequence[Node], parameters: Sequence[Node]) -> list[list[Node]]:
     """The derivative of each root by each parameter."""
     graph = roots[0].graph
-    graph.limit = _ROOM_FOR_DERIVATIVES * MAX_GRAPH_NODES
+    graph.limit = _DERIVATIVE_NODES_FACTOR * MAX_GRAPH_NODES
     zero, one = graph.zero, graph.one
     slopes: dict[Node, dict[int, Node]] = {node: {j: one} for j, node in enumerate(parameters)}
     for node in topological_order(roots):

@@ -16,8 +16,8 @@ from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.model.graph.program import Program
 from nlsq_cli.util.arrays import EPSILON, Array
 
-_MANY_PARAMETERS = 12
-_MAX_KEPT_VALUES = 20_000_000
+_MANY_PARAMETERS = 12  # from here, recomputing part of the graph for each difference pays
+_MAX_KEPT_VALUES = 20_000_000  # 160 MB
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**"}
 _NOT_SMOOTH = frozenset({"lt", "le", "eq", "ne", "mod", "sign", "floor", "ceil", "trunc", "round"})
 
@@ -69,11 +69,11 @@ class GraphModel(Model):
         return self.fill_some(theta, inputs, out, tuple(range(len(self.parameters))))
 
     def fill_some(self, theta: Array, inputs: Inputs, out: Array, by: tuple[int, ...]) -> Array:
-        homes = list(out.swapaxes(0, 1))
-        *partials, values = self.run(self._with_partials(by), theta, inputs, homes)
-        for home, partial in zip(homes, partials, strict=True):
-            if partial is not home:
-                home[:] = partial
+        buffers = list(out.swapaxes(0, 1))
+        *partials, values = self.run(self._with_partials(by), theta, inputs, buffers)
+        for buffer, partial in zip(buffers, partials, strict=True):
+            if partial is not buffer:
+                buffer[:] = partial
         return values
 
     def hessian(self, theta: Array, inputs: Inputs) -> Array:
@@ -109,10 +109,10 @@ class GraphModel(Model):
         return Program([*self.parameter_nodes, *self._prepared], outputs)
 
     @staticmethod
-    def run(program: Program, theta: Array, inputs: Inputs, homes: Inputs = ()) -> list[Array]:
+    def run(program: Program, theta: Array, inputs: Inputs, buffers: Inputs = ()) -> list[Array]:
         # Scalars take numpy's quickest loops.
         parameters = theta[0] if len(theta) == 1 else np.ascontiguousarray(theta.T)[:, :, None]
-        return program.run([*parameters, *inputs], homes)
+        return program.run([*parameters, *inputs], buffers)
 
     def linear_parameters(self, among: Sequence[int]) -> tuple[int, ...]:
         masks = [node.mask for node in self.parameter_nodes]
@@ -121,9 +121,9 @@ class GraphModel(Model):
             if node.args and OPERATIONS[node.op].partials is None:
                 excluded |= node.args[0].mask if node.op == "select" else node.mask
         candidates = [j for j in among if not masks[j] & (self.partials[j].mask | excluded)]
-        rivals = sum(masks[j] for j in candidates)
-        # Of factors that multiply each other only one is linear: take those with fewest rivals.
-        candidates.sort(key=lambda j: (self.partials[j].mask & rivals).bit_count())
+        competitors = sum(masks[j] for j in candidates)
+        # Of factors that multiply each other only one is linear: take those with the fewest others.
+        candidates.sort(key=lambda j: (self.partials[j].mask & competitors).bit_count())
         chosen, taken = [], 0
         for j in candidates:
             if not self.partials[j].mask & taken:
@@ -140,10 +140,10 @@ class GraphModel(Model):
         computed = self.run(everything, theta[None], inputs)
         value = {n: float(np.ravel(v)[0]) for n, v in zip(nodes, computed, strict=True)}
         node = self.root
-        while culprits := [a for a in _operands_used(node, value) if not np.isfinite(value[a])]:
-            if not culprits[0].args:
+        while undefined := [a for a in _operands_used(node, value) if not np.isfinite(value[a])]:
+            if not undefined[0].args:
                 break
-            node = culprits[0]
+            node = undefined[0]
         return describe_operation(node.op, [value[arg] for arg in node.args]), node.place
 
     def _with_partials(self, by: tuple[int, ...]) -> Program:

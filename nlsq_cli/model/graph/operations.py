@@ -43,7 +43,7 @@ def _power_partials(z: Any, x: Any, y: Any) -> tuple[Any, Any]:
     return y.call("chain", x ** (y - 1)), z.call("chain", x.call("log"))
 
 
-def _bell(x: Any) -> Any:
+def _erf_slope(x: Any) -> Any:
     return (-(x**2)).call("exp") * (2 / math.sqrt(math.pi))
 
 
@@ -78,8 +78,8 @@ OPERATIONS: dict[str, Operation] = {
     "asinh": _unary(np.arcsinh, lambda z, x: 1 / (x**2 + 1) ** 0.5),
     "acosh": _unary(np.arccosh, lambda z, x: 1 / (x**2 - 1) ** 0.5),
     "atanh": _unary(np.arctanh, lambda z, x: 1 / (1 - x**2)),
-    "erf": _unary(special.erf, lambda z, x: _bell(x)),
-    "erfc": _unary(special.erfc, lambda z, x: -_bell(x)),
+    "erf": _unary(special.erf, lambda z, x: _erf_slope(x)),
+    "erfc": _unary(special.erfc, lambda z, x: -_erf_slope(x)),
     "gamma": _unary(special.gamma, lambda z, x: z * x.call("digamma")),
     "lgamma": _unary(special.lgamma, lambda z, x: x.call("digamma")),
     "digamma": _unary(special.digamma, lambda z, x: x.call("trigamma")),

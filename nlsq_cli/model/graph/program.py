@@ -35,16 +35,16 @@ class Program:
             if node.args
         ]
 
-    def run(self, inputs: Sequence[Any], homes: Sequence[Any] = ()) -> list[Any]:
-        """The outputs. Where it saves a copy, the first few are computed in the arrays `homes`."""
+    def run(self, inputs: Sequence[Any], buffers: Sequence[Any] = ()) -> list[Any]:
+        """The outputs. Where it saves a copy, the first few are computed in `buffers`."""
         slots = [*inputs, *self._constants]
-        home_of = dict(zip(self._outputs, homes, strict=False))
+        buffer_of = dict(zip(self._outputs, buffers, strict=False))
         # The processor flags 0 * infinity for nothing, where looking for NaN would cost a pass.
         invalid: list[object] = []
         with np.errstate(all="ignore", invalid="call", call=lambda *flag: invalid.append(flag)):
             for compute, args, target, finished, is_chain in self._steps:
-                if is_chain and target in home_of:
-                    result = compute(slots[args[0]], slots[args[1]], home_of[target])
+                if is_chain and target in buffer_of:
+                    result = compute(slots[args[0]], slots[args[1]], buffer_of[target])
                 elif len(args) == 2:
                     result = compute(slots[args[0]], slots[args[1]])
                 else:

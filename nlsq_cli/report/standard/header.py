@@ -22,6 +22,7 @@ def header(analysis: Analysis) -> list[str]:
     entries = {
         "Title": problem.title,
         "Model": problem.formula,
+        **dict(problem.echoed),
         "Let": "\n".join(problem.definitions[: _MOST_LINES + 1]),
         "Data": _data(analysis),
         "Where": problem.selection,

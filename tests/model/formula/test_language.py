@@ -13,7 +13,7 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_FORMULA_LENGTH, MAX_NESTING
 from nlsq_cli.model.formula.builder import Builder
 from nlsq_cli.model.formula.curves import CURVES
-from nlsq_cli.model.formula.definitions import parse_definition, survey
+from nlsq_cli.model.formula.definitions import parse_definition, dependencies_of
 from nlsq_cli.model.formula.syntax import parse_expression
 from nlsq_cli.util.source import Text
 
@@ -35,7 +35,7 @@ def definitions(texts):
 
 def model(formula, *lets):
     expression, named = parse_expression(Text.of(formula, "model")), definitions(lets)
-    names = [use.name for use in survey([expression], named).uses if use.name != "x"]
+    names = [use.name for use in dependencies_of([expression], named).uses if use.name != "x"]
     return Builder(named, XIsTheOnlyColumn()).model(expression, names)
 
 
@@ -269,6 +269,6 @@ def test_other_built_in_models(formula, expected):
         ("SSfpl(x, 0, B, m, s)", [2, 3, -4], [2, 3, -4]),
     ],
 )
-def test_the_usual_mirror_image_is_the_same_curve(formula, unusual, usual):
+def test_the_usual_form_is_the_same_curve(formula, unusual, usual):
     assert model(formula).usual_form(np.array([unusual, usual], float)).tolist() == [usual, usual]
     np.testing.assert_allclose(value(formula, theta=unusual), value(formula, theta=usual))

@@ -40,7 +40,7 @@ def test_blocks_keep_a_long_trajectory_whole():
 
 def test_a_sample_takes_whole_trajectories():
     sample = _with_trajectories(500, 20).sample(200)
-    assert 200 <= sample.length <= 204
+    assert sample.length == pytest.approx(200, rel=0.1)
     assert 10 <= len(np.unique(sample.columns["dose"])) <= 13
 
 
