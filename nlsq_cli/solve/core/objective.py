@@ -104,7 +104,7 @@ class Objective:
             return np.arange(self.length)
         keys = np.stack([self.columns[name][0] for name in names], axis=1)
         distinct, membership = np.unique(keys, axis=0, return_inverse=True)
-        wanted = max(len(distinct) * count // self.length + 1, _FEWEST_TRAJECTORIES)
+        wanted = max(len(distinct) * count // self.length, _FEWEST_TRAJECTORIES)
         return np.flatnonzero(np.isin(membership, _stratified(np.arange(len(distinct)), wanted)))
 
     @property
