@@ -13,7 +13,7 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_FORMULA_LENGTH, MAX_NESTING
 from nlsq_cli.model.formula.builder import Builder
 from nlsq_cli.model.formula.curves import CURVES
-from nlsq_cli.model.formula.definitions import parse_definition, dependencies_of
+from nlsq_cli.model.formula.definitions import dependencies_of, parse_definition
 from nlsq_cli.model.formula.syntax import parse_expression
 from nlsq_cli.util.source import Text
 
