@@ -9,6 +9,7 @@ are shaped as lark shapes them (`?rule`, `_rule`, aliases, unnamed tokens left o
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import marshal
 import os
 import re
@@ -25,6 +26,8 @@ from nlsq_cli.util.source import Text
 
 END = "$END"
 _TABLE_LAYOUT = 1  # part of the cache's key
+_CHECKSUM_BYTES = 4
+_MOST_STACKED = 3 * MAX_NESTING  # a level of nesting holds an operand, an operator and a '('
 
 
 class Tree(NamedTuple):
@@ -79,7 +82,7 @@ class Grammar:
                 token = self._next_token(text, token.end, action)
             else:
                 self._reduce(~action, states, trees, token.start)
-            if trees[-1].depth > MAX_NESTING or len(trees) > 3 * MAX_NESTING:
+            if trees[-1].depth > MAX_NESTING or len(trees) > _MOST_STACKED:
                 raise InputError(
                     f"this is nested too deeply: over {MAX_NESTING} levels",
                     text.place(token.start, token.end),
@@ -155,19 +158,44 @@ def load_grammar(path: str, *starts: str) -> Grammar:
     with open(path, encoding="utf-8") as file:
         source = file.read()
     starts = starts or ("start",)
-    key = zlib.crc32(repr((source, starts, _TABLE_LAYOUT, sys.version_info[:2])).encode())
+    key = (source, starts, _TABLE_LAYOUT, sys.version_info[:2], _lark_version())
     folder = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    cached = os.path.join(folder, "nlsq", f"{os.path.basename(path)}.{key:08x}")
-    with contextlib.suppress(OSError), open(cached, "rb") as stored:
-        checksum, content = stored.read(4), stored.read()
-        if content and checksum == zlib.crc32(content).to_bytes(4):
-            return Grammar(marshal.loads(content))
-    tables = _build_tables(source, starts)
-    content = marshal.dumps(tables)
+    name = f"{os.path.basename(path)}.{zlib.crc32(repr(key).encode()):08x}"
+    cached = os.path.join(folder, "nlsq", name)
+    try:
+        return Grammar(_read_tables(cached))
+    except (OSError, EOFError, ValueError, TypeError, KeyError):  # absent, or not our tables
+        tables = _build_tables(source, starts)
     with contextlib.suppress(OSError):  # without a cache, every run builds the tables
-        os.makedirs(os.path.dirname(cached), exist_ok=True)
-        write_atomically(cached, zlib.crc32(content).to_bytes(4) + content)
+        _write_tables(cached, tables)
     return Grammar(tables)
+
+
+def _lark_version() -> str:
+    """Read from its source, since importing lark or importlib.metadata costs what is saved."""
+    spec = importlib.util.find_spec("lark")
+    with contextlib.suppress(OSError), open((spec and spec.origin) or "", "rb") as file:
+        if found := re.search(rb"""(?m)^__version__\b.*["'](.+)["']""", file.read()):
+            return found[1].decode()
+    return importlib.import_module("lark").__version__
+
+
+def _read_tables(path: str) -> dict[str, Any]:
+    with open(path, "rb") as file:
+        checksum, content = file.read(_CHECKSUM_BYTES), file.read()
+    if checksum != _checksum(content):
+        raise ValueError("the cached tables are damaged")
+    return marshal.loads(content)
+
+
+def _write_tables(path: str, tables: dict[str, Any]) -> None:
+    content = marshal.dumps(tables)
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    write_atomically(path, _checksum(content) + content)
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES)
 
 
 def _build_tables(source: str, starts: tuple[str, ...]) -> dict[str, Any]:

@@ -1,1 +1,5 @@
-"""FORTRAN model routines: parsed, compiled to steps, and traced into the graph or interpreted."""
+"""FORTRAN model routines: parsed, compiled to instructions, and traced or interpreted.
+
+Each part imports only from those after it: `simplx`, `fun`, `evaluation`, `compile`, `runtime`,
+`parse`.
+"""

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.model.base import Model
-from nlsq_cli.model.fortran.compile.linking import Entry, link, subprograms
-from nlsq_cli.model.fortran.compile.symbols import Unit
+from nlsq_cli.model.fortran.compile.linking import link, subprograms
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
+from nlsq_cli.model.fortran.evaluation.tracing import trace
 from nlsq_cli.model.fortran.parse.statements import cut_off_warnings, read_statements
-from nlsq_cli.model.fortran.run.arithmetic import INTEGER, REAL
-from nlsq_cli.model.fortran.run.machine import UntraceableError
-from nlsq_cli.model.fortran.run.tracing import trace
+from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER, REAL
+from nlsq_cli.model.fortran.runtime.machine import UntraceableError
+from nlsq_cli.model.fortran.runtime.symbols import Unit
 from nlsq_cli.model.graph.nodes import GraphTooLargeError
 from nlsq_cli.model.parsing import Tree
 from nlsq_cli.util.source import Line
@@ -29,14 +30,14 @@ class Routine(NamedTuple):
 
 
 def fun_model(cards: Sequence[Line], parameter_count: int, variable_count: int) -> Routine:
-    entry = fun_entry(cards, parameter_count, variable_count)
-    model, coded_partials, warnings = models_of(entry)
-    value, _, parameters, *_ = (dummy.name for dummy in entry.unit.dummies)
-    formula = formula_of(entry.unit, value, parameters) or "SUBROUTINE FUN"
+    fun_call = link_fun(cards, parameter_count, variable_count)
+    model, coded_partials, warnings = models_of(fun_call)
+    value, _, parameters, *_ = (dummy.name for dummy in fun_call.unit.dummies)
+    formula = formula_of(fun_call.unit, value, parameters) or "SUBROUTINE FUN"
     return Routine(model, coded_partials, formula, (*cut_off_warnings(cards), *warnings))
 
 
-def fun_entry(cards: Sequence[Line], parameter_count: int, variable_count: int) -> Entry:
+def link_fun(cards: Sequence[Line], parameter_count: int, variable_count: int) -> FunCall:
     program = link(subprograms(read_statements(cards)))
     unit = program.units.get("FUN")
     if unit is None:
@@ -49,18 +50,22 @@ def fun_entry(cards: Sequence[Line], parameter_count: int, variable_count: int) 
     ):
         dummy.range_hint += f"; the PROBLM card gives the number of {what}"
     parameters = [f"P{j + 1}" for j in range(parameter_count)]
-    return Entry(program, unit, parameters, [f"X{k + 1}" for k in range(variable_count)])
+    return FunCall(program, unit, parameters, [f"X{k + 1}" for k in range(variable_count)])
 
 
-def models_of(entry: Entry) -> tuple[Model, Model | None, list[Notice]]:
+def models_of(fun_call: FunCall) -> tuple[Model, Model | None, list[Notice]]:
     """Traced if the routine allows it, and otherwise run on numbers."""
     try:
-        return trace(entry)
+        return trace(fun_call)
     except (UntraceableError, GraphTooLargeError):
-        from nlsq_cli.model.fortran.run.interpreted_model import CaseModel
+        from nlsq_cli.model.fortran.evaluation.interpreted_model import InterpretedModel
 
-        sets_partials = entry.unit.dummies[1].may_be_assigned()
-        return CaseModel(entry), CaseModel(entry, coded=True) if sets_partials else None, []
+        sets_partials = fun_call.unit.dummies[1].may_be_assigned()
+        return (
+            InterpretedModel(fun_call),
+            InterpretedModel(fun_call, coded=True) if sets_partials else None,
+            [],
+        )
 
 
 def formula_of(unit: Unit, name: str, parameters: str) -> str:

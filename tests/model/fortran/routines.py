@@ -7,8 +7,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from nlsq_cli.model.fortran.fun import fun_entry, fun_model
-from nlsq_cli.model.fortran.run.interpreted_model import CaseModel
+from nlsq_cli.model.fortran.evaluation.interpreted_model import InterpretedModel
+from nlsq_cli.model.fortran.fun import fun_model, link_fun
 from nlsq_cli.util.source import Line
 
 THETA = np.array([2.5, 0.7, 1.3, -0.4])
@@ -50,12 +50,12 @@ def routine(source):
     return fun_model(cards_of(source), len(THETA), len(COLUMNS))
 
 
-def case_model(source, **options):
-    return CaseModel(fun_entry(cards_of(source), len(THETA), len(COLUMNS)), **options)
+def interpreted_model(source, **options):
+    return InterpretedModel(link_fun(cards_of(source), len(THETA), len(COLUMNS)), **options)
 
 
 def one_at_a_time(source):
-    model = case_model(source)
+    model = interpreted_model(source)
     cases = [{name: column[[i]] for name, column in COLUMNS.items()} for i in range(12)]
     return np.concatenate([model.at(THETA, case) for case in cases])
 
@@ -84,3 +84,22 @@ def by_gfortran(sources, folder):
 def _code(index):
     """A name as long as FUN, so that no column moves."""
     return f"Z{chr(ord('A') + index // 26)}{chr(ord('A') + index % 26)}"
+
+
+def mutated(source, chance):
+    lines = source.splitlines()
+    at, other = chance.randrange(len(lines)), chance.randrange(len(lines))
+    column = chance.randrange(len(lines[at]) + 1)
+    stray = chance.choice(["", *"0129.,()*/=+-'$!HIPX \té²"])
+    changed = lines[at][:column] + stray + lines[at][column + chance.randrange(2) :]
+    lines[at : at + 1] = chance.choice([[changed]] * 4 + [[], [lines[other]], [lines[at]] * 2])
+    return "\n".join(lines)
+
+
+def jacobian(model, theta=THETA):
+    return model.jacobian(theta[None], model.prepare(COLUMNS))[1][0]
+
+
+def complex_step(function):
+    steps = THETA + 1e-30j * np.eye(4)
+    return np.array([[function(p, x).imag * 1e30 for x in COLUMNS["X2"]] for p in steps])

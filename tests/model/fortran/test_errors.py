@@ -3,10 +3,10 @@ import random
 import pytest
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.model.fortran.run import interpreted_model as cases
-from nlsq_cli.model.fortran.run import machine, tracing
-from tests.model.fortran.routines import COLUMNS, HEAD, THETA, fun, punched, routine
-from tests.model.fortran.test_against_gfortran import CARRYING, INDEPENDENT, TRACED
+from nlsq_cli.model.fortran.evaluation import fun_call, interpreted_model, tracing
+from nlsq_cli.model.fortran.runtime import machine
+from tests.model.fortran.routines import COLUMNS, HEAD, THETA, fun, mutated, punched, routine
+from tests.model.fortran.sources import CARRYING, INDEPENDENT, TRACED
 
 SQUARE = "FUNCTION G(T)\nG=T*T\nEND"
 NESTED_FUNCTIONS = "G0(T)=T\n" + "".join(f"G{k + 1}(T)=G{k}(T)+G{k}(T)\n" for k in range(40))
@@ -104,18 +104,8 @@ def test_refusal_points_at_its_card(source, line, text, words):
     assert place.text[place.column - 1 :].startswith(text)
 
 
-def mutated(source, chance):
-    lines = source.splitlines()
-    at, other = chance.randrange(len(lines)), chance.randrange(len(lines))
-    column = chance.randrange(len(lines[at]) + 1)
-    stray = chance.choice(["", *"0129.,()*/=+-'$!HIPX \té²"])
-    changed = lines[at][:column] + stray + lines[at][column + chance.randrange(2) :]
-    lines[at : at + 1] = chance.choice([[changed]] * 4 + [[], [lines[other]], [lines[at]] * 2])
-    return "\n".join(lines)
-
-
 def test_a_mispunched_routine_gives_a_model_or_a_located_error(monkeypatch):
-    for module in (machine, cases):
+    for module in (machine, fun_call, interpreted_model):
         monkeypatch.setattr(module, "MAX_FORTRAN_STEPS", 3000)
     monkeypatch.setattr(tracing, "_MOST_STEPS", 500)
     sources = [s for s in (TRACED | INDEPENDENT | CARRYING).values() if 130 < len(s) < 1500]

@@ -5,24 +5,23 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nlsq_cli.model.fortran.parse.fixed_form import begins_unit, ends_unit, is_comment
-from nlsq_cli.model.fortran.run.interpreted_model import CaseModel
 from nlsq_cli.model.graph.graph_model import GraphModel
-from nlsq_cli.solve.core import objective
-from nlsq_cli.util.source import Line
-from tests.model.fortran.routines import COLUMNS, HEAD, THETA, case_model, fun, punched, routine
+from tests.model.fortran.routines import (
+    COLUMNS,
+    HEAD,
+    THETA,
+    complex_step,
+    fun,
+    interpreted_model,
+    jacobian,
+    punched,
+    routine,
+)
 
 X1, X2, X3 = COLUMNS.values()
-BOTH_WAYS = pytest.mark.parametrize("build", [lambda source: routine(source).model, case_model])
-
-
-def jacobian(model, theta=THETA):
-    return model.jacobian(theta[None], model.prepare(COLUMNS))[1][0]
-
-
-def complex_step(function):
-    steps = THETA + 1e-30j * np.eye(4)
-    return np.array([[function(p, x).imag * 1e30 for x in X2] for p in steps])
+BOTH_WAYS = pytest.mark.parametrize(
+    "build", [lambda source: routine(source).model, interpreted_model]
+)
 
 
 def guarded(p, x):
@@ -33,10 +32,6 @@ def guarded(p, x):
     return p[0] * (x - p[2] + 1) ** p[1] - abs(p[3].real) / p[3].real * p[3]
 
 
-def series(p, x):
-    return p[0] * cmath.exp(p[1] * x) + p[2]
-
-
 GUARDED = fun("""
     F=P(4)
     IF (X(2).LE.0.) RETURN
@@ -44,34 +39,10 @@ GUARDED = fun("""
     1 F=F+P(1)*SQRT(P(3)-X(2))*ALOG(X(2))
     RETURN
     2 F=P(1)*(X(2)-P(3)+1.)**P(2)-ABS(P(4))""")
-SERIES = fun("""
-    S=0.
-    T=1.
-    N=0
-    1 S=S+T
-    N=N+1
-    T=T*P(2)*X(2)/N
-    IF (ABS(T).GT.1.E-17) GO TO 1
-    F=P(1)*S+P(3)
-    D(1)=S
-    D(2)=P(1)*S*X(2)
-    D(3)=1.""")
 
 
 def test_the_branch_not_taken_spoils_no_derivative():
     assert_allclose(jacobian(routine(GUARDED).model), complex_step(guarded), rtol=1e-14)
-
-
-def test_differences_and_coded_partials_of_an_untraced_routine():
-    model, coded, _, _ = routine(SERIES)
-    assert isinstance(model, CaseModel)
-    assert_allclose(jacobian(model), complex_step(series), rtol=1e-7)
-    assert_allclose(jacobian(coded), complex_step(series), rtol=1e-13)
-
-
-def test_differences_turn_one_sided_at_the_edge_of_the_domain():
-    model = case_model(fun("IF (P(1).GT.2.5) STOP\nF=P(1)*X(2)"))
-    assert_allclose(jacobian(model)[0], X2, rtol=1e-9)
 
 
 def test_coded_partials_are_used_as_coded():
@@ -87,32 +58,6 @@ def test_partials_set_in_a_subprogram_count_and_unset_ones_do_not():
     assert routine(fun(loop, "SUBROUTINE S(G)\nEND")).coded_partials is None
     assert routine(GUARDED).coded_partials is None
     assert routine(GUARDED).formula == "SUBROUTINE FUN"
-
-
-@pytest.mark.parametrize("source", [SERIES, fun("DATA S/0./\nS=S+X(2)\nF=P(1)*S**P(2)")])
-def test_a_batch_gives_what_its_problems_give_alone(source):
-    model = routine(source).model
-    thetas = THETA * np.linspace(0.5, 1.5, 3)[:, None]
-    own = {name: column * np.arange(1, 4)[:, None] / 3 for name, column in COLUMNS.items()}
-    values, slopes = model.jacobian(thetas, model.prepare(own))
-    for row, theta in enumerate(thetas):
-        alone = model.jacobian(theta[None], model.prepare({n: c[row] for n, c in own.items()}))
-        assert_allclose(values[row], alone[0][0], rtol=1e-14)
-        assert_allclose(slopes[row], alone[1][0], rtol=1e-8)
-
-
-def test_long_data_run_in_several_sets_of_lanes():
-    x = np.linspace(0, 3, 20_000)
-    values = routine(SERIES).model.at(THETA, dict.fromkeys(COLUMNS, x))
-    assert_allclose(values, 2.5 * np.exp(0.7 * x) + 1.3, rtol=1e-14)
-
-
-def test_state_runs_on_through_the_blocks_of_long_data(monkeypatch):
-    monkeypatch.setattr(objective, "BLOCK", 5)
-    model = routine(fun("DATA S/0./\nS=S+X(2)\nF=P(1)*S")).model
-    residuals, slopes = objective.Objective(model, COLUMNS, 0 * X2).jacobian(np.array([THETA] * 2))
-    assert_allclose(-residuals, [2.5 * X2.cumsum()] * 2)
-    assert_allclose(slopes[:, 0], [X2.cumsum()] * 2)
 
 
 @BOTH_WAYS
@@ -145,16 +90,6 @@ def test_a_subscript_that_the_data_put_out_of_range_is_named():
     assert_array_equal(np.isnan(model.at(THETA, COLUMNS)), X3 == 3)
     reason, place = model.why_undefined(THETA, {"X3": 3.0})
     assert (reason, place.line) == ("P(5) is out of range: P runs from P(1) to P(4)", 4)
-
-
-@pytest.mark.parametrize("state", ["", "DATA N/0/\nN=N+1\n"])
-def test_a_loop_that_does_not_end_at_a_later_point_only_rejects_that_point(state):
-    model = routine(fun(f"{state}F=X(2)+1.\n1 F=F*P(2)\nIF (F.GT.1.) GO TO 1")).model
-    assert np.isfinite(model.at(THETA, COLUMNS)).all()
-    values = model.values(np.array([THETA, np.ones(4)]), model.prepare(COLUMNS))
-    assert np.isfinite(values[0]).all()
-    assert np.isnan(values[1]).all()
-    assert [notice.code for notice in model.notices()] == ["routine_failed"]
 
 
 def test_a_variable_that_is_not_set_is_zero_with_a_warning():
@@ -199,29 +134,3 @@ def test_an_outer_loop_may_jump_to_a_shared_continue(build):
 def test_a_formula_that_runs_past_column_72_draws_a_warning():
     source = HEAD + "      F=P(1)".ljust(72) + "+P(2)\n" + "      END".ljust(72) + "FUN-0040"
     assert [warning.code for warning in routine(source).warnings] == ["past_column_72"]
-
-
-@pytest.mark.parametrize(
-    ("text", "kind"),
-    [
-        ("C     END", is_comment),
-        (" " * 72 + "00000010", is_comment),
-        ("   ! remark", is_comment),
-        ("     !END", None),
-        ("      SUBROUTINE FUN(F,D,P,X)", begins_unit),
-        ("\treal*8 function g(t)", begins_unit),
-        ("      BLOCK DATA", begins_unit),
-        ("      PROGRAM A(TAPE5=INPUT)", begins_unit),
-        ("      FUNCTION = 1.", None),
-        ("      PROGRAMS(1) = 1.", None),
-        ("   99 E N D".ljust(72) + "FUN00090", ends_unit),
-        ("      RETURN $ END", ends_unit),
-        ("      end function g", ends_unit),
-        ("      END IF", None),
-        ("END", None),
-    ],
-)
-def test_kinds_of_card(text, kind):
-    line = Line("deck", 1, text)
-    found = [test for test in (is_comment, begins_unit, ends_unit) if test(line)]
-    assert found == ([kind] if kind else [])

@@ -7,11 +7,18 @@ from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.fortran.compile.expressions import Expressions
-from nlsq_cli.model.fortran.compile.symbols import Program, Symbol, Unit
-from nlsq_cli.model.fortran.parse.syntax import Parsed
-from nlsq_cli.model.fortran.run.arithmetic import INTEGER, LOGICAL, REAL, binary, constant, unary
-from nlsq_cli.model.fortran.run.machine import Action, Compute, FaultError, Memory, StopError
-from nlsq_cli.model.fortran.run.references import shape_dummy
+from nlsq_cli.model.fortran.parse.parser import Parsed
+from nlsq_cli.model.fortran.runtime.arithmetic import (
+    INTEGER,
+    LOGICAL,
+    REAL,
+    binary,
+    constant,
+    unary,
+)
+from nlsq_cli.model.fortran.runtime.machine import Action, Compute, FaultError, Memory, StopError
+from nlsq_cli.model.fortran.runtime.references import shape_dummy
+from nlsq_cli.model.fortran.runtime.symbols import Executable, Symbol, Unit
 from nlsq_cli.model.parsing import Tree
 
 _CHARACTERS_IN_A_STEP = 40  # a long statement counts as several, so that steps measure time
@@ -30,7 +37,7 @@ class _Block(NamedTuple):
 
     kind: str  # DO, IF or ELSE
     place: Place
-    onward: _Target  # the next turn, or the next ELSE
+    onward: _Target  # the next iteration, or the next ELSE
     exit: _Target
     to_last: _Target  # a loop's last statement, for jumps from its own body
     label: int = 0  # of that statement
@@ -38,12 +45,12 @@ class _Block(NamedTuple):
     counter: Symbol | None = None
 
 
-def compile_unit(program: Program, unit: Unit) -> None:
+def compile_unit(program: Executable, unit: Unit) -> None:
     _Compiler(program, unit).compile()
 
 
 class _Compiler:
-    def __init__(self, program: Program, unit: Unit) -> None:
+    def __init__(self, program: Executable, unit: Unit) -> None:
         self.program, self.unit = program, unit
         self.labels: dict[int, _Target] = {}
         self.blocks: list[_Block] = []
@@ -54,7 +61,7 @@ class _Compiler:
     def compile(self) -> None:
         unit = self.unit
         if unit.kind == "function":
-            self.program.settle(unit.symbols[unit.name])
+            self.program.assign_storage(unit.symbols[unit.name])
         self._enter()
         for parsed in unit.body:
             if len(unit.code) > 1 or not self._define_function(parsed):
@@ -113,7 +120,7 @@ class _Compiler:
         for token in (argument.children[0] for argument in arguments):
             dummy = compiler.locals[token.text] = Symbol(token.text, parsed.place(token))
             dummy.type = self.unit.symbol(parsed, token).type
-            self.program.settle(dummy)
+            self.program.assign_storage(dummy)
             dummies.append(dummy)
         body = compiler.converted(right, self.unit.type_of(symbol))
         symbol.formula, symbol.is_called = (dummies, body, _cost(parsed) + 1), compiler.calls > 0
@@ -230,7 +237,7 @@ class _Compiler:
         compute = self.expressions.converted(parts[-1], INTEGER)
 
         def go_to(memory: Memory) -> int | None:
-            index = memory.machine.whole(compute(memory), 1.0, float(len(targets)))
+            index = memory.machine.resolve_integer(compute(memory), 1.0, float(len(targets)))
             return targets[int(index) - 1].at if 1 <= index <= len(targets) else None
 
         self._emit(go_to)
@@ -278,25 +285,25 @@ class _Compiler:
         kind = INTEGER if self.unit.type_of(counter) == INTEGER else REAL
         computes = [self.expressions.converted(limit, kind) for limit in limits]
         computes += [constant(1.0)] * (3 - len(limits))
-        first, last, step, turns = (self.program.allocate() for _ in range(4))
+        first, last, step, trips = (self.program.allocate() for _ in range(4))
         body, done, place = _Target(), _Target(), self.place
         span = unary("trunc", binary("div", _span(first, last, step), lambda memory: memory[step]))
-        goes_on = binary("lt", constant(0.0), lambda memory: memory[turns])
+        goes_on = binary("lt", constant(0.0), lambda memory: memory[trips])
 
         def begin(memory: Memory) -> int | None:
             memory[first], memory[last], memory[step] = [each(memory) for each in computes]
             if type(memory[step]) is float and not memory[step]:
                 raise FaultError("the step of this DO loop is 0", place)
-            memory[turns] = span(memory)
+            memory[trips] = span(memory)
             entered = memory.machine.decide(goes_on(memory))
             memory[counter.address] = memory[first]
             return None if entered else done.at
 
-        is_last = binary("le", lambda memory: memory[turns], constant(1.0))
+        is_last = binary("le", lambda memory: memory[trips], constant(1.0))
 
         def repeat(memory: Memory) -> int | None:
             finished = memory.machine.decide(is_last(memory))
-            memory[turns] = memory[turns] - 1.0
+            memory[trips] = memory[trips] - 1.0
             memory[counter.address] = memory[counter.address] + memory[step]
             return None if finished else body.at
 

@@ -7,18 +7,18 @@ from collections.abc import Iterable, Sequence
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_ARRAY_ELEMENTS, MAX_FORTRAN_STEPS
 from nlsq_cli.model.fortran.compile.expressions import Expressions
-from nlsq_cli.model.fortran.compile.symbols import Program, Symbol, Unit
+from nlsq_cli.model.fortran.parse.parser import Parsed, parse_part, parse_statement
 from nlsq_cli.model.fortran.parse.statements import Statement
-from nlsq_cli.model.fortran.parse.syntax import Parsed, parse_part, parse_statement
-from nlsq_cli.model.fortran.run.arithmetic import INTEGER
-from nlsq_cli.model.fortran.run.machine import Machine, Memory, Value
+from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER
+from nlsq_cli.model.fortran.runtime.machine import Machine, Memory, Value
+from nlsq_cli.model.fortran.runtime.symbols import Executable, Symbol, Unit
 from nlsq_cli.model.parsing import Tree
 
 
 class ConstantMachine(Machine):
     """Evaluates what must be known before the routine runs."""
 
-    def recall(self, memory: Memory, address: int) -> Value:
+    def load_unassigned(self, memory: Memory, address: int) -> Value:
         raise InputError(
             "a constant is needed here", self.place, "use a number, or a name set by PARAMETER"
         )
@@ -35,7 +35,7 @@ def constant_value(unit: Unit, parsed: Parsed, tree: Tree, wanted: str) -> float
     known.implicit = unit.implicit
     machine = ConstantMachine({})
     machine.place = parsed.place(tree)
-    value: float = Expressions(Program(), known, parsed).converted(tree, wanted)(Memory(machine))
+    value: float = Expressions(Executable(), known, parsed).converted(tree, wanted)(Memory(machine))
     if value - value != 0:
         raise parsed.error("this constant is not a finite number", tree)
     return value
@@ -163,7 +163,7 @@ _DECLARATIONS = {
 }
 
 
-def lay_out(program: Program, units: Iterable[Unit]) -> None:
+def lay_out(program: Executable, units: Iterable[Unit]) -> None:
     """Give every array and COMMON block its storage."""
     blocks: dict[str, list[list[Symbol]]] = {}
     for unit in units:
@@ -172,7 +172,7 @@ def lay_out(program: Program, units: Iterable[Unit]) -> None:
                 parsed, shape = symbol.dimensions
                 symbol.bounds = [_fixed_bounds(unit, parsed, pair) for pair in shape.children]
                 if not symbol.in_common:
-                    program.settle(symbol)
+                    program.assign_storage(symbol)
                 _check_room(program.size, symbol)
         for name, members in unit.commons.items():
             blocks.setdefault(name, []).append(members)

@@ -8,12 +8,19 @@ from typing import TypeAlias
 
 from nlsq_cli.errors import did_you_mean
 from nlsq_cli.limits import MAX_NESTING
-from nlsq_cli.model.fortran.compile.symbols import Program, Symbol, Unit
-from nlsq_cli.model.fortran.parse.syntax import NO_COMPLEX, Parsed
-from nlsq_cli.model.fortran.run import arithmetic, references
-from nlsq_cli.model.fortran.run.arithmetic import INTEGER, INTRINSICS, LOGICAL, REAL, binary, unary
-from nlsq_cli.model.fortran.run.machine import Compute, Memory, Value
-from nlsq_cli.model.fortran.run.references import Actual
+from nlsq_cli.model.fortran.parse.parser import NO_COMPLEX, Parsed
+from nlsq_cli.model.fortran.runtime import arithmetic, references
+from nlsq_cli.model.fortran.runtime.arithmetic import (
+    INTEGER,
+    INTRINSICS,
+    LOGICAL,
+    REAL,
+    binary,
+    unary,
+)
+from nlsq_cli.model.fortran.runtime.machine import Compute, Memory, Value
+from nlsq_cli.model.fortran.runtime.references import Actual
+from nlsq_cli.model.fortran.runtime.symbols import Executable, Symbol, Unit
 from nlsq_cli.model.parsing import Tree
 from nlsq_cli.util.wording import counted
 
@@ -30,7 +37,7 @@ _LONGEST_RUN = 16  # operations in a row whose closures are nested, before the s
 class Expressions:
     """The compiler for the expressions of one statement."""
 
-    def __init__(self, program: Program, unit: Unit, parsed: Parsed) -> None:
+    def __init__(self, program: Executable, unit: Unit, parsed: Parsed) -> None:
         self.program, self.unit, self.parsed = program, unit, parsed
         self.locals: dict[str, Symbol] = {}  # a statement function's dummies
         self.calls = 0  # references to subprograms so far
@@ -54,7 +61,7 @@ class Expressions:
         if symbol.constant is not None or symbol.formula or symbol.is_external:
             raise self.parsed.error(f"{symbol.name} is not a variable", name)
         symbol.is_used = True
-        self.program.settle(symbol)
+        self.program.assign_storage(symbol)
         return symbol
 
     def scalar(self, name: Tree) -> Symbol:

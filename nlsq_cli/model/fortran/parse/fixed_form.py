@@ -14,14 +14,14 @@ _TYPES = ("REAL", "INTEGER", "DOUBLEPRECISION", "DOUBLE", "LOGICAL", "COMPLEX", 
 _UNITS = ("SUBROUTINE", "FUNCTION", "BLOCKDATA", "PROGRAM")
 
 
-class Card(NamedTuple):
+class CardFields(NamedTuple):
     label: str
     continues: bool
     start: int  # of the statement, in the line
     statement: str
 
 
-def fields_of(line: Line) -> Card:
+def fields_of(line: Line) -> CardFields:
     """A tab in columns 1-6 leads to column 7, or to column 6 if a digit follows it."""
     text = line.text
     tab = text.find("\t", 0, 6)
@@ -30,7 +30,9 @@ def fields_of(line: Line) -> Card:
     else:
         continues = "1" <= text[tab + 1 : tab + 2] <= "9"
         label, start = text[:tab], tab + 1 + continues
-    return Card("".join(label.split()), continues, start, text[start : start + STATEMENT_WIDTH])
+    return CardFields(
+        "".join(label.split()), continues, start, text[start : start + STATEMENT_WIDTH]
+    )
 
 
 def check_length(cards: Sequence[Line]) -> None:

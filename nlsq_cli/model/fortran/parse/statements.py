@@ -10,7 +10,7 @@ from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_FORMULA_LENGTH
 from nlsq_cli.model.fortran.parse.fixed_form import (
     STATEMENT_WIDTH,
-    Card,
+    CardFields,
     check_length,
     fields_of,
     is_comment,
@@ -37,7 +37,7 @@ class Statement(NamedTuple):
 
 def read_statements(cards: Sequence[Line]) -> list[Statement]:
     check_length(cards)
-    groups: list[list[tuple[Line, Card]]] = []
+    groups: list[list[tuple[Line, CardFields]]] = []
     for line in cards:
         if is_comment(line):
             continue
@@ -71,7 +71,7 @@ def cut_off_warnings(cards: Sequence[Line]) -> list[Notice]:
     return []
 
 
-def _statements_of(group: list[tuple[Line, Card]]) -> Iterator[Statement]:
+def _statements_of(group: list[tuple[Line, CardFields]]) -> Iterator[Statement]:
     first, card = group[0]
     if len(group) * STATEMENT_WIDTH > MAX_FORMULA_LENGTH:
         raise InputError(
@@ -100,7 +100,7 @@ def _is_format(statement: str) -> bool:
     return statement.startswith("FORMAT(") and not assigns
 
 
-def _without_text(source: str, group: list[tuple[Line, Card]]) -> str:
+def _without_text(source: str, group: list[tuple[Line, CardFields]]) -> str:
     """The same columns, with text constants and comments blanked and `$` between statements."""
     kept = list(source)
     before, at = "", 0  # the last character that is neither blank nor a digit
@@ -128,7 +128,7 @@ def _without_text(source: str, group: list[tuple[Line, Card]]) -> str:
     return "".join(kept)
 
 
-def _closing_quote(source: str, opening: int, group: list[tuple[Line, Card]]) -> int:
+def _closing_quote(source: str, opening: int, group: list[tuple[Line, CardFields]]) -> int:
     quote = source[opening]
     at = source.find(quote, opening + 1)
     while at > 0 and source[at + 1 : at + 2] == quote:
@@ -140,7 +140,7 @@ def _closing_quote(source: str, opening: int, group: list[tuple[Line, Card]]) ->
     return at
 
 
-def _squeezed(part: str, offset: int, group: list[tuple[Line, Card]]) -> Text:
+def _squeezed(part: str, offset: int, group: list[tuple[Line, CardFields]]) -> Text:
     """`part`, which begins at `offset` in the cards' joined statement fields, without blanks."""
     words, pieces, length = [], [], 0
     last = min((offset + len(part)) // STATEMENT_WIDTH + 1, len(group))

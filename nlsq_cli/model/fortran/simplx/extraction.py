@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.model.base import Model
-from nlsq_cli.model.fortran.compile.linking import Entry, link, subprograms
+from nlsq_cli.model.fortran.compile.linking import link, subprograms
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
 from nlsq_cli.model.fortran.fun import formula_of, models_of
 from nlsq_cli.model.fortran.parse.statements import Statement, cut_off_warnings, read_statements
 from nlsq_cli.model.fortran.simplx.fixed_text import check_fixed_text
@@ -53,7 +54,7 @@ def simplx_model(cards: Sequence[Line], parameter_count: int) -> Simplx:
             raise InputError(f"SIMPLX passes {name} to a subprogram that changes it", symbol.place)
     unit.name = simplx.name  # for messages
     parameters = [f"B{j + 1}" for j in range(parameter_count)]
-    model, _, warnings = models_of(Entry(program, unit, parameters, variables))
+    model, _, warnings = models_of(FunCall(program, unit, parameters, variables))
     formula = formula_of(simplx, "RHS", text.trial) or "SUBROUTINE SIMPLX"
     case_number = variables[-1] if model_slice.numbered else ""
     return Simplx(model, items, case_number, formula, (*cut_off_warnings(cards), *warnings))

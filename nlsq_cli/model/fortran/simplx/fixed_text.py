@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.model.fortran.simplx.structure import Part, SimplxText
+from nlsq_cli.model.fortran.simplx.structure import SimplxStatement, SimplxText
 
 _FIXED = {
     "SUM": ("SUM=RHS",),
@@ -44,12 +44,12 @@ def check_fixed_text(text: SimplxText) -> None:
         _check_no_case_is_skipped(loop)
 
 
-def _changed(part: Part, usual: str) -> InputError:
+def _changed(part: SimplxStatement, usual: str) -> InputError:
     message = f"the {part.target} statement of SIMPLX was changed from {usual}"
     return part.error(f"{message}, so this is not a plain sum of squares", PLAIN_FIT)
 
 
-def _check_no_case_is_skipped(loop: Part) -> None:
+def _check_no_case_is_skipped(loop: SimplxStatement) -> None:
     targets = [part.target for part in loop.body]
     if "ERRSQ" not in targets[targets.index("DIF") :]:
         raise loop.error("ERRSQ is not summed after DIF in this loop")

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from nlsq_cli.limits import MAX_COLUMNS
 from nlsq_cli.model.fortran.compile.declarations import constant_value
-from nlsq_cli.model.fortran.compile.symbols import Symbol, Unit
-from nlsq_cli.model.fortran.parse.syntax import parse_part
-from nlsq_cli.model.fortran.run.arithmetic import INTEGER
+from nlsq_cli.model.fortran.parse.parser import parse_part
+from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER
+from nlsq_cli.model.fortran.runtime.symbols import Symbol, Unit
 from nlsq_cli.model.fortran.simplx.structure import SimplxText
 from nlsq_cli.model.parsing import Tree
 

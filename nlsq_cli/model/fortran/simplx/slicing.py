@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from nlsq_cli.model.fortran.simplx.fixed_text import PLAIN_FIT
-from nlsq_cli.model.fortran.simplx.structure import Part, SimplxText, names_in
+from nlsq_cli.model.fortran.simplx.structure import SimplxStatement, SimplxText, names_in
 
 CASE_NUMBER = "I$"  # stands for a loop's counter where that is used as a number
 _OUTPUT = ("PRINT", "WRITE", "PUNCH", "FORMAT", "READ", "CHARACTER")
@@ -18,7 +18,7 @@ class Slice:
     def __init__(self, text: SimplxText) -> None:
         self._text = text
         self._last = max(at for at, part in enumerate(text.parts) if part.target in ("SUM", "DIF"))
-        self.kept: set[Part] = set()
+        self.kept: set[SimplxStatement] = set()
         self.needed = {"SUM"}  # the names that the kept parts use
         self._keep_setters(self._keep_frame())
         self.model_parts = [
@@ -32,14 +32,14 @@ class Slice:
                 f"the model stands twice: in {text.trial}(j), and in {text.vertices}(L,j)",
             )
         self._columns = self._find_columns()
-        self.numbered: dict[Part, str] = {}  # those that use CASE_NUMBER, rewritten with it
+        self.numbered: dict[SimplxStatement, str] = {}  # rewritten with CASE_NUMBER
         for part in self.model_parts:
             self._confine_to_own_case(part)
         self._check_nothing_is_carried()
 
-    def _keep_frame(self) -> dict[str, list[Part]]:
+    def _keep_frame(self) -> dict[str, list[SimplxStatement]]:
         """Keep declarations and control statements, and give the assignments by their targets."""
-        setters: dict[str, list[Part]] = {}
+        setters: dict[str, list[SimplxStatement]] = {}
         for at, part in enumerate(self._text.parts):
             if part.starts(*_DECLARATIONS, "PARAMETER", "EXTERNAL", "INTRINSIC", "END"):
                 self.kept.add(part)
@@ -58,7 +58,7 @@ class Slice:
                 self.needed |= part.names
         return setters
 
-    def _keep_setters(self, setters: dict[str, list[Part]]) -> None:
+    def _keep_setters(self, setters: dict[str, list[SimplxStatement]]) -> None:
         pending = list(self.needed)
         while pending:
             for part in setters.pop(pending.pop(), ()):
@@ -66,7 +66,7 @@ class Slice:
                 pending += part.reads
                 self.needed |= part.reads
 
-    def _check_not_mixed(self, part: Part) -> None:
+    def _check_not_mixed(self, part: SimplxStatement) -> None:
         trial, vertices = self._text.trial, self._text.vertices
         if trial in part.names:
             raise part.error(
@@ -84,7 +84,7 @@ class Slice:
                 columns.add(part.target)
         return columns
 
-    def _confine_to_own_case(self, part: Part) -> None:
+    def _confine_to_own_case(self, part: SimplxStatement) -> None:
         """One observation must give what it would among the others."""
         if "Y" in part.names:
             raise part.error("the model uses Y, the variable that it is to predict", PLAIN_FIT)
@@ -112,7 +112,7 @@ class Slice:
             _check_set_first([part for part in loop.body if part in self.kept], scalars)
 
 
-def _check_set_first(parts: Sequence[Part], scalars: set[str]) -> None:
+def _check_set_first(parts: Sequence[SimplxStatement], scalars: set[str]) -> None:
     """What is set for each observation must be set among these parts before they use it."""
     unset = set(scalars)
     for part in parts:

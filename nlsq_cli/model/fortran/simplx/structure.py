@@ -9,14 +9,14 @@ import re
 from collections.abc import Sequence
 
 from nlsq_cli.errors import InputError
+from nlsq_cli.model.fortran.parse.parser import is_assignment, split_logical_if
 from nlsq_cli.model.fortran.parse.statements import Statement
-from nlsq_cli.model.fortran.parse.syntax import is_assignment, split_logical_if
 
 _NAME = re.compile(r"\.[A-Z]+\.|[0-9][0-9.]*(?:[EDQ][-+]?[0-9]+)?|([A-Z][A-Z0-9_]*)")
 _LOOP = re.compile(r"DO([0-9]*),?(?:([A-Z][A-Z0-9_]*)=|WHILE|$)")
 
 
-class Part:
+class SimplxStatement:
     """A statement of SIMPLX."""
 
     def __init__(self, statement: Statement) -> None:
@@ -35,7 +35,7 @@ class Part:
         self.is_loop = loop is not None
         self.counter = (loop[2] or "") if loop else ""
         self.last_label = int(loop[1] or 0) if loop else 0
-        self.body: list[Part] = []  # of a loop
+        self.body: list[SimplxStatement] = []  # of a loop
 
     def starts(self, *keywords: str) -> bool:
         return not self.target and self.action.startswith(keywords)
@@ -56,7 +56,7 @@ class SimplxText:
             usual = "SUBROUTINE SIMPLX(B,BS,SQDEV,RS,IUNIF,ITRR,ITRE,ITRC,IFE,IFC)"
             raise self.error(f"the heading must be {usual}")
         self.vertices, self.trial = self.dummies[:2]
-        self.parts = [Part(statement) for statement in statements[1:]]
+        self.parts = [SimplxStatement(statement) for statement in statements[1:]]
         self._find_loop_bodies()
         self.data_loops = [part for part in self.parts if part.counter and "NOB" in part.names]
         self.case_loops = [
@@ -70,7 +70,7 @@ class SimplxText:
         return InputError(message, self.heading.place, hint)
 
     def _find_loop_bodies(self) -> None:
-        loops: list[Part] = []
+        loops: list[SimplxStatement] = []
         for part in self.parts:
             for loop in loops:
                 if "NOB" in loop.names:
@@ -82,7 +82,7 @@ class SimplxText:
             while loops and 0 < part.statement.label == loops[-1].last_label:
                 loops.pop()
 
-    def _data_statement(self) -> Part:
+    def _data_statement(self) -> SimplxStatement:
         reads = [part for part in self.parts if part.starts("READ")]
         data = [part for part in reads if "Y" in part.names]
         if not data:

@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.model.fortran.simplx.extraction import simplx_model
-from tests.model.fortran.routines import COLUMNS, cards_of, punched
-from tests.model.fortran.test_errors import mutated
+from tests.model.fortran.routines import COLUMNS, cards_of, mutated, punched
 
 B1, B2, B3 = THETA = np.array([2.5, 0.7, 1.3])
 X1, X2, X3 = COLUMNS.values()

@@ -1,4 +1,4 @@
-"""Runs a routine for many cases at once, following every path that any of them may take.
+"""Runs a routine for many cases at once, on every path that they take (symbolic execution).
 
 A test that the path's condition does not settle splits the path, and both halves run the step
 again. The path that is furthest behind always goes next, so paths meet where their branches do,
@@ -13,18 +13,18 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 from nlsq_cli.errors import Place
-from nlsq_cli.model.fortran.compile.linking import Entry
-from nlsq_cli.model.fortran.run.machine import (
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
+from nlsq_cli.model.fortran.runtime.machine import (
     FaultError,
+    Instruction,
     Machine,
     Memory,
-    Step,
     UntraceableError,
     Value,
 )
 
 Condition: TypeAlias = Any  # which cases take a path, in the form that the machine keeps it
-Path: TypeAlias = tuple[Condition, Memory]
+ExecutionPath: TypeAlias = tuple[Condition, Memory]
 _CELLS_IN_A_STEP = 30  # copying and merging them takes about as long as a statement
 
 
@@ -36,10 +36,10 @@ class UndecidedError(Exception):
 
 
 class PathMachine(Machine, ABC):
-    def __init__(self, entry: Entry, everywhere: Condition, steps: int) -> None:
-        super().__init__(entry.program.initial)
-        self.entry, self.condition, self._steps = entry, everywhere, steps
-        self._recalled: set[int] = set()
+    def __init__(self, fun_call: FunCall, everywhere: Condition, steps: int) -> None:
+        super().__init__(fun_call.program.initial)
+        self.fun_call, self.condition, self._steps = fun_call, everywhere, steps
+        self._loaded_unassigned: set[int] = set()
         self._varying: set[int] = set()  # cells in which the call before left no one number
 
     @abstractmethod
@@ -59,11 +59,11 @@ class PathMachine(Machine, ABC):
         """Whether two values are known to agree in every case."""
 
     @abstractmethod
-    def lose(self, fault: FaultError) -> None:
+    def abort_path(self, fault: FaultError) -> None:
         """The cases of the path being run have no value."""
 
     @abstractmethod
-    def looped(self, waiting: dict[int, list[Path]]) -> None:
+    def looped(self, waiting: dict[int, list[ExecutionPath]]) -> None:
         """A path has jumped back, while others wait at these steps."""
 
     def results(self, parameters: Sequence[Value], case: Sequence[Value]) -> list[Value]:
@@ -72,7 +72,7 @@ class PathMachine(Machine, ABC):
         if self._changes_state(memory):
             # A first-call flag is harmless if the second call gives the same and changes nothing.
             left = {address: value for address, (value, _) in memory.partial.items()} | memory
-            left = {at: value for at, value in left.items() if at not in self.entry.outputs}
+            left = {at: value for at, value in left.items() if at not in self.fun_call.outputs}
             self._varying = {at for at, value in left.items() if type(value) is not float}
             self.initial = {**self.initial, **left}
             again, memory = self._call(parameters, case)
@@ -83,25 +83,25 @@ class PathMachine(Machine, ABC):
     def _call(
         self, parameters: Sequence[Value], case: Sequence[Value]
     ) -> tuple[list[Value], Memory]:
-        self._recalled, self.steps_left = set(), self._steps
+        self._loaded_unassigned, self.steps_left = set(), self._steps
         memory = Memory(self)
         try:
-            value = self.entry.call(memory, parameters, case)
+            value = self.fun_call.call(memory, parameters, case)
         except FaultError as fault:
-            self.lose(fault)
+            self.abort_path(fault)
             value, memory = math.nan, Memory(self)
-        return [value, *(_final(memory, address) for address in self.entry.partials)], memory
+        return [value, *(_final(memory, address) for address in self.fun_call.partials)], memory
 
     def _changes_state(self, memory: Memory) -> bool:
-        for address in self._recalled:
+        for address in self._loaded_unassigned:
             value = _final(memory, address)
-            if value is None or address in self.entry.outputs:
+            if value is None or address in self.fun_call.outputs:
                 continue
             if not self.are_same(value, self.initial.get(address, 0.0)):
                 return True
         return False
 
-    def recall(self, memory: Memory, address: int) -> Value:
+    def load_unassigned(self, memory: Memory, address: int) -> Value:
         value = self.initial.get(address, 0.0)
         if address in memory.partial:
             value, is_unset = memory.partial[address]
@@ -109,7 +109,7 @@ class PathMachine(Machine, ABC):
                 return value
         if address in self._varying:
             raise UntraceableError
-        self._recalled.add(address)
+        self._loaded_unassigned.add(address)
         if address not in self.initial:
             self.read_unset(address, always=address not in memory.partial)
         return value
@@ -120,7 +120,7 @@ class PathMachine(Machine, ABC):
     def exhausted(self, place: Place | None) -> Exception:
         return UntraceableError()
 
-    def whole(self, value: Value, low: float, high: float) -> float:
+    def resolve_integer(self, value: Value, low: float, high: float) -> float:
         if type(value) is float:
             return value
 
@@ -134,9 +134,9 @@ class PathMachine(Machine, ABC):
             low, high = (low, middle) if at_most(middle) else (middle + 1, high)
         return low
 
-    def run(self, code: Sequence[Step], memory: Memory) -> None:
+    def run(self, code: Sequence[Instruction], memory: Memory) -> None:
         outer = self.condition
-        waiting: dict[int, list[Path]] = {0: [(outer, memory)]}
+        waiting: dict[int, list[ExecutionPath]] = {0: [(outer, memory)]}
         faults: list[FaultError] = []
         while waiting:
             at = min(waiting)
@@ -157,8 +157,8 @@ class PathMachine(Machine, ABC):
         raise faults[0]
 
     def _execute(
-        self, step: Step, path: Path, faults: list[FaultError]
-    ) -> Iterator[tuple[int | None, Path]]:
+        self, step: Instruction, path: ExecutionPath, faults: list[FaultError]
+    ) -> Iterator[tuple[int | None, ExecutionPath]]:
         action, place, cost, calls = step
         pending = [path]
         while pending:
@@ -175,7 +175,7 @@ class PathMachine(Machine, ABC):
                 )
                 pending.append((self.narrowed(condition, undecided.test, True), before))
             except FaultError as fault:
-                self.lose(fault)
+                self.abort_path(fault)
                 faults.append(fault)
             else:
                 yield target, (condition, memory)
@@ -184,15 +184,15 @@ class PathMachine(Machine, ABC):
         self.spend((len(memory) + len(memory.partial)) // _CELLS_IN_A_STEP)
         return memory.clone()
 
-    def merged(self, paths: list[Path]) -> Path:
+    def merged(self, paths: list[ExecutionPath]) -> ExecutionPath:
         """The last to arrive parted last, so starting from them keeps the conditions simple."""
         condition, memory = paths.pop()
         for other, other_memory in reversed(paths):
             condition, test = self.united(other, condition)
-            memory = self._blend(test, other_memory, memory)
+            memory = self._merge_memories(test, other_memory, memory)
         return condition, memory
 
-    def _blend(self, test: Value, first: Memory, second: Memory) -> Memory:
+    def _merge_memories(self, test: Value, first: Memory, second: Memory) -> Memory:
         def choose(then: Value, otherwise: Value) -> Value:
             if then is otherwise or (type(then) is type(otherwise) is float and then == otherwise):
                 return then
@@ -205,14 +205,14 @@ class PathMachine(Machine, ABC):
                 return memory.partial[address]
             return 0.0 if address in self._varying else self.initial.get(address, 0.0), 1.0
 
-        blend = Memory(self)
+        merged = Memory(self)
         for address in {**first, **second, **first.partial, **second.partial}:
             if address in first and address in second:
-                blend[address] = choose(first[address], second[address])
+                merged[address] = choose(first[address], second[address])
             else:
                 value, is_unset = map(choose, state(first, address), state(second, address))
-                blend.partial[address] = value, is_unset
-        return blend
+                merged.partial[address] = value, is_unset
+        return merged
 
 
 def _final(memory: Memory, address: int) -> Value:

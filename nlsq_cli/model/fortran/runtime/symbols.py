@@ -6,11 +6,11 @@ import math
 from typing import TYPE_CHECKING
 
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.model.fortran.run.arithmetic import INTEGER, REAL
+from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER, REAL
 
 if TYPE_CHECKING:
-    from nlsq_cli.model.fortran.parse.syntax import Parsed
-    from nlsq_cli.model.fortran.run.machine import Compute, Step
+    from nlsq_cli.model.fortran.parse.parser import Parsed
+    from nlsq_cli.model.fortran.runtime.machine import Compute, Instruction
     from nlsq_cli.model.parsing import Tree
 
 NOWHERE = -1
@@ -66,7 +66,7 @@ class Unit:
         self.commons: dict[str, list[Symbol]] = {}
         self.data: list[tuple[Parsed, list[Tree], Tree]] = []  # items and their values
         self.body: list[Parsed] = []
-        self.code: list[Step] = []
+        self.code: list[Instruction] = []
         self.is_running = False
 
     def symbol(self, parsed: Parsed, name: Tree) -> Symbol:
@@ -84,7 +84,7 @@ class Unit:
         return found
 
 
-class Program:
+class Executable:
     """The units of a deck, and their storage."""
 
     def __init__(self) -> None:
@@ -98,7 +98,7 @@ class Program:
         self.size += size
         return self.size - size
 
-    def settle(self, symbol: Symbol) -> None:
+    def assign_storage(self, symbol: Symbol) -> None:
         """Give a variable storage of its own, unless it has some."""
         if symbol.address == NOWHERE and not symbol.is_dummy:
             symbol.address = self.allocate(symbol.size)

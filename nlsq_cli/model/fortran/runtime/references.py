@@ -7,14 +7,21 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.model.fortran.compile.symbols import NOWHERE, Symbol, Unit
-from nlsq_cli.model.fortran.run.arithmetic import INTRINSICS, constant
-from nlsq_cli.model.fortran.run.machine import Compute, FaultError, Memory, UntraceableError, Value
+from nlsq_cli.model.fortran.runtime.arithmetic import INTRINSICS, constant
+from nlsq_cli.model.fortran.runtime.machine import (
+    Compute,
+    FaultError,
+    Memory,
+    UntraceableError,
+    Value,
+)
+from nlsq_cli.model.fortran.runtime.symbols import NOWHERE, Symbol, Unit
 
 # An argument is a stretch of storage, from its address to the end of its array, or a procedure.
 Argument: TypeAlias = "tuple[int, int] | Unit | str"
 Actual: TypeAlias = Callable[[Memory], Argument]
-_STEPS_FOR_A_CALL = 3
+_STEPS_FOR_A_CALL = 3  # a call takes about as long as so many statements
+_ARGUMENTS_IN_A_STEP = 4
 
 
 def element(array: Symbol, subscripts: Sequence[Compute], place: Place) -> Callable[[Memory], int]:
@@ -22,7 +29,7 @@ def element(array: Symbol, subscripts: Sequence[Compute], place: Place) -> Calla
         index = subscripts[0](memory)
         low, high = array.bounds[0]
         if type(index) is not float:
-            index = memory.machine.whole(index, low, high)
+            index = memory.machine.resolve_integer(index, low, high)
         if low <= index <= high:
             return array.address + int(index - low)
         raise _out_of_range(array, [index], place)
@@ -32,7 +39,7 @@ def element(array: Symbol, subscripts: Sequence[Compute], place: Place) -> Calla
         for subscript, (low, high) in zip(subscripts, array.bounds, strict=True):
             index = subscript(memory)
             if type(index) is not float:
-                index = memory.machine.whole(index, low, high)
+                index = memory.machine.resolve_integer(index, low, high)
             indices.append(index)
             offset += (index - low) * stride if low <= index <= high else math.inf
             stride *= high - low + 1
@@ -123,7 +130,7 @@ def enter(callee: Unit, arguments: Sequence[Argument], memory: Memory, place: Pl
         else:
             dummy.address, dummy.end, dummy.procedure = NOWHERE, NOWHERE, argument
     machine = memory.machine
-    machine.spend(_STEPS_FOR_A_CALL + len(arguments) // 4)
+    machine.spend(_STEPS_FOR_A_CALL + len(arguments) // _ARGUMENTS_IN_A_STEP)
     callee.is_running = True
     try:
         machine.run(callee.code, memory)

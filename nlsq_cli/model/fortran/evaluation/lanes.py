@@ -1,4 +1,4 @@
-"""Runs a routine on arrays with a lane for each case, so that only paths with cases are taken."""
+"""Runs a routine on arrays with a lane for each case, as a vector processor does under a mask."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlsq_cli.errors import Place
-from nlsq_cli.model.fortran.compile.linking import Entry
-from nlsq_cli.model.fortran.run.machine import FaultError, StopError, Value
-from nlsq_cli.model.fortran.run.paths import Path, PathMachine, UndecidedError
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
+from nlsq_cli.model.fortran.evaluation.paths import ExecutionPath, PathMachine, UndecidedError
+from nlsq_cli.model.fortran.runtime.machine import FaultError, StopError, Value
 from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.util.arrays import Array
 
 
-class OverrunError(Exception):
+class LaneStepLimitError(Exception):
     """The steps are used up, and this lane is still running."""
 
     def __init__(self, lane: int) -> None:
@@ -26,8 +26,8 @@ class LaneMachine(PathMachine):
 
     condition: Array
 
-    def __init__(self, entry: Entry, width: int, steps: int) -> None:
-        super().__init__(entry, np.ones(width, bool), steps)
+    def __init__(self, fun_call: FunCall, width: int, steps: int) -> None:
+        super().__init__(fun_call, np.ones(width, bool), steps)
         self.alive = np.ones(width, bool)
         self.faulty: list[int] = []  # a lane for each fault other than STOP
 
@@ -59,16 +59,16 @@ class LaneMachine(PathMachine):
             return first is second
         return bool(np.all((first == second) | np.isnan(first) & np.isnan(second) | ~self.alive))
 
-    def lose(self, fault: FaultError) -> None:
-        lost = self.condition & self.alive
-        if not isinstance(fault, StopError) and lost.any():
-            self.faulty.append(int(lost.argmax()))
-        self.alive = self.alive & ~lost
+    def abort_path(self, fault: FaultError) -> None:
+        aborted = self.condition & self.alive
+        if not isinstance(fault, StopError) and aborted.any():
+            self.faulty.append(int(aborted.argmax()))
+        self.alive = self.alive & ~aborted
 
-    def looped(self, waiting: dict[int, list[Path]]) -> None:
+    def looped(self, waiting: dict[int, list[ExecutionPath]]) -> None:
         for at, paths in waiting.items():
             if len(paths) > 1:
                 waiting[at] = [self.merged(paths)]
 
     def exhausted(self, place: Place | None) -> Exception:
-        return OverrunError(int((self.condition & self.alive).argmax()))
+        return LaneStepLimitError(int((self.condition & self.alive).argmax()))

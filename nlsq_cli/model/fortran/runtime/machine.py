@@ -21,7 +21,7 @@ Value: TypeAlias = Any  # a float, a node of the graph, or an array with a numbe
 Compute: TypeAlias = Callable[["Memory"], Value]
 Action: TypeAlias = Callable[["Memory"], "int | None"]  # gives the step to jump to, if any
 # The action, its place, its cost in steps, and whether it calls a subprogram.
-Step: TypeAlias = tuple[Action, Place, int, bool]
+Instruction: TypeAlias = tuple[Action, Place, int, bool]
 
 
 class FaultError(InputError):
@@ -32,7 +32,7 @@ class StopError(FaultError):
     """A STOP statement."""
 
 
-class RunawayError(FaultError):
+class StepLimitError(FaultError):
     """A call that has used up its steps."""
 
 
@@ -51,7 +51,7 @@ class Memory(dict[int, Value]):
         self.partial: dict[int, tuple[Value, Value]] = {}
 
     def __missing__(self, address: int) -> Value:
-        return self.machine.recall(self, address)
+        return self.machine.load_unassigned(self, address)
 
     def clone(self) -> Memory:
         twin = Memory(self.machine)
@@ -68,9 +68,9 @@ class Machine:
         self.unset: dict[int, Place | None] = {}  # cells that were read before they were set
         self.failure: tuple[str, Sequence[float], Place | None] | None = None
 
-    def run(self, code: Sequence[Step], memory: Memory) -> None:
+    def run(self, code: Sequence[Instruction], memory: Memory) -> None:
         at, end = 0, len(code)
-        loop = 0  # the last step of the widest loop so far, which is blamed for a runaway
+        loop = 0  # the last step of the widest loop so far, which is blamed if the steps run out
         while at < end:
             action, self.place, cost, _ = code[at]
             self.steps_left -= cost
@@ -91,13 +91,13 @@ class Machine:
             raise self.exhausted(self.place)
 
     def exhausted(self, place: Place | None) -> Exception:
-        return RunawayError(
+        return StepLimitError(
             f"the routine is still running here after {MAX_FORTRAN_STEPS:,} steps for one case",
             place,
             "check the condition that should end this loop",
         )
 
-    def recall(self, memory: Memory, address: int) -> Value:
+    def load_unassigned(self, memory: Memory, address: int) -> Value:
         """The value of a cell that no statement has set."""
         if address not in self.initial:
             self.unset.setdefault(address, self.place)
@@ -117,6 +117,6 @@ class Machine:
         """Whether a test holds on the path that is being run."""
         return bool(test)
 
-    def whole(self, value: Value, low: float, high: float) -> float:
+    def resolve_integer(self, value: Value, low: float, high: float) -> float:
         """The integer `value` on the path being run. Outside `low` to `high`, NaN may serve."""
         return float(value)

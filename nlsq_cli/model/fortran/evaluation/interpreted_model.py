@@ -15,13 +15,13 @@ import numpy as np
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_FORTRAN_STEPS
 from nlsq_cli.model.base import CENTRAL_STEP, Inputs, Model, case_count, relative_steps
-from nlsq_cli.model.fortran.compile.linking import Entry
-from nlsq_cli.model.fortran.run.lanes import LaneMachine, OverrunError
-from nlsq_cli.model.fortran.run.machine import (
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
+from nlsq_cli.model.fortran.evaluation.lanes import LaneMachine, LaneStepLimitError
+from nlsq_cli.model.fortran.runtime.machine import (
     FaultError,
     Machine,
     Memory,
-    RunawayError,
+    StepLimitError,
     StopError,
     UntraceableError,
 )
@@ -29,24 +29,24 @@ from nlsq_cli.model.graph.graph_model import describe_operation
 from nlsq_cli.util.arrays import Array
 
 _FEWEST_LANES = 12  # below this, numpy's overhead outweighs what it saves
-_MOST_LANES = 8192
-_MOST_LANE_CELLS = 20_000_000
-_FIRST_LANE_STEPS = 2_000
+_MOST_LANES = 8192  # so that the arrays stay in the processor's cache
+_MOST_LANE_CELLS = 20_000_000  # lanes times the routine's storage: 160 MB
+_FIRST_LANE_STEPS = 2_000  # few, so that an endless loop is soon tried on one lane alone
 _LANE_STEP_MARGIN = 4  # lanes run every branch, and so take more steps than their longest case
-_MOST_RUNAWAYS = 40  # trial points at which a loop may fail to end, before the deck is refused
+_MOST_ENDLESS_CALLS = 40  # trial points at which a loop may fail to end, before the deck is refused
 
 
-class CaseModel(Model):
-    def __init__(self, entry: Entry, *, coded: bool = False) -> None:
+class InterpretedModel(Model):
+    def __init__(self, fun_call: FunCall, *, coded: bool = False) -> None:
         """With `coded`, the derivatives are the routine's own D."""
-        self.parameters, self.variables = entry.parameters, entry.variables
-        self._entry, self._coded = entry, coded
-        self._machine = Machine(entry.program.initial)
-        self._lanes = min(_MOST_LANES, _MOST_LANE_CELLS // entry.program.size)  # 0: one by one
+        self.parameters, self.variables = fun_call.parameters, fun_call.variables
+        self._fun_call, self._coded = fun_call, coded
+        self._machine = Machine(fun_call.program.initial)
+        self._lanes = min(_MOST_LANES, _MOST_LANE_CELLS // fun_call.program.size)  # 0: one by one
         self._lane_steps = _FIRST_LANE_STEPS
         self._has_run = False  # a fault at the start is the deck's; later, the trial point's
         self._first_fault: FaultError | None = None
-        self._runaways = 0
+        self._endless_calls = 0
         # Long data come in blocks: where each pass stands, by its parameters and its next case.
         self._paused: dict[tuple[bytes, float], Memory] = {}
 
@@ -61,7 +61,7 @@ class CaseModel(Model):
 
     def fill_jacobian(self, theta: Array, inputs: Inputs, out: Array) -> Array:
         if self._coded:
-            outputs = self._outputs(theta, inputs, len(self._entry.outputs))
+            outputs = self._outputs(theta, inputs, len(self._fun_call.outputs))
             out[:] = outputs[:, 1:]
             return outputs[:, 0]
         if not self._has_run:
@@ -86,25 +86,16 @@ class CaseModel(Model):
         return values[:, 0]
 
     def why_undefined(self, theta: Array, case: Mapping[str, float]) -> tuple[str, Place | None]:
-        fault = self.fault_at(theta, case)
+        fault = self._fun_call.fault_at(self._machine, theta, case)
         if fault:
             return fault.message, fault.place
         if self._machine.failure:
             op, operands, place = self._machine.failure
             return describe_operation(op, operands), place
-        return super().why_undefined(theta, case)[0], self._entry.unit.place
-
-    def fault_at(self, theta: Array, case: Mapping[str, float]) -> FaultError | None:
-        """What, if anything, ends one call before it has a value."""
-        values = [float(case.get(name, 0.0)) for name in self.variables]
-        try:
-            self._call(Memory(self._machine), theta.astype(float).tolist(), values)
-        except FaultError as fault:
-            return fault
-        return None
+        return super().why_undefined(theta, case)[0], self._fun_call.unit.place
 
     def notices(self) -> tuple[Notice, ...]:
-        notices = self._entry.unset_warnings(self._machine)
+        notices = self._fun_call.unset_warnings(self._machine)
         if self._first_fault:
             where = f"line {self._first_fault.line}: {self._first_fault.message}"
             message = f"the model was taken as undefined at some trial points ({where})"
@@ -144,9 +135,9 @@ class CaseModel(Model):
                 rows, cases = np.divmod(lanes, length)
                 parameters, case = list(theta.T[:, rows]), [each[rows, cases] for each in columns]
                 try:
-                    outputs = self._side_by_side(parameters, case)
-                except OverrunError as overrun:
-                    if self._runs_away(parameters, case, overrun.lane):
+                    outputs = self._run_lanes(parameters, case)
+                except LaneStepLimitError as overrun:
+                    if self._never_ends(parameters, case, overrun.lane):
                         abandoned[rows[overrun.lane]] = True
                     else:
                         self._allow_lanes_more_steps()
@@ -156,23 +147,23 @@ class CaseModel(Model):
                 break
         out[abandoned] = np.nan
 
-    def _side_by_side(self, parameters: Sequence[Array], case: Sequence[Array]) -> list[Array]:
-        machine = LaneMachine(self._entry, len(parameters[0]), self._lane_steps)
+    def _run_lanes(self, parameters: Sequence[Array], case: Sequence[Array]) -> list[Array]:
+        machine = LaneMachine(self._fun_call, len(parameters[0]), self._lane_steps)
         with np.errstate(all="ignore"):
             outputs = machine.results(parameters, case)
         if machine.faulty:
-            self._runs_away(parameters, case, min(machine.faulty))
+            self._never_ends(parameters, case, min(machine.faulty))
         self._machine.unset = machine.unset | self._machine.unset
         return [np.where(machine.alive, 0.0 if each is None else each, np.nan) for each in outputs]
 
-    def _runs_away(self, parameters: Sequence[Array], case: Sequence[Array], lane: int) -> bool:
+    def _never_ends(self, parameters: Sequence[Array], case: Sequence[Array], lane: int) -> bool:
         """Run one lane alone, which also puts any fault of it into words."""
         point, values = ([float(each[lane]) for each in group] for group in (parameters, case))
         try:
-            self._call(Memory(self._machine), point, values)
+            self._fun_call.call_on_numbers(Memory(self._machine), point, values)
         except FaultError as fault:
             self._note(fault)
-            return isinstance(fault, RunawayError)
+            return isinstance(fault, StepLimitError)
         return False
 
     def _allow_lanes_more_steps(self) -> None:
@@ -184,31 +175,24 @@ class CaseModel(Model):
     def _one_by_one(
         self, memory: Memory, parameters: list[float], columns: Sequence[Array], out: Array
     ) -> None:
-        wanted = self._entry.partials[: len(out) - 1]
+        wanted = self._fun_call.partials[: len(out) - 1]
         results = []
         for case in zip(*(column.tolist() for column in columns), strict=True):
             try:
-                value = self._call(memory, parameters, case)
+                value = self._fun_call.call_on_numbers(memory, parameters, case)
                 results.append([value, *[memory.get(address, 0.0) for address in wanted]])
             except FaultError as fault:
                 self._note(fault)
-                if isinstance(fault, RunawayError):
+                if isinstance(fault, StepLimitError):
                     out[:] = np.nan
                     return
                 results.append([math.nan] * len(out))
         out.T[:] = results
 
-    def _call(self, memory: Memory, parameters: Sequence[float], case: Sequence[float]) -> float:
-        self._machine.steps_left, self._machine.failure = MAX_FORTRAN_STEPS, None
-        for address in self._entry.outputs:
-            memory.pop(address, None)
-        value: float = self._entry.call(memory, parameters, case)
-        return value
-
     def _note(self, fault: FaultError) -> None:
         if isinstance(fault, StopError):
             return
-        self._runaways += isinstance(fault, RunawayError)
-        if not self._has_run or self._runaways > _MOST_RUNAWAYS:
+        self._endless_calls += isinstance(fault, StepLimitError)
+        if not self._has_run or self._endless_calls > _MOST_ENDLESS_CALLS:
             raise InputError(*fault.args) from None
         self._first_fault = self._first_fault or fault

@@ -1,8 +1,8 @@
-"""Whether a compound test can hold at all.
+"""Whether a compound test is satisfiable.
 
 After IF (X.LT.C) A=1 and IF (X.GE.C) A=2, this shows that A is set. Each pair of compared values
-is less, equal or greater, and the test is worked out for every combination at once, as a table
-of truth with one bit for each.
+is less, equal or greater, and the test is worked out for every combination at once, as a truth
+table with one bit for each.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ from nlsq_cli.model.graph.nodes import Node
 
 _CONNECTIVES = ("and", "or", "not", "select")
 _RELATIONS = ("lt", "le", "eq", "ne")
-_MOST_QUESTIONS = 8
-_MOST_NODES = 200
+_MOST_COMPARISONS = 8  # a table has 3**8 bits
+_MOST_NODES = 200  # a larger test is taken as one that may hold
 
 
 def may_hold(test: Node) -> bool:
@@ -25,15 +25,15 @@ def may_hold(test: Node) -> bool:
             nodes.update(node.args)
         if len(nodes) > _MOST_NODES:
             return True
-    questions = {_question(n) for n in nodes if n.op not in _CONNECTIVES and n.value is None}
-    if len(questions) > _MOST_QUESTIONS:
+    comparisons = {_comparison(n) for n in nodes if n.op not in _CONNECTIVES and n.value is None}
+    if len(comparisons) > _MOST_COMPARISONS:
         return True
-    everywhere = (1 << 3 ** len(questions)) - 1
+    everywhere = (1 << 3 ** len(comparisons)) - 1
     answers = {}
-    for position, question in enumerate(questions):
+    for position, comparison in enumerate(comparisons):
         run = 3**position
         first = everywhere // ((1 << 3 * run) - 1) * ((1 << run) - 1)
-        answers[question] = first, first << run, first << 2 * run
+        answers[comparison] = first, first << run, first << 2 * run
     tables: dict[Node, int] = {}
     for node in sorted(nodes, key=lambda node: node.index):
         if node.value is not None:
@@ -41,11 +41,11 @@ def may_hold(test: Node) -> bool:
         elif node.op in _CONNECTIVES:
             tables[node] = everywhere & _combined(node.op, *(tables[arg] for arg in node.args))
         else:
-            tables[node] = _answered(node, *answers[_question(node)])
+            tables[node] = _answered(node, *answers[_comparison(node)])
     return tables[test] != 0
 
 
-def _question(node: Node) -> frozenset[Node]:
+def _comparison(node: Node) -> frozenset[Node]:
     return frozenset(node.args if node.op in _RELATIONS else [node])
 
 

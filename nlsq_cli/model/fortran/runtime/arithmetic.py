@@ -8,7 +8,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from nlsq_cli.errors import Place
-from nlsq_cli.model.fortran.run.machine import Compute, Memory, Value
+from nlsq_cli.model.fortran.runtime.machine import Compute, Memory, Value
 
 INTEGER, REAL, LOGICAL = "INTEGER", "REAL", "LOGICAL"
 

@@ -1,0 +1,1 @@
+"""What compiled statements run on: program units, their storage, and the operators."""
