@@ -19,9 +19,9 @@ from nlsq_cli.solve.driver import bounded_objective_of, solve
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
 
-_MAX_DONORS = 6  # groups whose separate fits are tried as starts for all
+_MAX_START_GROUPS = 6  # groups whose separate fits are tried as starts for all
 _MAX_SEARCHED = 12  # parameters; with more, the separate fits are a better guide than a search
-_TRIALS = 40
+_TRIALS = 40  # steps from each start, which are enough to rank them
 
 
 def joint_problem(problem: Problem) -> Problem:
@@ -66,8 +66,10 @@ def solve_jointly(problem: Problem, joint: Problem, separate: Sequence[Solution]
     own_estimates = [
         e if n > 1 else [m] for e, m, n in zip(estimates.T, middle, copies, strict=True)
     ]
-    donors = [middle, *estimates[usable[:_MAX_DONORS]]]
-    starts = np.array([np.concatenate(own_estimates), *(np.repeat(d, copies) for d in donors)])
+    common_starts = [middle, *estimates[usable[:_MAX_START_GROUPS]]]
+    starts = np.array(
+        [np.concatenate(own_estimates), *(np.repeat(d, copies) for d in common_starts)]
+    )
     start = _best_start(joint, starts)
     values = zip(joint.parameters, start.tolist(), strict=True)
     joint = joint._replace(parameters=tuple(p._replace(start=value) for p, value in values))

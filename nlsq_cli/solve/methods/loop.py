@@ -15,42 +15,42 @@ from nlsq_cli.util.wording import counted
 TRY_AUTO = "Try other starting values, or METHOD auto."
 
 
-class Ending(NamedTuple):
+class StopReason(NamedTuple):
     stop: Stop
     message: str
     remedy: str = TRY_AUTO
 
 
-EXACT_FIT = Ending(Stop.SMALL_SSE, "The residuals are zero, to within rounding.")
-NO_DERIVATIVES = Ending(
+EXACT_FIT = StopReason(Stop.SMALL_SSE, "The residuals are zero, to within rounding.")
+NO_DERIVATIVES = StopReason(
     Stop.UNDEFINED,
     "The model has no finite derivatives at the last point.",
     "Try other starting values, or bounds that keep the model defined.",
 )
 
 
-class Rule(ABC):
+class StepRule(ABC):
     """How one method gets from a point to the next."""
 
-    def __init__(self, surface: MethodObjective, start: Array) -> None:
-        self.surface = surface
-        self.controls = controls_of(surface.problem.method)
+    def __init__(self, objective: MethodObjective, start: Array) -> None:
+        self.objective = objective
+        self.controls = controls_of(objective.problem.method)
         self.limit: int = self.controls["iterations"]
-        self.point = surface.at(start)
+        self.point = objective.at(start)
 
     @abstractmethod
-    def reason_to_stop(self) -> Ending | None:
+    def reason_to_stop(self) -> StopReason | None:
         """The method's own stopping rule, tried before each iteration."""
 
     @abstractmethod
-    def advance(self) -> Ending | None:
+    def advance(self) -> StopReason | None:
         """Move `point` on by one iteration, or say why that cannot be done."""
 
     def log_entry(self) -> Iteration:
-        return Iteration(self.point.sse, self.surface.all_values(self.point.theta))
+        return Iteration(self.point.sse, self.objective.all_values(self.point.theta))
 
-    def out_of_iterations(self) -> Ending:
-        return Ending(
+    def out_of_iterations(self) -> StopReason:
+        return StopReason(
             Stop.ITERATIONS,
             f"The limit of {counted(self.limit, 'iteration')} was reached.",
             "Raise iterations= on the METHOD card, or try METHOD auto.",
@@ -61,12 +61,12 @@ class Rule(ABC):
         return run
 
 
-def iterate(rule: Rule) -> Run:
+def iterate(rule: StepRule) -> Run:
     log = [rule.log_entry()]
-    while not (ending := rule.reason_to_stop()):
-        ending = rule.out_of_iterations() if len(log) > rule.limit else rule.advance()
-        if ending:
+    while not (reason := rule.reason_to_stop()):
+        reason = rule.out_of_iterations() if len(log) > rule.limit else rule.advance()
+        if reason:
             break
         log.append(rule.log_entry())
-    theta = rule.surface.with_fixed(rule.point.theta)
-    return rule.completed(Run(theta, ending.stop, ending.message, tuple(log), ending.remedy))
+    theta = rule.objective.with_fixed(rule.point.theta)
+    return rule.completed(Run(theta, reason.stop, reason.message, tuple(log), reason.remedy))

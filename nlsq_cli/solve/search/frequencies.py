@@ -1,6 +1,8 @@
-"""Frequencies for a wave to try: anywhere that the data can show, and where they have power.
+"""Starting frequencies for sines and cosines, and a penalty on aliased ones.
 
-A frequency is given as a turn: the radians that the wave goes through over a column's range.
+The SSE has a local minimum for about every cycle that fits in the data, so frequencies are drawn
+up to the Nyquist limit, and near the peaks of the response's periodogram, which is computed by a
+zero-padded FFT of the binned data. A frequency is in radians over the range of a column.
 """
 
 from __future__ import annotations
@@ -12,73 +14,79 @@ from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
-_PEAKS = 24
-_OVERSAMPLING = 4
-_MAX_BINS = 2**20
+_PEAKS = 24  # of the periodogram that are kept
+_PEAK_SHARE = 0.4  # of the draws, which are taken near those peaks, the strongest most often
+_UNIFORM_SHARE = 0.4  # of the other draws; the rest are log-uniform, to favour low frequencies
+_OVERSAMPLING = 4  # zero padding, which puts a bin within an eighth of a cycle of any peak
+_MAX_BINS = 2**20  # bounds the FFT's memory
 _MAX_CLUSTERING = 8  # how much closer than on average the cases are taken to lie
-_ALIAS_HANDICAP = 2.0
-_INDISTINGUISHABLE = 1e-7  # residuals, as a share of the response
+# An alias fits evenly spaced cases exactly as well as the true frequency, and jittered ones a
+# little better by chance. It must halve the SSE to be preferred.
+_ALIASING_PENALTY = 2.0
+_INDISTINGUISHABLE = 1e-7  # residuals, as a share of the response: for noiseless data
 
 
-class Waves:
+class Frequencies:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         self._angles = []
         if graph := objective.model.graph:
-            waves = (n for n in topological_order([graph.root]) if n.op in ("sin", "cos", "tan"))
-            self._angles = list(dict.fromkeys(n.args[0] for n in waves if n.mask and n.reads_data))
-        self._fastest: dict[str, float] = {}
+            periodic = (n for n in topological_order([graph.root]) if n.op in ("sin", "cos", "tan"))
+            self._angles = list(
+                dict.fromkeys(n.args[0] for n in periodic if n.mask and n.reads_data)
+            )
+        self._nyquist: dict[str, float] = {}
         self._peaks: dict[str, Array] = {}
 
-    def turns(self, name: str, draws: Draws, count: int) -> Array:
-        objective, fastest = self._objective, self._fastest_in(name)
-        turns = draws.mixture(
-            0.4, fastest * draws.uniform(count), draws.log_uniform(count, 1, fastest)
+    def draw(self, name: str, draws: Draws, count: int) -> Array:
+        objective, nyquist = self._objective, self._nyquist_of(name)
+        anywhere = draws.mixture(
+            _UNIFORM_SHARE, nyquist * draws.uniform(count), draws.log_uniform(count, 1, nyquist)
         )
         if name not in self._peaks and objective.problem_count == 1:
             column, observed = objective.columns[name][0], objective.observed[0]
-            self._peaks[name] = _strongest_turns(column, observed, fastest)
+            self._peaks[name] = _periodogram_peaks(column, observed, nyquist)
         if not len(peaks := self._peaks.get(name, np.empty(0))):
-            return turns
+            return anywhere
         ranks = draws.log_uniform(count, 1, len(peaks) + 1).astype(np.intp) - 1
-        return draws.mixture(0.4, peaks[ranks] + draws.normal(count), turns)
+        return draws.mixture(_PEAK_SHARE, peaks[ranks] + draws.normal(count), anywhere)
 
-    def handicapped(self, sample: Objective, theta: Array, members: Array, sse: Array) -> Array:
-        """The SSE, raised where a wave is too fast for the data to tell it from a slower one."""
+    def with_aliasing_penalty(
+        self, sample: Objective, theta: Array, members: Array, sse: Array
+    ) -> Array:
+        """The SSE, raised where a frequency is beyond the Nyquist limit."""
         model = sample.model
         if not self._angles or not model.graph:
             return sse
         inputs = model.prepare(sample.part(members).columns)
-        fastest = sum(map(self._fastest_in, model.variables))
+        nyquist = sum(map(self._nyquist_of, model.variables))
         angles = model.graph.evaluate(self._angles, theta, inputs)
-        too_fast = np.any([np.ptp(angle, axis=-1) > fastest for angle in angles], axis=0)
+        aliased = np.any([np.ptp(angle, axis=-1) > nyquist for angle in angles], axis=0)
         floor = (_INDISTINGUISHABLE * sample.observed_norms.max()) ** 2
-        return np.where(too_fast, _ALIAS_HANDICAP * sse + floor, sse)
+        return np.where(aliased, _ALIASING_PENALTY * sse + floor, sse)
 
-    def _fastest_in(self, name: str) -> float:
-        """Two cases to a cycle, at their usual spacing."""
-        if name not in self._fastest:
+    def _nyquist_of(self, name: str) -> float:
+        """The Nyquist frequency: two cases to a cycle, at their usual spacing."""
+        if name not in self._nyquist:
             gaps = np.diff(np.sort(self._objective.columns[name], axis=1), axis=1)
             gaps = gaps[np.count_nonzero(gaps, axis=1).argmax()]
             gaps = np.sort(gaps[gaps > 0])
             spacings = gaps.sum() / gaps[len(gaps) // 2] if len(gaps) else 1
             spacings = np.clip(spacings, len(gaps), _MAX_CLUSTERING * len(gaps))
-            self._fastest[name] = np.pi * max(float(spacings), 1.0)
-        return self._fastest[name]
+            self._nyquist[name] = np.pi * max(float(spacings), 1.0)
+        return self._nyquist[name]
 
 
-def _strongest_turns(column: Array, observed: Array, fastest: float) -> Array:
+def _periodogram_peaks(column: Array, observed: Array, nyquist: float) -> Array:
     """The peaks of the periodogram, strongest first."""
-    from numpy.fft import rfft
-
     position = (column - column.min()) / np.ptp(column)
     if not np.isfinite(position).all():
         return np.empty(0)
     centred, level = position - position.mean(), observed - observed.mean()
     detrended = level - centred * (centred @ level) / (centred @ centred)
-    bins = min(1 << int(fastest).bit_length() + 1, _MAX_BINS)
+    bins = min(1 << int(nyquist).bit_length() + 1, _MAX_BINS)
     series = np.bincount(np.rint(position * bins).astype(np.intp), detrended)
     resolution = 2 * np.pi / _OVERSAMPLING
-    size = np.abs(rfft(series, _OVERSAMPLING * bins))[: int(fastest / resolution) + 2]
+    size = np.abs(np.fft.rfft(series, _OVERSAMPLING * bins))[: int(nyquist / resolution) + 2]
     peaks = 1 + np.flatnonzero((size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:]))
     return resolution * peaks[np.argsort(-size[peaks], kind="stable")[:_PEAKS]]

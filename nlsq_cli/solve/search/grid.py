@@ -13,8 +13,8 @@ from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import Array
 
-RUNNERS_UP = 10
-_CHUNK = 50_000
+RUNNERS_UP = 10  # points that are kept, and listed
+_CHUNK = 50_000  # points evaluated at once, which bounds the memory
 
 
 def grid_size(parameters: Sequence[Parameter]) -> int:

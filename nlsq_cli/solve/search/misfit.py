@@ -1,4 +1,8 @@
-"""Signs that a minimum is not the lowest, and so is worth a longer search."""
+"""Signs that a minimum is not the lowest, and so is worth a longer search.
+
+A pattern in the residuals is judged by half the Durbin-Watson ratio, which for white noise has the
+mean 1 and a standard deviation of about 1 / sqrt(n).
+"""
 
 from __future__ import annotations
 
@@ -8,14 +12,15 @@ from nlsq_cli.solve.core.linear_algebra import dot
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import EPSILON, Array
 
-_DEGENERATE = 1e3  # times the rounding of the response
-_PATTERN, _PATTERN_DEVIATIONS = 0.85, 2.0  # for half the Durbin-Watson ratio, which is 1 for noise
+_CANCELLATION = 1e3  # times the rounding of the response
+_PATTERN_DEVIATIONS = 2.0  # below 1, for the ratio to be more than chance
+_PATTERN = 0.85  # and the most it may be: in long data a slight correlation is significant too
 
 
-def is_degenerate(objective: Objective, theta: Array, members: Array) -> Array:
+def has_cancelling_terms(objective: Objective, theta: Array, members: Array) -> Array:
     """Whether huge terms cancel, as when two peaks have merged to mimic a slope."""
     rounding = EPSILON * objective.observed_norms[members % objective.problem_count]
-    return objective.cancellation(theta, members) > _DEGENERATE * rounding
+    return objective.cancellation(theta, members) > _CANCELLATION * rounding
 
 
 def shows_pattern(objective: Objective, theta: Array, members: Array) -> Array:

@@ -1,8 +1,12 @@
-"""The search: many candidates descend together, and the worse are dropped as they go.
+"""Multistart: Levenberg-Marquardt from many random candidates at once, by successive halving.
 
-After the first contest, each term of the best fit is drawn afresh in turn while the others stay,
-which finds the peak or the wave that the best fit has missed. The work is bounded by counts, never
-by the clock, so the same seed gives the same answer.
+All candidates are scored, the best take a few steps, the best of those take more, and so on, so
+that most of the work goes to the most promising. Linear parameters are solved for throughout
+(variable projection). Then each term of the best fit is redrawn in turn while the others stay,
+which finds a peak or a sinusoid that it has missed.
+
+The work is bounded by counts, never by the clock, so the same seed gives the same answer. The
+counts are empirical: benchmarks/no_start.py measures what a change to one does.
 """
 
 from __future__ import annotations
@@ -16,21 +20,28 @@ from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.restarts.symmetry import terms_of
-from nlsq_cli.solve.search.frequencies import Waves
-from nlsq_cli.solve.search.misfit import is_degenerate, shows_pattern
+from nlsq_cli.solve.search.breakpoints import refine_breakpoints
+from nlsq_cli.solve.search.frequencies import Frequencies
+from nlsq_cli.solve.search.misfit import has_cancelling_terms, shows_pattern
 from nlsq_cli.solve.search.repeated_terms import repeated_terms, spread_terms
 from nlsq_cli.solve.search.sampler import Sampler
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
 _CASES, _SLOW_CASES = (400, 4_000), (40, 200)  # on which candidates are screened, and finished
-_SHAKING_CASES = 50_000
-_MAX_WORK = 4e7  # candidates times cases times parameters, in one contest
-_TOLERANCE = 1e-7
+_BREAKPOINT_CASES = 50_000
+_MAX_WORK = 4e7  # candidates times cases times parameters, in one round
+_MIN_CANDIDATES, _MIN_TERM_CANDIDATES = 20, 4  # however dear the model, or many its terms
+_MAX_COUNTED = 8  # nonlinear parameters beyond this bring no more candidates
+_CASES_PER_FREQUENCY_QUOTA = 200  # local minima in frequency grow with the cases
+_SOLVE_DOMINATES = 20  # parameters, beyond which a step costs as their square
+_FINALISTS = 2  # the fewest that a stage keeps
+_SETTLING_STEPS = 10  # from the minimum of all the cases to that of a sample
+_TOLERANCE = 1e-7  # on the relative reduction left; enough to rank minima
 _PROGRESS = 1 - 1e-5
 _MAX_ROUNDS, _FEWEST_ROUNDS = 14, 3
 _ROUNDS_TIMES_SIZE = 500  # many parameters make each round dear
-_MANY = 12  # nonlinear parameters
+_MANY = 12  # nonlinear parameters, beyond which zero is tried for them all
 
 
 class Effort(NamedTuple):
@@ -52,94 +63,96 @@ class Candidates(NamedTuple):
     theta: Array
     sse: Array  # on a sample of long data
 
-    def keep_lower(self, rows: Array, rival: Candidates) -> None:
-        """For some of the problems, take a rival's points where they are lower."""
-        won = rival.sse < self.sse[rows]
-        self.theta[rows[won]], self.sse[rows[won]] = rival.theta[won], rival.sse[won]
+    def keep_lower(self, rows: Array, other: Candidates) -> None:
+        """For some of the problems, take the other's points where they are lower."""
+        lower = other.sse < self.sse[rows]
+        self.theta[rows[lower]], self.sse[rows[lower]] = other.theta[lower], other.sse[lower]
 
 
 class Multistart:
     def __init__(self, bounded: BoundedObjective, effort: Effort, draws: Draws) -> None:
         objective = bounded.objective
         self._effort, self._draws = effort, draws
-        bounds = _sensible_lower(bounded), bounded.upper
+        bounds = _with_positive_bases(bounded), bounded.upper
         screening, final = map(objective.sample, _SLOW_CASES if objective.is_slow else _CASES)
         self._screen = BoundedObjective(screening, *bounds, project=True)
         self._final = BoundedObjective(final, *bounds, factorization=QrLinearization, project=True)
         self._whole = bounded
-        self._waves = Waves(objective)
-        self._sampler = Sampler(self._screen, self._waves, draws)
+        self._frequencies = Frequencies(objective)
+        self._sampler = Sampler(self._screen, self._frequencies, draws)
 
-    def run(self, hints: Array, members: Array) -> Candidates:
-        """Search some of the problems. `hints` are the user's starts, NaN where missing."""
+    def run(self, given: Array, members: Array) -> Candidates:
+        """Search some of the problems. `given` are the user's starts, NaN where missing."""
         nonlinear = self._screen.nonlinear
         count = self._candidate_count(nonlinear)
-        shares = [(np.full_like(hints, np.nan), count)]
-        if np.isfinite(hints[0, nonlinear]).any():
-            complete = np.isfinite(hints[0, nonlinear]).all()
-            shares = [(hints, 1 if complete else count // 2), *shares]
+        templates = [(np.full_like(given, np.nan), count)]
+        if np.isfinite(given[0, nonlinear]).any():
+            complete = np.isfinite(given[0, nonlinear]).all()
+            templates = [(given, 1 if complete else count // 2), *templates]
         if len(nonlinear) > _MANY:
             # Random coefficients of many predictors add up to far too much; none at all do not.
-            shares.append((np.nan_to_num(hints), 1))
-        candidates = self._drawn(shares, members)
-        best = self._contest(candidates, members)
-        if (teeth := repeated_terms(terms_of(self._screen), self._sampler.locations())) is not None:
+            templates.append((np.nan_to_num(given), 1))
+        candidates = self._drawn(templates, members)
+        best = self._successive_halving(candidates, members)
+        if (terms := repeated_terms(terms_of(self._screen), self._sampler.locations())) is not None:
             bounds = (bound[:, None] for bound in self._screen.bounds(members))
-            combs = np.clip(spread_terms(candidates, teeth, self._draws), *bounds)
-            best.keep_lower(np.arange(len(members)), self._contest(combs, members))
+            spread = np.clip(spread_terms(candidates, terms, self._draws), *bounds)
+            best.keep_lower(np.arange(len(members)), self._successive_halving(spread, members))
         if nonlinear:
-            self._redraw(best, members)
+            self._redraw_terms(best, members)
         model = self._screen.objective.model
         if model.graph and not model.smooth:
-            return best._replace(theta=self._shaken(best.theta, members))
+            return best._replace(theta=self._with_breakpoints_refined(best.theta, members))
         return best
 
     def lower_than(self, theta: Array) -> Array | None:
-        """A point lower than the minimum of a lone problem, if one contest finds any."""
+        """A point lower than the minimum of a lone problem, if one round finds any."""
         nonlinear, members = self._screen.nonlinear, np.zeros(1, dtype=np.intp)
         if not nonlinear:
             return None
-        shares = [(np.full((1, len(theta)), np.nan), self._candidate_count(nonlinear))]
+        templates = [(np.full((1, len(theta)), np.nan), self._candidate_count(nonlinear))]
         if len(terms := terms_of(self._screen)) > 1:
-            shares += self._term_shares(theta[None], terms)
-        rival = self._contest(self._drawn(shares, members), members)
-        home = self._screen.at(theta[None].copy())
+            templates += self._term_templates(theta[None], terms)
+        other = self._successive_halving(self._drawn(templates, members), members)
+        current = self._screen.at(theta[None].copy())
         if self._screen.objective is not self._final.objective:  # the minimum of a sample differs
-            LevenbergMarquardt(self._screen, home, _TOLERANCE).run(10)
-        return rival.theta[0] if rival.sse[0] < _PROGRESS * home.sse[0] else None
+            LevenbergMarquardt(self._screen, current, _TOLERANCE).run(_SETTLING_STEPS)
+        return other.theta[0] if other.sse[0] < _PROGRESS * current.sse[0] else None
 
-    def _shaken(self, theta: Array, members: Array) -> Array:
-        from nlsq_cli.solve.search.breakpoints import refine_breakpoints
-
+    def _with_breakpoints_refined(self, theta: Array, members: Array) -> Array:
         bounds = self._screen.lower, self._screen.upper
         close = BoundedObjective(
-            self._whole.objective.sample(_SHAKING_CASES), *bounds, project=True
+            self._whole.objective.sample(_BREAKPOINT_CASES), *bounds, project=True
         )
         return refine_breakpoints(
             close, self._sampler, theta, members, self._effort.candidates // 4
         )
 
-    def _term_shares(self, theta: Array, terms: list[list[int]]) -> list[tuple[Array, int]]:
+    def _term_templates(self, theta: Array, terms: list[list[int]]) -> list[tuple[Array, int]]:
+        """For each term, the points with NaN for its parameters, and how often to fill them."""
         divisor = min(len(terms), 2)
-        return [(_without(theta, t), max(self._candidate_count(t) // divisor, 4)) for t in terms]
+        return [
+            (_without(theta, t), max(self._candidate_count(t) // divisor, _MIN_TERM_CANDIDATES))
+            for t in terms
+        ]
 
-    def _redraw(self, best: Candidates, members: Array) -> None:
+    def _redraw_terms(self, best: Candidates, members: Array) -> None:
         """Go on while there is progress, and longer while the residuals show a pattern."""
         terms, nonlinear = terms_of(self._screen), self._screen.nonlinear
         if len(terms) < 2:
             terms = [[j] for j in nonlinear] if len(nonlinear) > 1 else []
         patience = self._effort.patience + bool(self._sampler.frequencies())
         idle = np.zeros(len(members))
-        for turn in range(self._round_count()):
+        for number in range(self._round_count()):
             extra = self._effort.persistence * self._is_doubtful(best.theta, members)
             rows = np.flatnonzero(idle < patience * bool(terms) + extra)
             if not len(rows):
                 return
-            sets = terms if terms and (turn % 2 == 0 or not idle[rows].any()) else [nonlinear]
-            shares = self._term_shares(best.theta[rows], sets)
-            rival = self._contest(self._drawn(shares, members[rows]), members[rows])
-            idle[rows] = np.where(rival.sse < _PROGRESS * best.sse[rows], 0, idle[rows] + 1)
-            best.keep_lower(rows, rival)
+            sets = terms if terms and (number % 2 == 0 or not idle[rows].any()) else [nonlinear]
+            templates = self._term_templates(best.theta[rows], sets)
+            other = self._successive_halving(self._drawn(templates, members[rows]), members[rows])
+            idle[rows] = np.where(other.sse < _PROGRESS * best.sse[rows], 0, idle[rows] + 1)
+            best.keep_lower(rows, other)
 
     def _round_count(self) -> int:
         objective = self._screen.objective
@@ -153,42 +166,49 @@ class Multistart:
     def _is_doubtful(self, theta: Array, members: Array) -> Array:
         doubtful = shows_pattern(self._final.objective, theta, members)
         if len(self._screen.linear) > 1:
-            doubtful |= is_degenerate(self._screen.objective, theta, members)
+            doubtful |= has_cancelling_terms(self._screen.objective, theta, members)
         return doubtful
 
     def _candidate_count(self, drawn: list[int]) -> int:
         objective = self._screen.objective
-        count = self._effort.candidates * min(len(drawn), 8) or 1
+        count = self._effort.candidates * min(len(drawn), _MAX_COUNTED) or 1
         if set(drawn) & set(self._sampler.frequencies()):
-            count += self._effort.candidates * len(drawn) * objective.length // 200
+            count += (
+                self._effort.candidates
+                * len(drawn)
+                * objective.length
+                // _CASES_PER_FREQUENCY_QUOTA
+            )
         size = len(objective.model.parameters)
-        cost = objective.length * size * max(size / 20, 1)
+        cost = objective.length * size * max(size / _SOLVE_DOMINATES, 1)
         cost *= objective.model.cost
-        return int(min(count, max(_MAX_WORK / cost, 20)))
+        return int(min(count, max(_MAX_WORK / cost, _MIN_CANDIDATES)))
 
-    def _drawn(self, shares: list[tuple[Array, int]], members: Array) -> Array:
+    def _drawn(self, templates: list[tuple[Array, int]], members: Array) -> Array:
         """Candidates, (problems, candidates, p), from points whose NaN are to be filled."""
         parts = [
             self._sampler.fill(np.repeat(partial, count, axis=0), np.repeat(members, count))
-            for partial, count in shares
+            for partial, count in templates
         ]
         shape = (len(members), -1, parts[0].shape[1])
         return np.concatenate([part.reshape(shape) for part in parts], axis=1)
 
-    def _contest(self, candidates: Array, members: Array) -> Candidates:
+    def _successive_halving(self, candidates: Array, members: Array) -> Candidates:
         problems, count, size = candidates.shape
-        owners = np.repeat(members, count)
-        theta, sse = self._screen.projected(candidates.reshape(-1, size), owners)
-        stages = [(max(round(share * count), 2), steps) for share, steps in self._effort.stages]
+        repeated_members = np.repeat(members, count)
+        theta, sse = self._screen.projected(candidates.reshape(-1, size), repeated_members)
+        stages = [
+            (max(round(share * count), _FINALISTS), steps) for share, steps in self._effort.stages
+        ]
         rows = _best_rows(sse, problems, stages[0][0])
-        points = self._screen.at(theta[rows], owners[rows])
-        descent = LevenbergMarquardt(self._screen, points, _TOLERANCE)
+        points = self._screen.at(theta[rows], repeated_members[rows])
+        solver = LevenbergMarquardt(self._screen, points, _TOLERANCE)
         for stage, (kept, steps) in enumerate(stages):
             if stage:
-                descent.keep(_best_rows(sse, problems, kept))
-            sse = self._scores(descent.run(steps).points)
+                solver.keep(_best_rows(sse, problems, kept))
+            sse = self._scores(solver.run(steps).points)
         if self._effort.final_steps:
-            rows = _best_rows(sse, problems, 2)
+            rows = _best_rows(sse, problems, _FINALISTS)
             points = self._final.at(points.theta[rows], points.members[rows])
             LevenbergMarquardt(self._final, points, _TOLERANCE).run(self._effort.final_steps)
             sse = self._scores(points)
@@ -197,12 +217,12 @@ class Multistart:
 
     def _scores(self, points: Iterates) -> Array:
         sample = self._screen.objective
-        return self._waves.handicapped(
+        return self._frequencies.with_aliasing_penalty(
             sample, points.theta, points.members, points.residual_norm_bound**2
         )
 
 
-def _sensible_lower(bounded: BoundedObjective) -> Array:
+def _with_positive_bases(bounded: BoundedObjective) -> Array:
     """Unless told otherwise, keep b in b**x positive: a negative one fits whole x alone."""
     if not (graph := bounded.objective.model.graph):
         return bounded.lower

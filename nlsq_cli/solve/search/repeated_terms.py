@@ -1,7 +1,7 @@
-"""Candidates for a row of many like peaks or steps.
+"""Stratified candidates for a sum of many like peaks or steps.
 
 Drawn independently, a few of the terms are always broad, and those mimic a baseline from which the
-fit never recovers. In a comb the terms share one shape, and each has its own stretch of the data.
+fit never recovers. Here the terms share one shape, and each lies in its own stratum of the data.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import numpy as np
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
-_MIN_TEETH = 4
+_MIN_TERMS = 4  # fewer are found by independent draws
 
 
 def repeated_terms(terms: list[list[int]], locations: list[int]) -> Array | None:
@@ -20,16 +20,16 @@ def repeated_terms(terms: list[list[int]], locations: list[int]) -> Array | None
     for term in terms:
         if sum(j in locations for j in term) == 1:
             by_size.setdefault(len(term), []).append(sorted(term, key=lambda j: j not in locations))
-    teeth = max(by_size.values(), key=len, default=[])
-    return np.array(teeth) if len(teeth) >= _MIN_TEETH else None
+    alike = max(by_size.values(), key=len, default=[])
+    return np.array(alike) if len(alike) >= _MIN_TERMS else None
 
 
-def spread_terms(candidates: Array, teeth: Array, draws: Draws) -> Array:
-    """Candidates, (problems, candidates, p), made over into combs."""
+def spread_terms(candidates: Array, terms: Array, draws: Draws) -> Array:
+    """Candidates, (problems, candidates, p), with one shape and stratified locations for `terms`."""
     problems, count, _ = candidates.shape
-    combs = candidates.copy()
-    combs[:, :, teeth[:, 1:]] = candidates[:, :, None, teeth[0, 1:]]
-    places = np.sort(candidates[:, :, teeth[:, 0]].reshape(problems, -1), axis=1)
-    picks = count * np.arange(len(teeth)) + draws.integers(count, count, len(teeth))
-    combs[:, :, teeth[:, 0]] = places[:, picks]
-    return combs
+    spread = candidates.copy()
+    spread[:, :, terms[:, 1:]] = candidates[:, :, None, terms[0, 1:]]
+    places = np.sort(candidates[:, :, terms[:, 0]].reshape(problems, -1), axis=1)
+    picks = count * np.arange(len(terms)) + draws.integers(count, count, len(terms))
+    spread[:, :, terms[:, 0]] = places[:, picks]
+    return spread

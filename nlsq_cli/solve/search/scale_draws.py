@@ -1,4 +1,9 @@
-"""Drawing a parameter so that it meets a demand: choose the node's value, and work backwards."""
+"""Drawing a parameter by a scale rule: choose a plausible value for a node, and invert the
+operations between the parameter and that node.
+
+The ranges below are those of log-uniform factors, and the shares are weights in a mixture. They
+are empirical, and wide: a candidate only has to fall in the basin of a minimum.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +15,22 @@ import numpy as np
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.solve.search.frequencies import Waves
+from nlsq_cli.solve.search.frequencies import Frequencies
 from nlsq_cli.solve.search.scale_rules import RuleKind, ScaleRule, Step
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
+
+_RISE = (0.3, 3)  # of a term, over that of the response between the same two cases
+_LEVEL = (0.1, 5)  # an argument that does not vary with the data
+_GENTLE_SHARE, _GENTLE = 0.6, (0.3, 6)  # the change in an argument between two cases
+_FLATTEST, _MIN_SHARPEST = 0.05, 10  # other changes: up to a unit for every two cases, or this
+_ORDINARY_SHARE, _ORDINARY_EXPONENT, _NEGATIVE_EXPONENT_SHARE = 0.75, (0.2, 6), 0.3
+_COMPARABLE_SHARE, _COMPARABLE, _DISPARATE = 0.7, (0.1, 10), (1e-3, 1e3)  # two terms of a sum
+_GAP = (0.01, 3)  # from the data to a point outside them, over their range
+# Shares of the draws that take the sign of the other term of a sum, so that they cannot cancel it.
+_SAME_SIGN_IF_CLEAR, _SAME_SIGN_IF_CROSSING, _SAME_SIGN_AS_DATA = 0.75, 0.3, 0.55
+# Shares of the draws that make a sum vanish within the range of the data, or else just outside it.
+_CROSSING_INSIDE, _CROSSING_OUTSIDE, _CLEAR_OUTSIDE = 0.85, 0.7, 0.75
 
 _UNDO: dict[str, Any] = {
     "neg": np.negative,
@@ -30,24 +47,24 @@ _UNDO: dict[str, Any] = {
 class ScaleSampler:
     """The graph for many candidates, at two random cases each and at the two ends of the data.
 
-    Values are (4, candidates). The first random case, the anchor, is where a demand is met.
+    Values are (4, candidates). The first random case, the anchor, is where a rule is met.
     """
 
     def __init__(
         self,
         objective: Objective,
-        demand: ScaleRule,
+        rule: ScaleRule,
         theta: Array,
         members: Array,
         draws: Draws,
-        waves: Waves,
+        frequencies: Frequencies,
     ) -> None:
         graph = objective.model.graph
         assert graph is not None
         self._objective, self._draws, self.count = objective, draws, len(theta)
-        self._members, self._waves = members, waves
+        self._members, self._frequencies = members, frequencies
         self._cases = draws.integers(objective.length, 4, self.count)
-        top = demand.meeting.node if demand.meeting else demand.node
+        top = rule.consumer.node if rule.consumer else rule.node
         nodes = topological_order([top])
         self._column_name = next((node.key for node in nodes if node.op == "variable"), "")
         column = objective.columns.get(self._column_name, objective.observed)
@@ -59,75 +76,87 @@ class ScaleSampler:
             self._unknown |= node.mask * missing
             self._values[node] = np.float64(1.0) if missing else column
         self._squared = any(
-            n.op == "square" and n.reads_data for n in topological_order([demand.node])
+            n.op == "square" and n.reads_data for n in topological_order([rule.node])
         )
 
-    def draw(self, demand: ScaleRule) -> Array:
-        target = self._target(demand)
-        for step in reversed(demand.path):
+    def draw(self, rule: ScaleRule) -> Array:
+        target = self._target(rule)
+        for step in reversed(rule.path):
             target = self._undo(step, target)
         return target
 
-    def _target(self, demand: ScaleRule) -> Array:
+    def _target(self, rule: ScaleRule) -> Array:
         draws, count, length = self._draws, self.count, self._objective.length
         sign = draws.mixture(0.5, -1.0, np.ones(count))
         degree = 2 if self._squared else 1
-        kind, meeting = demand.kind, demand.meeting
-        if meeting is None:
+        kind, consumer = rule.kind, rule.consumer
+        if consumer is None:
             observed = self._at_cases(self._objective.observed)
-            rise = (observed[0] - observed[1]) * draws.log_uniform(count, 0.3, 3)
-            return draws.mixture(0.5, observed[0], self._varying_by(demand, rise))
+            rise = (observed[0] - observed[1]) * draws.log_uniform(count, *_RISE)
+            return draws.mixture(0.5, observed[0], self._varying_by(rule, rise))
         if kind in (RuleKind.CROSSING, RuleKind.CLEAR):
-            return self._beside(meeting, kind, degree)
+            return self._beside(consumer, kind, degree)
         if kind == RuleKind.PHASE:
             return math.pi * (2 * draws.uniform(count) - 1)
         if kind == RuleKind.FREQUENCY:
-            turn = self._waves.turns(self._column_name, draws, count)
-            value = self._along(demand)
-            return value[0] * turn / np.ptp(value, axis=0)
+            radians = self._frequencies.draw(self._column_name, draws, count)
+            value = self._along(rule)
+            return value[0] * radians / np.ptp(value, axis=0)
         if kind == RuleKind.LEVEL:
-            return sign * draws.log_uniform(count, 0.1, 5)
-        sharp = draws.log_uniform(count, 0.05, max(length / 2, 10))
-        change = sign * draws.mixture(0.6, draws.log_uniform(count, 0.3, 6), sharp) ** degree
+            return sign * draws.log_uniform(count, *_LEVEL)
+        sharp = draws.log_uniform(count, _FLATTEST, max(length / 2, _MIN_SHARPEST))
+        change = (
+            sign * draws.mixture(_GENTLE_SHARE, draws.log_uniform(count, *_GENTLE), sharp) ** degree
+        )
         if kind == RuleKind.SLOPE:
-            return self._varying_by(demand, change)
-        other = self._value(meeting.other) + np.zeros((4, count))
+            return self._varying_by(rule, change)
+        other = self._value(consumer.other) + np.zeros((4, count))
         if kind == RuleKind.BASE:
             return np.exp(change / (other[0] - other[1]))
-        ordinary = draws.mixture(0.3, -1.0, np.ones(count)) * draws.log_uniform(count, 0.2, 6)
+        ordinary = draws.mixture(_NEGATIVE_EXPONENT_SHARE, -1.0, np.ones(count))
+        ordinary *= draws.log_uniform(count, *_ORDINARY_EXPONENT)
         steep = change / np.log(np.abs(other[0] / other[1]))
-        return draws.mixture(0.75, ordinary, np.where(np.isfinite(steep), steep, ordinary))
+        return draws.mixture(
+            _ORDINARY_SHARE, ordinary, np.where(np.isfinite(steep), steep, ordinary)
+        )
 
-    def _beside(self, meeting: Step, kind: RuleKind, degree: int) -> Array:
+    def _beside(self, consumer: Step, kind: RuleKind, degree: int) -> Array:
         """A value for one term of a sum or comparison, in view of the other."""
         draws, count = self._draws, self.count
-        other = self._value(meeting.other) + np.zeros((4, count))
-        cancelling = -other if meeting.node.op == "add" else other
+        other = self._value(consumer.other) + np.zeros((4, count))
+        cancelling = -other if consumer.node.op == "add" else other
         size = draws.mixture(
-            0.7, draws.log_uniform(count, 0.1, 10), draws.log_uniform(count, 1e-3, 1e3)
+            _COMPARABLE_SHARE,
+            draws.log_uniform(count, *_COMPARABLE),
+            draws.log_uniform(count, *_DISPARATE),
         )
         multiple = cancelling[0] * size**degree
-        if not meeting.other.reads_data:
-            return draws.mixture(0.75 if kind == RuleKind.CLEAR else 0.3, -multiple, multiple)
+        if not consumer.other.reads_data:
+            same_sign = _SAME_SIGN_IF_CLEAR if kind == RuleKind.CLEAR else _SAME_SIGN_IF_CROSSING
+            return draws.mixture(same_sign, -multiple, multiple)
         low, high = cancelling.min(axis=0), cancelling.max(axis=0)
         inside = cancelling[0] + (cancelling[1] - cancelling[0]) * draws.uniform(count) ** 3
-        gap = (high - low) * draws.log_uniform(count, 0.01, 3)
+        gap = (high - low) * draws.log_uniform(count, *_GAP)
         outside = draws.mixture(0.5, low - gap, high + gap)
         if kind == RuleKind.CROSSING:
-            return draws.mixture(0.85, inside, draws.mixture(0.7, outside, -multiple))
-        return draws.mixture(0.55, -multiple, draws.mixture(0.75, outside, inside))
+            return draws.mixture(
+                _CROSSING_INSIDE, inside, draws.mixture(_CROSSING_OUTSIDE, outside, -multiple)
+            )
+        return draws.mixture(
+            _SAME_SIGN_AS_DATA, -multiple, draws.mixture(_CLEAR_OUTSIDE, outside, inside)
+        )
 
-    def _varying_by(self, demand: ScaleRule, change: Array) -> Array:
+    def _varying_by(self, rule: ScaleRule, change: Array) -> Array:
         """The node's value at the anchor if it is to differ by `change` at the other case."""
-        value = self._along(demand)
+        value = self._along(rule)
         difference = value[0] - value[1]
         difference = np.where(difference == 0, np.ptp(value, axis=0), difference)
         return np.where(difference == 0, change, change * value[0] / difference)
 
-    def _along(self, demand: ScaleRule) -> Array:
-        """The demanded node with the parameter at 1, leaving out terms that are not known."""
-        value = self._value(demand.path[0].entry if demand.path else demand.node)
-        for step in demand.path:
+    def _along(self, rule: ScaleRule) -> Array:
+        """The rule's node with the parameter at 1, leaving out terms that are not known."""
+        value = self._value(rule.path[0].entry if rule.path else rule.node)
+        for step in rule.path:
             if step.node.op in ("select", "min", "max"):
                 continue
             operands = [value] if len(step.node.args) == 1 else [value, self._other(step)]

@@ -1,8 +1,8 @@
-"""What a parameter meets on its way through the graph, which tells the size that it should have.
+"""Rules for the scale of a parameter, read from the operations that it passes through.
 
-In exp(-(x - m)^2 / s^2), m meets x in a difference, so it should lie among the values of x; and s
-reaches an exponential, whose argument should vary by a few units over the data. A route lists
-such demands, nearest first, with the operations between the parameter and each of them.
+In exp(-(x - m)^2 / s^2), m is subtracted from x, so it should lie among the values of x; and s
+reaches an exponential, whose argument should vary by a few units over the data. Each path from a
+parameter towards the root of the graph gives such rules, nearest first.
 """
 
 from __future__ import annotations
@@ -15,11 +15,12 @@ from typing import NamedTuple
 from nlsq_cli.model.base import ModelGraph
 from nlsq_cli.model.graph.nodes import Node, topological_order
 
-_MAX_LENGTH = 24
+_MAX_LENGTH = 24  # operations on a path that are followed
+_UNKNOWN_SHAPE = 10  # an unknown that varies with the data counts as this many unknown factors
 _MAX_USES = 6  # of one parameter, that are looked at
 _SUMS = ("add", "sub")
 _COMPARISONS = ("lt", "le", "eq", "ne", "min", "max")
-_WAVES = ("sin", "cos", "tan")
+_PERIODIC = ("sin", "cos", "tan")
 _TRANSPARENT = (*_SUMS, "mul", "div", "neg", "square", "sqrt", "abs", "select", "min", "max")
 _LOGARITHMS = ("log", "log10", "log2")
 
@@ -38,7 +39,7 @@ class RuleKind(Enum):
 
 class Step(NamedTuple):
     node: Node
-    position: int  # of the operand through which the route enters
+    position: int  # of the operand through which the path enters
 
     @property
     def entry(self) -> Node:
@@ -51,13 +52,13 @@ class Step(NamedTuple):
 
 class ScaleRule(NamedTuple):
     kind: RuleKind
-    path: tuple[Step, ...]  # from the parameter to the node whose value is demanded
+    path: tuple[Step, ...]  # from the parameter to the node whose value the rule sets
     node: Node
-    meeting: Step | None  # the operation that makes the demand
-    guesses: int  # how much on the path is not known yet
+    consumer: Step | None  # the operation that gives rise to the rule
+    unknowns: int  # how much on the path is not known yet
 
 
-class Routes:
+class RuleFinder:
     def __init__(self, graph: ModelGraph) -> None:
         self.graph = graph
         self._users: dict[Node, list[Step]] = defaultdict(list)
@@ -65,34 +66,34 @@ class Routes:
             for position, arg in enumerate(node.args):
                 self._users[arg].append(Step(node, position))
 
-    def demands(self, parameter: Node, known: int) -> list[ScaleRule]:
-        """The demands on the most telling route, given a mask of the parameters known so far."""
-        routes = [list(self._follow(use, known)) for use in self._users[parameter][:_MAX_USES]]
-        return min(filter(None, routes), key=_vagueness, default=[])
+    def rules(self, parameter: Node, known: int) -> list[ScaleRule]:
+        """The rules on the most informative path, given a mask of the parameters known so far."""
+        paths = [list(self._follow(use, known)) for use in self._users[parameter][:_MAX_USES]]
+        return min(filter(None, paths), key=_uncertainty, default=[])
 
     def _follow(self, step: Step, known: int) -> Iterator[ScaleRule]:
         path: tuple[Step, ...] = ()
-        guesses = 0
+        unknowns = 0
         scales_data = False
         while len(path) < _MAX_LENGTH:
             node, entry = step.node, step.entry
             sure = len(node.args) != 2 or not step.other.mask & ~known
-            kind, goes_on = self._demand_of(step, sure, scales_data)
+            kind, goes_on = self._rule_at(step, sure, scales_data)
             if kind:
-                yield ScaleRule(kind, path, entry, step, guesses)
+                yield ScaleRule(kind, path, entry, step, unknowns)
             if not goes_on:
                 return
             if not sure:
-                guesses += 10 if step.other.reads_data or node.op == "pow" else 1
+                unknowns += _UNKNOWN_SHAPE if step.other.reads_data or node.op == "pow" else 1
             path += (step,)
             scales_data |= node.reads_data and not entry.reads_data and node.op not in _SUMS
             if node is self.graph.root:
-                yield ScaleRule(RuleKind.RESPONSE, path, node, None, guesses)
+                yield ScaleRule(RuleKind.RESPONSE, path, node, None, unknowns)
                 return
             step = min(self._users[node], key=lambda use: use.node.op in ("mul", "select"))
 
-    def _demand_of(self, step: Step, sure: bool, scales_data: bool) -> tuple[RuleKind | None, bool]:
-        """What an operation asks of its operand, and whether the route can be followed past it.
+    def _rule_at(self, step: Step, sure: bool, scales_data: bool) -> tuple[RuleKind | None, bool]:
+        """What an operation asks of its operand, and whether the path can be followed past it.
 
         `scales_data` says that the parameter has come to multiply data, and not just shift them.
         """
@@ -110,7 +111,7 @@ class Routes:
             return None, not (op == "select" and step.position == 0)
         if op == "pow" and step.position == 0:
             return (RuleKind.BASE, False) if step.other.reads_data else (None, True)
-        if op in _WAVES:
+        if op in _PERIODIC:
             return RuleKind.FREQUENCY if scales_data else RuleKind.PHASE, False
         if not node.reads_data and op in ("exp", *_LOGARITHMS):
             return None, True
@@ -136,7 +137,7 @@ class Routes:
         return False
 
 
-def _vagueness(route: list[ScaleRule]) -> tuple[int, bool, bool, int]:
-    first = route[0]
-    has_data = first.meeting is not None and first.meeting.node.reads_data
-    return first.guesses, first.kind == RuleKind.RESPONSE, not has_data, len(first.path)
+def _uncertainty(rules: list[ScaleRule]) -> tuple[int, bool, bool, int]:
+    first = rules[0]
+    has_data = first.consumer is not None and first.consumer.node.reads_data
+    return first.unknowns, first.kind == RuleKind.RESPONSE, not has_data, len(first.path)

@@ -16,21 +16,23 @@ from nlsq_cli.util.arrays import Array
 class Bfgs(GradientRule):
     hessian: Array | None = None
 
-    def curved(self, tangent: Quadratic) -> Quadratic:
-        free = self.surface.free(self.point.theta, tangent)
-        if self.hessian is not None and (model := tangent.with_hessian(self.hessian, free)):
+    def quadratic_model(self, linearization: Quadratic) -> Quadratic:
+        free = self.objective.free(self.point.theta, linearization)
+        if self.hessian is not None and (model := linearization.with_hessian(self.hessian, free)):
             return model
-        self.hessian = tangent.root.T @ tangent.root
-        return tangent
+        self.hessian = linearization.root.T @ linearization.root
+        return linearization
 
     def move_to(self, point: Point) -> None:
-        step, before = point.theta - self.point.theta, self.tangent
+        step, before = point.theta - self.point.theta, self.linearization
         super().move_to(point)
-        if before and self.tangent and self.hessian is not None:
-            self.hessian = _updated(self.hessian, step, before.pull - self.tangent.pull)
+        if before and self.linearization and self.hessian is not None:
+            self.hessian = _updated(
+                self.hessian, step, before.minus_gradient - self.linearization.minus_gradient
+            )
 
-    def start_afresh(self) -> bool:
-        super().start_afresh()
+    def reset(self) -> bool:
+        super().reset()
         self.hessian = None
         return True
 

@@ -11,6 +11,7 @@ from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import EPSILON, Array, euclidean_norms
 
 AGREEMENT = 1e-4  # of a column's length; this passes constants punched to five digits
+ROUNDING_MARGIN = 100  # roundings allowed in each value of F that is differenced
 REMEDY = (
     "Correct the partials in FUN, or have them estimated: punch 4 in column 63 of the PROBLM card."
 )
@@ -46,7 +47,7 @@ def _beyond_slopes(objective: Objective, theta: Array, j: int, claimed: Array) -
     points[:, j] += (-step, 0.0, step)
     residuals = objective.residuals(points)
     slopes = -np.diff(residuals, axis=0) / step
-    noise = 100 * EPSILON * (objective.observed_norms[0] + np.abs(residuals[1])) / step
+    noise = ROUNDING_MARGIN * EPSILON * (objective.observed_norms[0] + np.abs(residuals[1])) / step
     beyond = np.maximum(np.fmin(*slopes) - claimed, claimed - np.fmax(*slopes))
     return np.maximum(beyond - noise, 0.0)
 

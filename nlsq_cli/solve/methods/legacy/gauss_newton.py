@@ -13,96 +13,99 @@ import numpy as np
 from nlsq_cli.legacy_settings import Bmdx85Settings
 from nlsq_cli.results import Iteration, Stop
 from nlsq_cli.solution import Run
-from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, Ending, Rule
+from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, StopReason, StepRule
 from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Quadratic
 from nlsq_cli.solve.methods.steps.stepwise import Stepwise
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import counted
 
-QUIET_ITERATIONS = 5
+QUIET_ITERATIONS = 5  # in a row that hardly change the SSE: the stopping test of BMDX85
 SMALLEST_RISE = 1e-12  # relative; anything less is rounding
-SMALLEST_TIE = 1e-10
+SMALLEST_TIE = 1e-10  # correlations this close are equal, so that rounding does not choose
+TIE_MARGIN = 100  # or this many derivative errors, where those are differences
 
 
-class GaussNewton(Rule):
+class GaussNewton(StepRule):
     lower_thresholds = "Lower epsilon= or tolerance= on the METHOD card, or try METHOD auto."
     keep_defined = "Raise halvings= on the METHOD card, or set bounds that keep the model defined."
 
-    def __init__(self, surface: MethodObjective, start: Array) -> None:
-        super().__init__(surface, start)
-        self.tangent = surface.tangent(self.point.theta)
+    def __init__(self, objective: MethodObjective, start: Array) -> None:
+        super().__init__(objective, start)
+        self.linearization = objective.linearize(self.point.theta)
         self.halvings = 0
         self.quiet = 0  # successive iterations that hardly changed the SSE
 
-    def reason_to_stop(self) -> Ending | None:
+    def reason_to_stop(self) -> StopReason | None:
         if self.limit < 0:
-            return Ending(Stop.NOT_FITTED, "The model was evaluated at the start, not fitted.", "")
-        if self.tangent and self.tangent.is_exact(self.point.sse):
+            return StopReason(
+                Stop.NOT_FITTED, "The model was evaluated at the start, not fitted.", ""
+            )
+        if self.linearization and self.linearization.is_exact(self.point.sse):
             return EXACT_FIT
         if self.quiet < QUIET_ITERATIONS:
             return None
-        return Ending(
+        return StopReason(
             Stop.SSE_CHANGE,
             f"The error mean square changed by less than {self.controls['epsilon']:g} of itself "
             "in five successive iterations.",
             self.lower_thresholds,
         )
 
-    def advance(self) -> Ending | None:
-        if not self.tangent:
+    def advance(self) -> StopReason | None:
+        if not self.linearization:
             return NO_DERIVATIVES
         theta, sse = self.point
-        _, step, share = self._regress(self.tangent)
-        noise = self.tangent.noise(sse)
+        _, step, share = self._regress(self.linearization)
+        noise = self.linearization.noise(sse)
         highest = sse + max(SMALLEST_RISE * sse, noise)
-        trial = self.surface.at(self.surface.along(theta, step, share))
+        trial = self.objective.at(self.objective.along(theta, step, share))
         halvings = 0
         while trial.sse > highest and halvings < self.controls["halvings"]:
             halvings += 1
-            trial = self.surface.at(theta + share / 2**halvings * step)
+            trial = self.objective.at(theta + share / 2**halvings * step)
         if math.isinf(trial.sse):
             message = (
                 f"The model is undefined at the next point, after {counted(halvings, 'halving')}."
             )
-            return Ending(Stop.UNDEFINED, message, self.keep_defined)
+            return StopReason(Stop.UNDEFINED, message, self.keep_defined)
         is_quiet = abs(trial.sse - sse) < max(self.controls["epsilon"] * sse, noise)
         self.quiet = self.quiet + 1 if is_quiet else 0
         self.point, self.halvings = trial, halvings
-        self.tangent = self.surface.tangent(trial.theta)
+        self.linearization = self.objective.linearize(trial.theta)
         return None
 
     def log_entry(self) -> Iteration:
-        return Iteration(self.point.sse, self.surface.all_values(self.point.theta), self.halvings)
+        return Iteration(self.point.sse, self.objective.all_values(self.point.theta), self.halvings)
 
     def completed(self, run: Run) -> Run:
-        moving = self.surface.moving
+        moving = self.objective.moving
         covariance = np.full((len(moving), len(moving)), np.nan)
-        if tangent := self.tangent:
-            if tangent.is_exact(self.point.sse):  # or noise would choose the parameters
-                tangent = tangent._replace(target=0 * tangent.target)
-            covariance[np.ix_(moving, moving)] = self._regress(tangent)[0].inverse()
+        if linearization := self.linearization:
+            if linearization.is_exact(self.point.sse):  # or noise would choose the parameters
+                linearization = linearization._replace(target=0 * linearization.target)
+            covariance[np.ix_(moving, moving)] = self._regress(linearization)[0].inverse()
         return run._replace(entered_covariance=covariance)
 
-    def _regress(self, tangent: Quadratic) -> tuple[Stepwise, Array, float]:
+    def _regress(self, linearization: Quadratic) -> tuple[Stepwise, Array, float]:
         """The regression, its step, and the share of that step that stays within the bounds."""
         tolerance = self.controls["tolerance"]
-        tie = max(SMALLEST_TIE, 100 * self.surface.objective.model.derivative_error)
-        regression = Stepwise(tangent, self.point.sse, tolerance, tie)
+        tie = max(SMALLEST_TIE, TIE_MARGIN * self.objective.batched.model.derivative_error)
+        regression = Stepwise(linearization, self.point.sse, tolerance, tie)
         while True:
             regression.enter_all()
             step = regression.step()
-            if not self.surface.is_bounded:
+            if not self.objective.is_bounded:
                 return regression, step, 1.0
-            room = self.surface.room(self.point.theta, step)
-            share = min(1.0, float(room.min()))
+            share_to_bound = self.objective.share_to_bound(self.point.theta, step)
+            share = min(1.0, float(share_to_bound.min()))
             if share > tolerance:
                 return regression, step, share
-            regression.bar(self._blocking(room, tangent))
+            regression.bar(self._blocking(share_to_bound, linearization))
 
-    def _blocking(self, room: Array, tangent: Quadratic) -> int:
+    def _blocking(self, share_to_bound: Array, linearization: Quadratic) -> int:
         # Of several on their bounds, one that the gradient would release must be barred last.
-        pressed = self.surface.pressed(self.point.theta, tangent.pull)
-        return int(np.where(pressed & (room == 0), -1.0, room).argmin())
+        active_set = self.objective.active_set(self.point.theta, linearization.minus_gradient)
+        return int(np.where(active_set & (share_to_bound == 0), -1.0, share_to_bound).argmin())
 
 
 class Bmdx85GaussNewton(GaussNewton):
@@ -117,7 +120,7 @@ class Bmdx85GaussNewton(GaussNewton):
         "card."
     )
 
-    def out_of_iterations(self) -> Ending:
+    def out_of_iterations(self) -> StopReason:
         remedy = (
             "Raise the number of iterations (PROBLM card, columns 43-46), or put the last values "
             "on the PARAM card."
@@ -125,7 +128,7 @@ class Bmdx85GaussNewton(GaussNewton):
         return super().out_of_iterations()._replace(remedy=remedy)
 
     def completed(self, run: Run) -> Run:
-        run, problem = super().completed(run), self.surface.problem
+        run, problem = super().completed(run), self.objective.problem
         settings = problem.legacy
         assert isinstance(settings, Bmdx85Settings)
         overridden = settings.difference_step or "derivatives" in problem.method.controls
@@ -137,5 +140,5 @@ class Bmdx85GaussNewton(GaussNewton):
         warnings = differing_partials(problem, settings.coded_partials, points)
         return run._replace(warnings=warnings, remedy=REMEDY) if warnings else run
 
-    def _blocking(self, room: Array, tangent: Quadratic) -> int:
-        return int(room.argmin())
+    def _blocking(self, share_to_bound: Array, linearization: Quadratic) -> int:
+        return int(share_to_bound.argmin())

@@ -16,25 +16,25 @@ from nlsq_cli import findings
 from nlsq_cli.legacy_settings import MurtySettings
 from nlsq_cli.results import Stop
 from nlsq_cli.solution import Run
-from nlsq_cli.solve.methods.loop import EXACT_FIT, Ending, Rule
+from nlsq_cli.solve.methods.loop import EXACT_FIT, StopReason, StepRule
 from nlsq_cli.solve.methods.steps.method_objective import ROUNDING, MethodObjective, Point
 from nlsq_cli.util.arrays import Array
 
 ITERATIONS_PER_PARAMETER = 1000
 EDGE = 0.1  # of a simplex built about a point, as a share of each parameter
-PROBES = EDGE * 0.25 ** np.arange(12)
+POLL_STEPS = EDGE * 0.25 ** np.arange(12)  # down to about the square root of the precision
 COUNTS = ("reflections", "expansions", "contractions", "failed_expansions", "failed_contractions")
 
 
-class NelderMead(Rule):
+class NelderMead(StepRule):
     """The moves. How the simplex is built, when it stops and what it reports are left open."""
 
     vertices: Array
     z: Array
     initial_z: Array
 
-    def __init__(self, surface: MethodObjective, start: Array) -> None:
-        super().__init__(surface, start)
+    def __init__(self, objective: MethodObjective, start: Array) -> None:
+        super().__init__(objective, start)
         if self.controls["iterations"] is None:
             self.limit = ITERATIONS_PER_PARAMETER * len(start)
         self.epsilon: float = self.controls["epsilon"]
@@ -44,7 +44,7 @@ class NelderMead(Rule):
     @abstractmethod
     def reported_vertex(self) -> int: ...
 
-    def advance(self) -> Ending | None:
+    def advance(self) -> StopReason | None:
         before = self.vertices.copy()
         self._replace_worst()
         self.moves = np.abs(self.vertices - before).max(axis=0)
@@ -60,7 +60,7 @@ class NelderMead(Rule):
         return math.hypot(*deviations.tolist()) / math.sqrt(len(self.z) - 1)
 
     def state(self) -> findings.Simplex:
-        vertices = self.surface.with_fixed(self.vertices.copy())
+        vertices = self.objective.with_fixed(self.vertices.copy())
         return findings.Simplex(self.initial_z, self.z.copy(), vertices, **self.counts)
 
     def completed(self, run: Run) -> Run:
@@ -97,12 +97,12 @@ class NelderMead(Rule):
         else:
             self.counts["failed_contractions"] += 1
             self.vertices = (self.vertices + self.vertices[best]) / 2
-            self.z = self.surface.objective.sse(self.vertices)
+            self.z = self.objective.batched.sse(self.vertices)
 
     def _between(self, centroid: Array, vertex: Array, share: float) -> Point:
         wanted = share * vertex + (1 - share) * centroid
-        point = self.surface.at(wanted)
-        if self.surface.is_bounded and (point.theta != wanted).any():
+        point = self.objective.at(wanted)
+        if self.objective.is_bounded and (point.theta != wanted).any():
             # A bound can put it on another vertex; rounding must not decide which is better.
             same = np.isclose(self.vertices, point.theta, rtol=ROUNDING, atol=0).all(axis=1)
             if same.any():
@@ -113,32 +113,32 @@ class NelderMead(Rule):
 class ProportionalSimplex(NelderMead):
     """The method outside Murty's decks: in proportion to the parameters and to the SSE.
 
-    A simplex can go flat, above all against a bound, and then come to rest short of a minimum.
-    So at rest it probes along each axis, and is built afresh about any lower point.
+    A simplex can degenerate, above all against a bound, and then come to rest short of a minimum.
+    So at rest it polls along each axis, and is built afresh about any lower point.
     """
 
-    def __init__(self, surface: MethodObjective, start: Array) -> None:
-        super().__init__(surface, start)
-        self.start_sizes = surface.sizes(self.point)
+    def __init__(self, objective: MethodObjective, start: Array) -> None:
+        super().__init__(objective, start)
+        self.start_sizes = objective.sizes(self.point)
         self._build(self.point)
         self.initial_z = self.z.copy()
 
     def reported_vertex(self) -> int:
         return int(self.z.argmin())
 
-    def reason_to_stop(self) -> Ending | None:
+    def reason_to_stop(self) -> StopReason | None:
         best = self.vertex(self.reported_vertex())
-        if math.sqrt(best.sse) <= self.surface.rounding:
+        if math.sqrt(best.sse) <= self.objective.rounding:
             self.point = best
             return EXACT_FIT
-        slack = max(self.epsilon * best.sse, 2 * self.surface.rounding * math.sqrt(best.sse))
+        slack = max(self.epsilon * best.sse, 2 * self.objective.rounding * math.sqrt(best.sse))
         if self.spread() < slack:
             stop, message = Stop.SPREAD, "The SSE varies over the simplex by less than"
         elif (self.moves <= self.epsilon * np.abs(best.theta)).all():
             stop, message = Stop.STEP, "No coordinate of the simplex moved by as much as"
         else:
             return None
-        lowest = self._probe(best)
+        lowest = self._poll(best)
         if lowest.sse < best.sse - slack:
             self._build(lowest)
             return None
@@ -146,28 +146,32 @@ class ProportionalSimplex(NelderMead):
         index = self.reported_vertex()
         self.vertices[index], self.z[index] = self.point
         remedy = "Lower epsilon= on the METHOD card, or try other starting values or METHOD auto."
-        return Ending(stop, f"{message} {self.epsilon:g} of itself.", remedy)
+        return StopReason(stop, f"{message} {self.epsilon:g} of itself.", remedy)
 
     def _sizes(self, theta: Array) -> Array:
         return np.maximum(np.abs(theta), self.start_sizes)
 
     def _build(self, first: Point) -> None:
-        others, z = self.surface.neighbours(first.theta, EDGE * self._sizes(first.theta))
+        others, z = self.objective.neighbours(first.theta, EDGE * self._sizes(first.theta))
         self.vertices, self.z = np.vstack([first.theta, others]), np.append(first.sse, z)
         self.moves = np.full(len(first.theta), np.inf)
 
-    def _probe(self, point: Point) -> Point:
-        steps = np.concatenate([PROBES, -PROBES])[:, None, None] * np.diag(self._sizes(point.theta))
-        probes = self.surface.clipped(point.theta + steps.reshape(-1, len(point.theta)))
-        sse = self.surface.objective.sse(probes)
-        return Point(probes[sse.argmin()], float(sse.min()))
+    def _poll(self, point: Point) -> Point:
+        steps = np.concatenate([POLL_STEPS, -POLL_STEPS])[:, None, None] * np.diag(
+            self._sizes(point.theta)
+        )
+        polled = self.objective.clipped(point.theta + steps.reshape(-1, len(point.theta)))
+        sse = self.objective.batched.sse(polled)
+        return Point(polled[sse.argmin()], float(sse.min()))
 
     def _onto_near_bounds(self, point: Point, slack: float) -> Point:
         """Contraction nears a bound without reaching it."""
-        reach = np.ptp(self.vertices, axis=0) + PROBES[-1] * self._sizes(point.theta)
-        for bounds in (self.surface.lower, self.surface.upper):
+        reach = np.ptp(self.vertices, axis=0) + POLL_STEPS[-1] * self._sizes(point.theta)
+        for bounds in (self.objective.lower, self.objective.upper):
             for j in np.flatnonzero(np.abs(point.theta - bounds) <= reach):
-                trial = self.surface.at(np.where(np.arange(len(bounds)) == j, bounds, point.theta))
+                trial = self.objective.at(
+                    np.where(np.arange(len(bounds)) == j, bounds, point.theta)
+                )
                 if trial.sse <= point.sse + slack:
                     point = trial
         return point
@@ -176,12 +180,12 @@ class ProportionalSimplex(NelderMead):
 class MurtySimplex(NelderMead):
     """The method in a Murty deck: its own simplex, an absolute epsilon, the first vertex."""
 
-    def __init__(self, surface: MethodObjective, start: Array) -> None:
-        super().__init__(surface, start)
-        assert isinstance(surface.problem.legacy, MurtySettings)
-        self.settings = surface.problem.legacy
-        self.vertices = surface.clipped(self.settings.vertices[:, surface.moving])
-        self.z = surface.objective.sse(self.vertices)
+    def __init__(self, objective: MethodObjective, start: Array) -> None:
+        super().__init__(objective, start)
+        assert isinstance(objective.problem.legacy, MurtySettings)
+        self.settings = objective.problem.legacy
+        self.vertices = objective.clipped(self.settings.vertices[:, objective.moving])
+        self.z = objective.batched.sse(self.vertices)
         self.initial_z = self.z.copy()
         self.point = self.vertex(0)
         self.snapshots: list[tuple[int, findings.Simplex]] = []
@@ -193,10 +197,10 @@ class MurtySimplex(NelderMead):
     def is_poor(self, reflected: float, second_worst: float) -> bool:
         return reflected > second_worst or math.isinf(reflected)
 
-    def reason_to_stop(self) -> Ending | None:
+    def reason_to_stop(self) -> StopReason | None:
         if np.isinf(self.z).all():
             remedy = "Give other vertices (control card 3, columns 1-10)."
-            return Ending(Stop.UNDEFINED, "The model is undefined at every vertex.", remedy)
+            return StopReason(Stop.UNDEFINED, "The model is undefined at every vertex.", remedy)
         if self.spread() < self.epsilon:
             stop, message = Stop.SPREAD, "The standard deviation of Z is under"
         elif self.moves.max() < self.epsilon:
@@ -206,16 +210,16 @@ class MurtySimplex(NelderMead):
         remedy = (
             "Lower epsilon (control card 3, columns 21-34), or start from a better first vertex."
         )
-        return Ending(stop, f"{message} {self.epsilon:g}.", remedy)
+        return StopReason(stop, f"{message} {self.epsilon:g}.", remedy)
 
-    def advance(self) -> Ending | None:
+    def advance(self) -> StopReason | None:
         super().advance()
         if self.counts["reflections"] == self.next_print:
             self.snapshots.append((self.next_print, self.state()))
             self.next_print += self.settings.print_interval
         return None
 
-    def out_of_iterations(self) -> Ending:
+    def out_of_iterations(self) -> StopReason:
         remedy = (
             "Raise the number of iterations (control card 3, columns 11-15), or punch the "
             "vertices (columns 16-20) and run on from them."

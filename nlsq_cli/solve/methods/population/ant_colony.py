@@ -11,7 +11,7 @@ from nlsq_cli.solve.methods.population.population_rule import PopulationRule
 from nlsq_cli.util.arrays import Array
 
 FAVOURED_SHARE = 0.4  # of the archive: the standard deviation of the rank that an ant follows
-WANDERING = 0.85
+EVAPORATION_RATE = 0.85  # Socha and Dorigo's xi: a trial's SD over the spread of the archive
 COMPARED = 5  # points from which the spread of the archive is judged
 
 
@@ -21,7 +21,7 @@ class AntColony(PopulationRule):
         ranks = np.abs(self.draws.normal(self.size)) * FAVOURED_SHARE * self.size
         followed = self.members[ranks.astype(np.intp) % self.size]
         spread = np.abs(self.others(COMPARED) - followed).mean(axis=0)
-        return followed + WANDERING * spread * self.draws.normal(*followed.shape)
+        return followed + EVAPORATION_RATE * spread * self.draws.normal(*followed.shape)
 
     def select(self, trials: Array, sse: Array) -> None:
         points = np.vstack([self.members, trials])

@@ -7,8 +7,8 @@ import numpy as np
 from nlsq_cli.solve.methods.population.population_rule import PopulationRule
 from nlsq_cli.util.arrays import Array
 
-LEAST_WEIGHT, GREATEST_WEIGHT = 0.3, 0.9
-CROSSOVER = 0.9
+LEAST_WEIGHT, GREATEST_WEIGHT = 0.3, 0.9  # the differential weight F, drawn for each trial
+CROSSOVER = 0.9  # CR; high, since the parameters of a curve are correlated
 
 
 class Evolution(PopulationRule):

@@ -1,1 +1,1 @@
-"""What the named methods share: their view of the objective, and ways to solve for a step."""
+"""What the named methods share: their objective, and ways to solve for a step."""

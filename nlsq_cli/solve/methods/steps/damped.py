@@ -15,22 +15,23 @@ from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Quadr
 from nlsq_cli.util.arrays import Array
 
 RANK_MARGIN = 100  # a singular value within this many derivative errors of 0 is 0
-LENGTH_SLACK = 1.001
+LENGTH_SLACK = 1.001  # by which a step may exceed the radius
+MAX_NEWTON_STEPS = 100  # a safeguard: the iteration for the damping needs about five
 SCALE_MEMORY = 1e6  # a column that shrinks further than this takes its scale down with it
 
 
 class DampedSteps:
     def __init__(
-        self, surface: MethodObjective, theta: Array, model: Quadratic, scale: Array | None = None
+        self, objective: MethodObjective, theta: Array, model: Quadratic, scale: Array | None = None
     ) -> None:
         """The scale defaults to the lengths of the Jacobian's columns."""
-        self._surface, self._theta, self._model = surface, theta, model
-        self._scale = model.lengths if scale is None else scale
-        self._free = surface.free(theta, model)
+        self._objective, self._theta, self._model = objective, theta, model
+        self._scale = model.column_norms if scale is None else scale
+        self._free = objective.free(theta, model)
         self._left, self._singular, self._right = self._decomposed(self._free)
         self._reached = model.target @ self._left
 
-    def full_gain(self) -> float:
+    def undamped_reduction(self) -> float:
         """What the undamped step would take off the SSE, if it met no bound."""
         return float(self._reached @ self._reached)
 
@@ -38,7 +39,7 @@ class DampedSteps:
         return math.hypot(*((theta - self._theta) * self._scale))
 
     def cauchy_length(self) -> float:
-        """The length of the best step straight down the scaled gradient."""
+        """The length of the best step along the scaled gradient (the Cauchy point)."""
         gradient = self._singular * self._reached
         size = math.hypot(*gradient)
         return float(size / np.sum((self._singular * gradient / size) ** 2)) if size else 0.0
@@ -46,7 +47,7 @@ class DampedSteps:
     def damping_for(self, radius: float) -> float:
         """The least damping that keeps the step's length within the radius."""
         damping = 0.0
-        for _ in range(100):
+        for _ in range(MAX_NEWTON_STEPS):
             curvatures = self._singular**2 + damping
             step = self._singular * self._reached / curvatures
             length = math.hypot(*step)
@@ -58,7 +59,7 @@ class DampedSteps:
 
     def point(self, damping: float) -> Array:
         """Where the step leads. A parameter that meets a bound stays there, and the rest go on."""
-        surface, model, theta, free = self._surface, self._model, self._theta, self._free.copy()
+        objective, model, theta, free = self._objective, self._model, self._theta, self._free.copy()
         left, singular, right = self._left, self._singular, self._right
         while True:
             moved = theta - self._theta
@@ -66,27 +67,27 @@ class DampedSteps:
             wanted = (singular * reached / (singular**2 + damping)) @ right / self._scale[free]
             step = np.zeros_like(theta)
             step[free] = wanted - moved[free]
-            room = surface.room(theta, step)
-            if not room.min() < 1:
-                return surface.clipped(theta + step)
-            theta = surface.clipped(surface.along(theta, step, room.min()))
-            free[room.argmin()] = False
+            share_to_bound = objective.share_to_bound(theta, step)
+            if not share_to_bound.min() < 1:
+                return objective.clipped(theta + step)
+            theta = objective.clipped(objective.along(theta, step, share_to_bound.min()))
+            free[share_to_bound.argmin()] = False
             left, singular, right = self._decomposed(free)
 
     def _decomposed(self, free: Array) -> tuple[Array, Array, Array]:
-        lengths = self._model.lengths[free]
-        left, singular, right = np.linalg.svd(self._model.root[:, free] / lengths, False)
+        column_norms = self._model.column_norms[free]
+        left, singular, right = np.linalg.svd(self._model.root[:, free] / column_norms, False)
         # The rank is judged on columns of unit length, whatever the scale.
-        kept = singular > RANK_MARGIN * self._surface.objective.model.derivative_error
+        kept = singular > RANK_MARGIN * self._objective.batched.model.derivative_error
         left, singular, right = left[:, kept], singular[kept], right[kept]
-        if self._scale is self._model.lengths:
+        if self._scale is self._model.column_norms:
             return left, singular, right
-        rescaled = np.nan_to_num(singular[:, None] * right * (lengths / self._scale[free]))
-        turn, singular, right = np.linalg.svd(rescaled, False)
+        rescaled = np.nan_to_num(singular[:, None] * right * (column_norms / self._scale[free]))
+        rotation, singular, right = np.linalg.svd(rescaled, False)
         kept = singular**2 > 0
-        return left @ turn[:, kept], singular[kept], right[kept]
+        return left @ rotation[:, kept], singular[kept], right[kept]
 
 
-def remembered_scale(scale: Array, lengths: Array) -> Array:
+def remembered_scale(scale: Array, column_norms: Array) -> Array:
     """Moré's scale: the greatest length that each column has had."""
-    return np.clip(scale, lengths, SCALE_MEMORY * lengths)
+    return np.clip(scale, column_norms, SCALE_MEMORY * column_norms)

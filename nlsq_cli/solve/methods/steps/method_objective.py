@@ -1,4 +1,8 @@
-"""The sum of squares as a named method sees it: over the parameters that are not fixed."""
+"""The objective of a named method: one problem, over the parameters that are not fixed.
+
+Bounds are kept by an active set. Unlike the default solver's, the linearization is in the
+parameters' own units, in which the published methods state their steps and tests.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,7 @@ from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import EPSILON, Array, euclidean_norms
 
 ROUNDING = 4 * EPSILON  # of a fitted value, relative to the terms that make it up
+_NEIGHBOUR_FACTORS = [sign * 0.1**power for power in range(6) for sign in (1, -1)]
 
 
 class Point(NamedTuple):
@@ -25,34 +30,34 @@ class Quadratic(NamedTuple):
 
     root: Array  # R
     target: Array  # z
-    lengths: Array  # of the columns of the Jacobian
+    column_norms: Array  # of the columns of the Jacobian
     rounding: float  # the length of the rounding error in the residuals
 
     @property
-    def pull(self) -> Array:
+    def minus_gradient(self) -> Array:
         """J'r, which is minus half the gradient of the SSE."""
         return self.target @ self.root
 
-    def gain(self, step: Array) -> float:
+    def predicted_reduction(self, step: Array) -> float:
         change = self.root @ step
         return float(change @ (2 * self.target - change))
 
     def with_hessian(self, half_hessian: Array, free: Array) -> Quadratic | None:
-        """The same slope, for the free parameters, with another curvature in place of J'J.
+        """The same gradient, for the free parameters, with another curvature in place of J'J.
 
         None unless that is positive definite.
         """
-        block, lengths = np.ix_(free, free), self.lengths[free]
+        block, column_norms = np.ix_(free, free), self.column_norms[free]
         try:
-            lower = np.linalg.cholesky(half_hessian[block] / lengths / lengths[:, None])
-            reached = np.linalg.solve(lower, self.pull[free] / lengths)
+            lower = np.linalg.cholesky(half_hessian[block] / column_norms / column_norms[:, None])
+            reached = np.linalg.solve(lower, self.minus_gradient[free] / column_norms)
         except np.linalg.LinAlgError:
             return None
         if not (np.isfinite(lower).all() and np.isfinite(reached).all()):
             return None
         root, target = np.zeros_like(self.root), np.zeros_like(self.target)
-        root[block], target[free] = lower.T * lengths, reached
-        return self._replace(root=root, target=target, lengths=self.lengths * free)
+        root[block], target[free] = lower.T * column_norms, reached
+        return self._replace(root=root, target=target, column_norms=self.column_norms * free)
 
     def noise(self, sse: float) -> float:
         """A change in the SSE that rounding alone could make."""
@@ -66,12 +71,12 @@ class MethodObjective:
     def __init__(self, problem: Problem, model: Model) -> None:
         """`model` has the parameters that are not fixed, and the derivatives to be used."""
         self.problem = problem
-        self.objective = Objective.of(problem, model)
+        self.batched = Objective.of(problem, model)
         self._template, upper = problem.lower, problem.upper
         self.moving = self._template < upper
         self.lower, self.upper = self._template[self.moving], upper[self.moving]
         self.is_bounded = not np.isinf([self.lower, self.upper]).all()
-        self.rounding = ROUNDING * float(self.objective.observed_norms[0])
+        self.rounding = ROUNDING * float(self.batched.observed_norms[0])
 
     def with_fixed(self, theta: Array) -> Array:
         """Points in all the problem's parameters, (..., p)."""
@@ -92,45 +97,47 @@ class MethodObjective:
         theta = self.clipped(theta)
         if not np.isfinite(theta).all():
             return Point(theta, math.inf)
-        return Point(theta, float(self.objective.sse(theta[None])[0]))
+        return Point(theta, float(self.batched.sse(theta[None])[0]))
 
-    def tangent(self, theta: Array) -> Quadratic | None:
+    def linearize(self, theta: Array) -> Quadratic | None:
         """The Gauss-Newton model; None where the derivatives are not finite."""
-        return self.tangent_of(self.objective.factor(theta[None])[0], theta)
+        return self.linearization_of(self.batched.factor(theta[None])[0], theta)
 
-    def tangent_of(self, factor: Array, theta: Array) -> Quadratic | None:
+    def linearization_of(self, factor: Array, theta: Array) -> Quadratic | None:
         """The model given by the triangular factor of [J r]."""
         root = factor[:-1, :-1]
-        lengths = euclidean_norms(root, axis=0)
-        rounding = self.rounding + ROUNDING * float(np.abs(theta) @ lengths)
+        column_norms = euclidean_norms(root, axis=0)
+        rounding = self.rounding + ROUNDING * float(np.abs(theta) @ column_norms)
         if not math.isfinite(rounding + factor[-1, -1]):
             return None
-        return Quadratic(root, factor[:-1, -1], lengths, rounding)
+        return Quadratic(root, factor[:-1, -1], column_norms, rounding)
 
-    def pressed(self, theta: Array, pull: Array) -> Array:
+    def active_set(self, theta: Array, minus_gradient: Array) -> Array:
         """Which parameters are on a bound, with the gradient against it."""
-        return np.where(pull > 0, theta >= self.upper, (theta <= self.lower) & (pull < 0))
+        return np.where(
+            minus_gradient > 0, theta >= self.upper, (theta <= self.lower) & (minus_gradient < 0)
+        )
 
     def free(self, theta: Array, model: Quadratic) -> Array:
-        """Which parameters have an effect, and are not pressed against a bound."""
-        return (model.lengths > 0) & ~self.pressed(theta, model.pull)
+        """Which parameters have an effect, and are not in the active set."""
+        return (model.column_norms > 0) & ~self.active_set(theta, model.minus_gradient)
 
-    def room(self, theta: Array, step: Array) -> Array:
+    def share_to_bound(self, theta: Array, step: Array) -> Array:
         """For each parameter, the multiple of the step that takes it to a bound."""
-        return np.where(step == 0, np.inf, (self._ahead(step) - theta) / step)
+        return np.where(step == 0, np.inf, (self._bounds_ahead(step) - theta) / step)
 
     def along(self, theta: Array, step: Array, share: float) -> Array:
         """theta + share * step, exactly on any bound that this reaches."""
         if not self.is_bounded:
             return theta + share * step
-        reached = self.room(theta, step) <= share * (1 + ROUNDING)
-        return np.where(reached, self._ahead(step), theta + share * step)
+        reached = self.share_to_bound(theta, step) <= share * (1 + ROUNDING)
+        return np.where(reached, self._bounds_ahead(step), theta + share * step)
 
     def sizes(self, point: Point) -> Array:
         """A size for each parameter: its own or, if that is 0, the change that moves the fit."""
         sizes = np.abs(point.theta)
-        if not sizes.all() and (tangent := self.tangent(point.theta)):
-            sizes = np.where(sizes > 0, sizes, math.sqrt(point.sse) / tangent.lengths)
+        if not sizes.all() and (linearization := self.linearize(point.theta)):
+            sizes = np.where(sizes > 0, sizes, math.sqrt(point.sse) / linearization.column_norms)
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
 
     def neighbours(self, theta: Array, steps: Array) -> tuple[Array, Array]:
@@ -138,12 +145,12 @@ class MethodObjective:
         turns back or shortens until the model is defined."""
         steps = np.where(self.upper - theta < np.minimum(steps, theta - self.lower), -steps, steps)
         points, sse = np.tile(theta, (len(theta), 1)), np.full(len(theta), np.inf)
-        for factor in (sign * 0.1**power for power in range(6) for sign in (1, -1)):
+        for factor in _NEIGHBOUR_FACTORS:
             trials = self.clipped(theta + np.diag(factor * steps))
             wanted = np.isinf(sse) & (trials.diagonal() != theta)
             if wanted.any():
-                points[wanted], sse[wanted] = trials[wanted], self.objective.sse(trials[wanted])
+                points[wanted], sse[wanted] = trials[wanted], self.batched.sse(trials[wanted])
         return points, sse
 
-    def _ahead(self, step: Array) -> Array:
+    def _bounds_ahead(self, step: Array) -> Array:
         return np.where(step > 0, self.upper, self.lower)

@@ -16,17 +16,19 @@ from nlsq_cli.util.arrays import Array
 
 
 class Stepwise:
-    def __init__(self, tangent: Quadratic, sse: float, tolerance: float, tie: float) -> None:
+    def __init__(self, linearization: Quadratic, sse: float, tolerance: float, tie: float) -> None:
         """Correlations with the residuals that differ by less than `tie` count as equal."""
-        self._lengths = np.where(tangent.lengths > 0, tangent.lengths, 1.0)
+        self._column_norms = np.where(
+            linearization.column_norms > 0, linearization.column_norms, 1.0
+        )
         self._residual_length = math.sqrt(sse) or 1.0
         self._tolerance, self._tie = tolerance, tie
-        columns = np.empty((len(self._lengths), len(self._lengths) + 1))
-        columns[:, :-1] = tangent.root / self._lengths
-        columns[:, -1] = tangent.target / self._residual_length
+        columns = np.empty((len(self._column_norms), len(self._column_norms) + 1))
+        columns[:, :-1] = linearization.root / self._column_norms
+        columns[:, -1] = linearization.target / self._residual_length
         self._table = columns.T @ columns
-        self.entered = np.zeros(len(self._lengths), dtype=bool)
-        self._waiting = list(range(len(self._lengths)))
+        self.entered = np.zeros(len(self._column_norms), dtype=bool)
+        self._waiting = list(range(len(self._column_norms)))
 
     def enter_all(self) -> None:
         """Sweep in the most useful parameter again and again, while any passes the tolerance."""
@@ -49,13 +51,13 @@ class Stepwise:
         self._sweep(parameter)
 
     def step(self) -> Array:
-        coefficients = self._table[-1, :-1] * self._residual_length / self._lengths
+        coefficients = self._table[-1, :-1] * self._residual_length / self._column_norms
         return np.where(self.entered, coefficients, 0.0)
 
     def inverse(self) -> Array:
         """(J'WJ)^-1 of the entered parameters; NaN for the others."""
-        lengths = np.where(self.entered, self._lengths, np.nan)
-        return -self._table[:-1, :-1] / lengths / lengths[:, None]
+        column_norms = np.where(self.entered, self._column_norms, np.nan)
+        return -self._table[:-1, :-1] / column_norms / column_norms[:, None]
 
     def _sweep(self, j: int) -> None:
         table = self._table
