@@ -16,6 +16,7 @@ from nlsq_cli.problem import Problem, Search
 from nlsq_cli.solution import GROUP_VARIABLE, Solution
 from nlsq_cli.solve.core.local_fit import fit_by_qr
 from nlsq_cli.solve.driver import bounded_objective_of, solve
+from nlsq_cli.solve.tolerances import SAME_SSE
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
 
@@ -85,7 +86,7 @@ def _best_start(joint: Problem, starts: Array) -> Array:
     bounded = bounded_objective_of(joint)
     with np.errstate(all="ignore"):
         points = fit_by_qr(bounded, starts, None, _TRIALS).points
-        best = points.theta[np.argmax(points.sse <= points.sse.min() * (1 + 1e-7))]
+        best = points.theta[np.argmax(points.sse <= points.sse.min() * (1 + SAME_SSE))]
         return rounded(bounded.objective, best, joint.lower, joint.upper)
 
 

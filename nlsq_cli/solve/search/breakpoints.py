@@ -11,12 +11,12 @@ import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.search.sampler import Sampler
+from nlsq_cli.solve.tolerances import SSE_RESOLUTION
 from nlsq_cli.util.arrays import Array
 
 _STEP_FRACTIONS = (0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4)  # of the way to a random draw
 _MIN_CASES_SPANNED = 0.1  # a scan narrower than this cannot move a breakpoint past a case
 _MAX_PARAMETERS = 8  # that are scanned, which bounds the work
-_PROGRESS = 1 - 1e-9
 
 
 def refine_breakpoints(
@@ -35,6 +35,6 @@ def refine_breakpoints(
             theta[:, j] += fraction * shares * (fresh[:, j] - theta[:, j])
             theta = bounded.projected(theta, repeated_members)[0]
             sse = bounded.objective.sse(theta, repeated_members).reshape(-1, count)
-            rows = np.flatnonzero(sse.min(axis=1) < _PROGRESS * sse[:, 0])
+            rows = np.flatnonzero(sse.min(axis=1) < (1 - SSE_RESOLUTION) * sse[:, 0])
             best[rows] = theta[rows * count + sse[rows].argmin(axis=1)]
     return best

@@ -1,4 +1,4 @@
-"""The multistart for one problem: in full, or as a short check on a fit from a given start."""
+"""The search as one problem uses it: in full, or for a short look round a good fit."""
 
 from __future__ import annotations
 

@@ -25,11 +25,21 @@ from nlsq_cli.solve.search.frequencies import Frequencies
 from nlsq_cli.solve.search.misfit import has_cancelling_terms, shows_pattern
 from nlsq_cli.solve.search.repeated_terms import repeated_terms, spread_terms
 from nlsq_cli.solve.search.sampler import Sampler
+from nlsq_cli.solve.tolerances import (
+    COSTLY_SAMPLE_CASES,
+    COSTLY_SCREENING_CASES,
+    SAME_ROUGH_SSE,
+    SAME_SSE,
+    SAMPLE_CASES,
+    SCREENING_CASES,
+)
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
-_CASES, _SLOW_CASES = (400, 4_000), (40, 200)  # on which candidates are screened, and finished
-_BREAKPOINT_CASES = 50_000
+# The cases on which candidates are screened, and finished.
+_CASES = SCREENING_CASES, SAMPLE_CASES
+_SLOW_CASES = COSTLY_SCREENING_CASES, COSTLY_SAMPLE_CASES
+_BREAKPOINT_CASES = 50_000  # no sample will do: a jump is placed only as finely as its cases lie
 _MAX_WORK = 4e7  # candidates times cases times parameters, in one round
 _MIN_CANDIDATES, _MIN_TERM_CANDIDATES = 20, 4  # however dear the model, or many its terms
 _MAX_COUNTED = 8  # nonlinear parameters beyond this bring no more candidates
@@ -37,8 +47,8 @@ _CASES_PER_FREQUENCY_QUOTA = 200  # local minima in frequency grow with the case
 _SOLVE_DOMINATES = 20  # parameters, beyond which a step costs as their square
 _FINALISTS = 2  # the fewest that a stage keeps
 _SETTLING_STEPS = 10  # from the minimum of all the cases to that of a sample
-_TOLERANCE = 1e-7  # on the relative reduction left; enough to rank minima
-_PROGRESS = 1 - 1e-5
+_TOLERANCE = SAME_SSE  # on the relative reduction left; enough to rank minima
+_PROGRESS = 1 - SAME_ROUGH_SSE
 _MAX_ROUNDS, _FEWEST_ROUNDS = 14, 3
 _ROUNDS_TIMES_SIZE = 500  # many parameters make each round dear
 _MANY = 12  # nonlinear parameters, beyond which zero is tried for them all

@@ -25,7 +25,7 @@ def repeated_terms(terms: list[list[int]], locations: list[int]) -> Array | None
 
 
 def spread_terms(candidates: Array, terms: Array, draws: Draws) -> Array:
-    """Candidates, (problems, candidates, p), with one shape and stratified locations for `terms`."""
+    """Candidates, (problems, candidates, p), whose `terms` share a shape and are stratified."""
     problems, count, _ = candidates.shape
     spread = candidates.copy()
     spread[:, :, terms[:, 1:]] = candidates[:, :, None, terms[0, 1:]]

@@ -14,6 +14,7 @@ from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.search.frequencies import Frequencies
 from nlsq_cli.solve.search.scale_draws import ScaleSampler
 from nlsq_cli.solve.search.scale_rules import RuleFinder, RuleKind, ScaleRule
+from nlsq_cli.solve.tolerances import PROBE_CASES
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
@@ -26,14 +27,13 @@ _DATA_VALUE_SHARE = 0.25  # of those: a value of a column as it is, as for a loc
 _NEAR_ONE_SHARE, _NEAR_ONE, _ANY_SIZE = 0.7, (0.1, 10), (1e-8, 1e8)  # the other draws
 _NEGATIVE_SHARE = 0.3  # formulas are mostly written so that parameters are positive
 _MAX_GUIDED = 60  # parameters; planning takes time as their square
-_MAX_CASES = 2_000
 
 
 def draw_starts(
     objective: Objective, lower: Array, upper: Array, draws: Draws, count: int
 ) -> Array:
     """Plausible points for one problem, (count, p), with the linear parameters solved for."""
-    bounded = BoundedObjective(objective.sample(_MAX_CASES), lower, upper, project=True)
+    bounded = BoundedObjective(objective.sample(PROBE_CASES), lower, upper, project=True)
     members = np.zeros(count, dtype=np.intp)
     with np.errstate(all="ignore"):
         theta = Sampler(bounded, Frequencies(objective), draws).fill(

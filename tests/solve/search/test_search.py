@@ -24,7 +24,7 @@ def test_without_starts_the_fit_is_as_good_as_scipys_from_the_truth(family):
     assert result.sse <= np.sum((model(None, *theta) - columns["y"]) ** 2) * (1 + 1e-6)
 
 
-def test_a_good_fit_in_the_wrong_valley_stands_with_a_way_to_the_right_one():
+def test_a_good_fit_in_the_wrong_basin_stands_with_a_way_to_the_right_one():
     result = fit(PEAK, TWO_PEAKS, param="a=0.3 m=5 s=1")
     assert result.parameters["m"].estimate == pytest.approx(5, abs=0.1)
     card = warning(result, "better_minimum").split("PARAM ")[1]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.results import Iteration, Stop
-from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, StopReason, StepRule
+from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, StepRule, StopReason
 from nlsq_cli.solve.methods.steps.damped import DampedSteps
 from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Point, Quadratic
 from nlsq_cli.util.arrays import Array

@@ -13,14 +13,16 @@ import numpy as np
 from nlsq_cli.legacy_settings import Bmdx85Settings
 from nlsq_cli.results import Iteration, Stop
 from nlsq_cli.solution import Run
-from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, StopReason, StepRule
+from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, StepRule, StopReason
 from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Quadratic
 from nlsq_cli.solve.methods.steps.stepwise import Stepwise
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import counted
 
 QUIET_ITERATIONS = 5  # in a row that hardly change the SSE: the stopping test of BMDX85
-SMALLEST_RISE = 1e-12  # relative; anything less is rounding
+# BMDX85 halves at any rise in the SSE. So only rounding is excused here, far less than the default
+# solver's SSE_RESOLUTION: a wider margin would change the halvings in its listings.
+SMALLEST_RISE = 1e-12
 SMALLEST_TIE = 1e-10  # correlations this close are equal, so that rounding does not choose
 TIE_MARGIN = 100  # or this many derivative errors, where those are differences
 

@@ -18,19 +18,18 @@ from nlsq_cli.solution import Run
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.local_fit import refine
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.solve.methods.loop import StopReason, StepRule
+from nlsq_cli.solve.methods.loop import StepRule, StopReason
 from nlsq_cli.solve.methods.steps.method_objective import MethodObjective
 from nlsq_cli.solve.search.sampler import draw_starts
+from nlsq_cli.solve.tolerances import PROBE_CASES, SSE_RESOLUTION
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 from nlsq_cli.util.wording import counted
 
 MEMBERS_PER_PARAMETER, FEWEST_MEMBERS, MOST_MEMBERS = 20, 60, 300
 DRAWS_PER_MEMBER = 10  # the first generation is the best of these
-MOST_CASES = 1000  # longer data are sampled until the last fit
 ARCHIVED_GENERATIONS = (0, 4, 16, 64)  # spaced as the population loses its diversity
 ARCHIVED_MEMBERS = 10  # members kept from each of those generations, and from the last
-EQUALLY_GOOD = 1e-9
 
 _WIDEN = "Give bounds close about the likely values, or raise population= on the METHOD card."
 
@@ -42,7 +41,7 @@ class PopulationRule(StepRule):
         self.size: int = self.controls["population"] or min(
             max(MEMBERS_PER_PARAMETER * len(start), FEWEST_MEMBERS), MOST_MEMBERS
         )
-        self.sample = objective.batched.sample(MOST_CASES)
+        self.sample = objective.batched.sample(PROBE_CASES)
         self._bounded = BoundedObjective(
             self.sample, objective.lower, objective.upper, project=True
         )
@@ -121,7 +120,9 @@ class PopulationRule(StepRule):
         points = np.vstack([points, self.point.theta])
         sse = self.objective.batched.sse(points)
         sse[~np.isfinite(points).all(axis=1)] = np.inf
-        return points[(sse <= sse.min() * (1 + EQUALLY_GOOD) + self.objective.rounding**2).argmax()]
+        return points[
+            (sse <= sse.min() * (1 + SSE_RESOLUTION) + self.objective.rounding**2).argmax()
+        ]
 
     def _keep_if_lower(self, theta: Array) -> None:
         point = self.objective.at(theta)

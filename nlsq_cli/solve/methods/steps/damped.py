@@ -12,12 +12,11 @@ import math
 import numpy as np
 
 from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Quadratic
+from nlsq_cli.solve.tolerances import RANK_MARGIN, SCALE_MEMORY
 from nlsq_cli.util.arrays import Array
 
-RANK_MARGIN = 100  # a singular value within this many derivative errors of 0 is 0
 LENGTH_SLACK = 1.001  # by which a step may exceed the radius
 MAX_NEWTON_STEPS = 100  # a safeguard: the iteration for the damping needs about five
-SCALE_MEMORY = 1e6  # a column that shrinks further than this takes its scale down with it
 
 
 class DampedSteps:

@@ -73,7 +73,7 @@ def test_the_whole_step_is_cut_at_a_bound_and_that_parameter_is_then_barred():
     assert run.entered_covariance[0, 0] == pytest.approx(1 / (column @ column))
 
 
-def test_of_two_parameters_on_bounds_the_one_pulled_inward_is_released():
+def test_of_two_parameters_on_bounds_the_one_whose_gradient_leads_inward_is_released():
     case = Case(lambda a, b, x: a + b * x, [0, 0], 3 - X, lower=[-np.inf, 0], upper=[0, 9], x=X)
     assert case.run("gauss-newton").theta == pytest.approx([np.mean(3 - X), 0])
 

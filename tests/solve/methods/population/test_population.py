@@ -11,7 +11,7 @@ X = 20 * (np.arange(1, 61) * 0.618034 % 1)
 NO_START = [np.nan] * 6
 
 
-def wave(a, w, phase, x):
+def sinusoid(a, w, phase, x):
     return a * sin(w * x + phase)
 
 
@@ -25,18 +25,18 @@ def noisy(curve, truth, x=X, **bounds):
     return case, case.sse(case.scipy_minimum(truth))
 
 
-WAVE, LOWEST = noisy(wave, [2, 7.3, 1], lower=[0, 0, -4], upper=[10, 15, 4])
+SINUSOID, LOWEST = noisy(sinusoid, [2, 7.3, 1], lower=[0, 0, -4], upper=[10, 15, 4])
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-def test_it_leaves_the_wrong_valley_of_its_start(method, seed):
-    case = WAVE.changed(start=[1, 2, 0])
+def test_it_leaves_the_wrong_basin_of_its_start(method, seed):
+    case = SINUSOID.changed(start=[1, 2, 0])
     assert case.sse(case.scipy_minimum()) > 100 * LOWEST
     assert case.sse(case.run(method, seed=seed).theta) == pytest.approx(LOWEST)
 
 
 def test_the_generations_themselves_make_progress(method):
-    *generations, _ = WAVE.run(f"{method} population=40").iterations
+    *generations, _ = SINUSOID.run(f"{method} population=40").iterations
     assert generations[-1].sse < 1.01 * LOWEST < generations[0].sse
 
 
@@ -47,7 +47,7 @@ def test_it_needs_neither_start_nor_bounds(method):
 
 def test_the_seed_decides_the_path(method):
     def path(seed):
-        run = WAVE.run(f"{method} iterations=5", seed=seed)
+        run = SINUSOID.run(f"{method} iterations=5", seed=seed)
         return [entry.parameters for entry in run.iterations]
 
     assert path(1) == path(1) != path(2)
