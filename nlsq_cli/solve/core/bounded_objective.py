@@ -9,9 +9,9 @@ import numpy as np
 from nlsq_cli.solve.core.linear_algebra import dot
 from nlsq_cli.solve.core.linearization import GramLinearization, Linearization
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.util.arrays import EPSILON, Array
+from nlsq_cli.solve.core.primitives import ROUNDING, outside_active_set
+from nlsq_cli.util.arrays import Array
 
-_ROUNDINGS = 4  # allowed for in each value of the model
 _BOUND_PASSES = 3
 
 
@@ -107,8 +107,7 @@ class BoundedObjective:
         if not self.has_bounds:
             return np.ones(points.theta.shape, dtype=bool)
         lower, upper = self.bounds(points.members)
-        slope = points.linearization.slope()
-        return ((points.theta > lower) | (slope > 0)) & ((points.theta < upper) | (slope < 0))
+        return outside_active_set(points.theta, points.linearization.slope(), lower, upper)
 
     def advance(self, points: Iterates, damping: Array | float = 0.0) -> tuple[Array, Array]:
         """Where a damped Gauss-Newton step leads within the bounds, and that step, scaled."""
@@ -120,7 +119,7 @@ class BoundedObjective:
     def noise(self, points: Iterates) -> Array:
         """The length of the rounding errors in the residuals."""
         terms = dot(np.abs(points.theta), points.linearization.norms[:, :-1])
-        plain = _ROUNDINGS * EPSILON * (self.observed_norms(points.members) + terms)
+        plain = ROUNDING * (self.observed_norms(points.members) + terms)
         return np.maximum(plain, points.cancellation)
 
     def observed_norms(self, members: Array) -> Array:

@@ -14,13 +14,13 @@ import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.linear_algebra import dot
+from nlsq_cli.solve.core.primitives import remembered_scale
 from nlsq_cli.util.arrays import Array
 
 NEAR_ENOUGH = 1e-9  # the gain left to a Gauss-Newton step
 _FIRST_DAMPING = 1e-4
 _POOR, _GOOD = 0.25, 0.6  # actual over predicted gain
 _MOST_REJECTIONS = 24  # in a row, each of which shortens the step twice as much as the last
-_MEMORY_OF_SCALE = 1e8  # a column that shrinks further than this takes D down with it
 
 
 class Termination(IntEnum):
@@ -65,7 +65,7 @@ class LevenbergMarquardt:
     def _try_step(self) -> Array:
         here, bounded = self._here, self.bounded
         norms = here.linearization.norms[:, :-1]
-        self._scale = np.minimum(np.maximum(self._scale, norms), _MEMORY_OF_SCALE * norms)
+        self._scale = remembered_scale(self._scale, norms)
         metric = np.fmax(self._scale / norms, 1.0) ** 2 * bounded.damped
         theta, step = bounded.advance(here, self._damping[:, None] * metric)
         predicted = here.linearization.predicted_reduction(step)

@@ -16,8 +16,9 @@ from nlsq_cli import findings
 from nlsq_cli.legacy_settings import MurtySettings
 from nlsq_cli.results import Stop
 from nlsq_cli.solution import Run
+from nlsq_cli.solve.core.primitives import ROUNDING
 from nlsq_cli.solve.methods.loop import EXACT_FIT, StepRule, StopReason
-from nlsq_cli.solve.methods.steps.method_objective import ROUNDING, MethodObjective, Point
+from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Point
 from nlsq_cli.util.arrays import Array
 
 ITERATIONS_PER_PARAMETER = 1000

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Quadratic
-from nlsq_cli.solve.tolerances import RANK_MARGIN, SCALE_MEMORY
+from nlsq_cli.solve.tolerances import RANK_MARGIN
 from nlsq_cli.util.arrays import Array
 
 LENGTH_SLACK = 1.001  # by which a step may exceed the radius
@@ -85,8 +85,3 @@ class DampedSteps:
         rotation, singular, right = np.linalg.svd(rescaled, False)
         kept = singular**2 > 0
         return left @ rotation[:, kept], singular[kept], right[kept]
-
-
-def remembered_scale(scale: Array, column_norms: Array) -> Array:
-    """Moré's scale: the greatest length that each column has had."""
-    return np.clip(scale, column_norms, SCALE_MEMORY * column_norms)

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from nlsq_cli.results import Stop
+from nlsq_cli.solve.core.primitives import remembered_scale
 from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, StepRule, StopReason
-from nlsq_cli.solve.methods.steps.damped import DampedSteps, remembered_scale
+from nlsq_cli.solve.methods.steps.damped import DampedSteps
 from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Point, Quadratic
 from nlsq_cli.util.arrays import Array
 

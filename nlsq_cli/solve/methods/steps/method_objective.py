@@ -14,9 +14,9 @@ import numpy as np
 from nlsq_cli.model.base import Model
 from nlsq_cli.problem import Problem
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.util.arrays import EPSILON, Array, euclidean_norms
+from nlsq_cli.solve.core.primitives import ROUNDING, outside_active_set
+from nlsq_cli.util.arrays import Array, euclidean_norms
 
-ROUNDING = 4 * EPSILON  # of a fitted value, relative to the terms that make it up
 _NEIGHBOUR_FACTORS = [sign * 0.1**power for power in range(6) for sign in (1, -1)]
 
 
@@ -114,9 +114,8 @@ class MethodObjective:
 
     def active_set(self, theta: Array, minus_gradient: Array) -> Array:
         """Which parameters are on a bound, with the gradient against it."""
-        return np.where(
-            minus_gradient > 0, theta >= self.upper, (theta <= self.lower) & (minus_gradient < 0)
-        )
+        free = outside_active_set(theta, minus_gradient, self.lower, self.upper)
+        return ~free & (minus_gradient != 0)
 
     def free(self, theta: Array, model: Quadratic) -> Array:
         """Which parameters have an effect, and are not in the active set."""
