@@ -49,7 +49,7 @@ def test_running_out_of_memory_is_a_plain_error(nlsq, monkeypatch):
     def exhaust(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr(reading, "TextTable", exhaust)
+    monkeypatch.setattr(reading, "DelimitedTable", exhaust)
     done = nlsq("fit", "-", "y ~ a*x", stdin="x,y\n1,2\n2,4\n")
     assert done.code == 2
     assert done.stderr.startswith("<stdin>: error: there is not enough memory")

@@ -19,7 +19,7 @@ from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.util.source import Line
 
 if TYPE_CHECKING:
-    from nlsq_cli.deck.legacy.deck_sections import Layout
+    from nlsq_cli.deck.legacy.deck_sections import DeckSections
     from nlsq_cli.deck.tables.table import Table
     from nlsq_cli.problem import Problem
 
@@ -37,13 +37,13 @@ class Deck(NamedTuple):
 
 
 def read_deck(path: str, options: DeckOptions) -> Deck:
-    layout, _, stages = _parts_of(path, options)
-    if layout is None:
+    sections, _, stages = _parts_of(path, options)
+    if sections is None:
         deck = _keyword_deck(file_name(path), stages)
     else:
         from nlsq_cli.deck.legacy.problems import legacy_problems
 
-        deck = Deck(*legacy_problems(file_name(path), layout, stages, _supplied(path, options)))
+        deck = Deck(*legacy_problems(file_name(path), sections, stages, _supplied(path, options)))
     return deck._replace(inputs=_files(path, options.fortran, *deck.inputs))
 
 
@@ -62,15 +62,15 @@ def equivalent_deck(data: str, models: Sequence[str], options: DeckOptions) -> s
 
 
 def explain_deck(path: str, options: DeckOptions) -> list[str]:
-    layout, cards, stages = _parts_of(path, options)
-    if layout is None:
+    sections, cards, stages = _parts_of(path, options)
+    if sections is None:
         from nlsq_cli.deck.explanation import explanation
 
         problems = _keyword_deck(file_name(path), stages).problems
         return explanation(file_name(path), cards, option_cards(options.cards), problems)
     from nlsq_cli.deck.legacy.problems import legacy_explanation
 
-    return legacy_explanation(file_name(path), layout, stages, _supplied(path, options))
+    return legacy_explanation(file_name(path), sections, stages, _supplied(path, options))
 
 
 def is_deck(path: str, options: DeckOptions) -> bool:
@@ -106,16 +106,18 @@ def _supplies_model(options: DeckOptions) -> bool:
     return bool(options.fortran or any(options.cards.get("MODEL", ())))
 
 
-def _parts_of(path: str, options: DeckOptions) -> tuple[Layout | None, list[Card], list[Stage]]:
-    """The layout, if this is a legacy deck; the keyword cards; and what stands at each RUN."""
-    lines, layout = _lines(path, options), None
+def _parts_of(
+    path: str, options: DeckOptions
+) -> tuple[DeckSections | None, list[Card], list[Stage]]:
+    """The sections, if this is a legacy deck; the keyword cards; and what stands at each RUN."""
+    lines, sections = _lines(path, options), None
     if options.dialect or not _is_plainly_keyword(lines):
         from nlsq_cli.deck.legacy.deck_sections import Dialect, dialect_of, split_deck
 
         dialect = Dialect(options.dialect) if options.dialect else dialect_of(lines)
-        layout = None if dialect is Dialect.KEYWORD else split_deck(lines, dialect)
-    cards = read_cards(lines if layout is None else layout.keyword_cards, os.path.dirname(path))
-    return layout, cards, stages_of(cards, option_cards(options.cards))
+        sections = None if dialect is Dialect.KEYWORD else split_deck(lines, dialect)
+    cards = read_cards(lines if sections is None else sections.keyword_cards, os.path.dirname(path))
+    return sections, cards, stages_of(cards, option_cards(options.cards))
 
 
 def _is_plainly_keyword(lines: Sequence[Line]) -> bool:

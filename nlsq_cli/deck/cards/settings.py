@@ -41,7 +41,7 @@ def blanks_rule(stage: Stage) -> str:
 
 def _method(card: Card, standing: Method) -> Method:
     """Controls given for a legacy deck's own method amend those of its control cards."""
-    from nlsq_cli.method_controls import parse_method
+    from nlsq_cli.deck.cards.method_card import parse_method
 
     method = parse_method(card.plain)
     if method.name != standing.name:

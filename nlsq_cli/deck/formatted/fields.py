@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from nlsq_cli.deck.formatted.specification import Field, Format, Plan
+from nlsq_cli.deck.formatted.specification import Field, FormatSpec, ReadPlan
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.limits import MAX_COLUMNS
 from nlsq_cli.util.arrays import Array
@@ -27,7 +27,7 @@ _TAB_HINT = f"tabs stop every {TAB_STOP} columns; use blanks, or for data the fo
 Describe: TypeAlias = Callable[[int, int], str]  # names a value by its row and position, from 0
 
 
-class Rows(NamedTuple):
+class CardValues(NamedTuple):
     values: Array  # (numbers in a row, rows)
     first_cards: Sequence[Line]  # of each row
     cards_used: int
@@ -59,12 +59,12 @@ class FormattedReader:
 
     def rows(
         self,
-        form: Format,
+        form: FormatSpec,
         cards: Sequence[Line],
         size: int,
         limit: int | None = None,
         describe: Describe = variable_of_case,
-    ) -> Rows:
+    ) -> CardValues:
         """As many whole rows of `size` numbers as the cards hold, up to `limit`.
 
         Each row is one READ. Cards beyond `cards_used` are left over.
@@ -76,9 +76,9 @@ class FormattedReader:
         cards = cards[: plan.cards * (count if limit is None else min(count, limit))]
         values = self._fixed_rows(plan, cards, describe)
         self._warn_of_shifted_card(plan, cards)
-        return Rows(values, cards[:: plan.cards], len(cards))
+        return CardValues(values, cards[:: plan.cards], len(cards))
 
-    def _fixed_rows(self, plan: Plan, cards: Sequence[Line], describe: Describe) -> Array:
+    def _fixed_rows(self, plan: ReadPlan, cards: Sequence[Line], describe: Describe) -> Array:
         texts = [card.text.expandtabs(TAB_STOP) for card in cards]
         values = np.empty((len(plan.fields), len(cards) // plan.cards))
         unusual = []
@@ -134,7 +134,7 @@ class FormattedReader:
             "Settle it with --blanks ignore or --blanks zero.",
         )
 
-    def _warn_of_shifted_card(self, plan: Plan, cards: Sequence[Line]) -> None:
+    def _warn_of_shifted_card(self, plan: ReadPlan, cards: Sequence[Line]) -> None:
         """A number that runs out of the last field, where on most cards none does."""
         ends = {field.card: field.end for field in sorted(plan.fields, key=lambda f: f.end)}
         for position, end in sorted(ends.items()):
@@ -226,7 +226,9 @@ def _field_error(card: Line, field: Field, meaning: str, fault: str, hint: str) 
     )
 
 
-def _free_rows(cards: Sequence[Line], size: int, limit: int | None, describe: Describe) -> Rows:
+def _free_rows(
+    cards: Sequence[Line], size: int, limit: int | None, describe: Describe
+) -> CardValues:
     """Each row begins a card and goes on to further cards; the rest of its last is not read."""
     numbers: list[float] = []
     first_cards: list[Line] = []
@@ -245,7 +247,7 @@ def _free_rows(cards: Sequence[Line], size: int, limit: int | None, describe: De
                 break
         else:
             used += not row
-    return Rows(np.array(numbers).reshape(-1, size).T.copy(), first_cards, used)
+    return CardValues(np.array(numbers).reshape(-1, size).T.copy(), first_cards, used)
 
 
 def _free_value(card: Line, match: re.Match[str], meaning: Callable[[], str]) -> tuple[int, float]:

@@ -43,7 +43,7 @@ class Field(NamedTuple):
         return f"{scale}{self.letter}{self.width}.{self.decimals}"
 
 
-class Plan(NamedTuple):
+class ReadPlan(NamedTuple):
     """The fields of one READ, and the number of cards that it takes."""
 
     fields: tuple[Field, ...]
@@ -58,7 +58,7 @@ class _Item(NamedTuple):
     members: tuple[_Item, ...] = ()
 
 
-class Format(NamedTuple):
+class FormatSpec(NamedTuple):
     source: Text  # from the first parenthesis to the last
     items: tuple[_Item, ...] | None  # None: (*)
 
@@ -76,7 +76,7 @@ class Format(NamedTuple):
         """The A fields in one pass through it."""
         return _text_fields(self.items or ())
 
-    def plan(self, count: int | None = None) -> Plan:
+    def plan(self, count: int | None = None) -> ReadPlan:
         """How `count` numbers are read; by default, those of one pass through the format."""
         fields: list[Field] = []
         card = column = scale = 0
@@ -101,7 +101,7 @@ class Format(NamedTuple):
                 scale = item.size
             elif item.code in ("BN", "BZ"):
                 blanks = "zero" if item.code == "BZ" else "ignore"
-        return Plan(tuple(fields), card + 1)
+        return ReadPlan(tuple(fields), card + 1)
 
     def _descriptors(self) -> Iterator[_Item]:
         """Every descriptor in the order met, with ")" wherever the format reverts."""
@@ -126,7 +126,7 @@ class UnclosedFormatError(InputError):
     """A format that may go on to another card."""
 
 
-def parse_format(text: Text) -> Format:
+def parse_format(text: Text) -> FormatSpec:
     """The format with which `text` begins. What follows its last parenthesis is a comment."""
     parser = _Parser(text)
     if parser.peek() != "(":
@@ -143,7 +143,7 @@ def parse_format(text: Text) -> Format:
     source = text.excerpt(start, parser.position)
     if items is not None and not _has_numbers(items):
         raise InputError("this format has no F, E, D, G or I field", source.place(), _EXAMPLE)
-    return Format(source, items)
+    return FormatSpec(source, items)
 
 
 def _has_numbers(items: Sequence[_Item]) -> bool:

@@ -5,21 +5,19 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from nlsq_cli.deck.formatted.fields import LAST_COLUMN, TAB_STOP, Rows, variable_of_case
+from nlsq_cli.deck.formatted.fields import LAST_COLUMN, TAB_STOP, CardValues, variable_of_case
 from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, whole_card
-from nlsq_cli.deck.legacy.data_cards import Order, Tape, line_numbers, read_cards
+from nlsq_cli.deck.legacy.data_cards import ExpectedData, Tape, line_numbers, read_cards
 from nlsq_cli.deck.legacy.deck_sections import BMDX85_KEYWORDS, keyword_hint
 from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, LegacyDeck, LegacyFit, Supplied
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.legacy_settings import BMDX85_BOUND, CARD_READER, Bmdx85Settings
 from nlsq_cli.limits import MAX_PARAMETERS
+from nlsq_cli.model.base import Model
 from nlsq_cli.problem import Method
 from nlsq_cli.util.source import Line
-
-if TYPE_CHECKING:
-    from nlsq_cli.model.base import Model
 
 PROBLM = {
     "code": Slot(7, 12, "A", "problem code"),
@@ -109,11 +107,13 @@ class _Reader:
         where = "columns 47-50 of the PROBLM card give the number of format cards"
         form = self.card_reader.read_format("the data", problm.whole("format_cards"), where)
         size, length = problm.whole("variables"), problm.whole("cases")
-        order = Order(form, size, length, "cases", variable_of_case, problm.place("cases"))
-        rows = self._data(problm, order)
+        expected = ExpectedData(
+            form, size, length, "cases", variable_of_case, problm.place("cases")
+        )
+        rows = self._data(problm, expected)
         weight, exponent = problm.whole("weight"), problm.whole("differences")
         if weight:
-            _check_weights(rows, order, weight - 1)
+            _check_weights(rows, expected, weight - 1)
         function = self._function(problm)
         settings = Bmdx85Settings(
             code=problm.words["code"],
@@ -159,15 +159,15 @@ class _Reader:
             warnings=common.warnings + new_warnings,
         )
 
-    def _data(self, problm: ControlCard, order: Order) -> Rows:
+    def _data(self, problm: ControlCard, expected: ExpectedData) -> CardValues:
         if problm.whole("tape") == CARD_READER:
             cards = self.card_reader.take_until(lambda card: _keyword(card) in BMDX85_KEYWORDS)
-            return read_cards(self.card_reader, cards, order)
+            return read_cards(self.card_reader, cards, expected)
         path = self.supplied.tape or os.path.join(self.supplied.folder, DEFAULT_TAPE)
         self.tape = self.tape or Tape(path, problm.place("tape"))
         if _rewinds(problm):
             self.tape.rewind()
-        return self.tape.read(self.card_reader, order)
+        return self.tape.read(self.card_reader, expected)
 
     def _function(self, problm: ControlCard) -> _Function:
         counts = parameters, variables = problm.whole("parameters"), problm.whole("variables")
@@ -276,13 +276,16 @@ def _check_bounds(lower: _Values, upper: _Values) -> None:
             )
 
 
-def _check_weights(rows: Rows, order: Order, position: int) -> None:
+def _check_weights(rows: CardValues, expected: ExpectedData, position: int) -> None:
     weights = rows.values[position]
     if weights.min() >= 0:
         return
     case = int((weights < 0).argmax())
     place = whole_card(rows.first_cards[case])
-    if not order.form.is_free and not (field := order.form.plan(order.size).fields[position]).card:
+    if (
+        not expected.form.is_free
+        and not (field := expected.form.plan(expected.size).fields[position]).card
+    ):
         place = rows.first_cards[case].place(field.start + 1, field.width)
     raise InputError(
         f"the weight {weights[case]:.15g} is negative ({variable_of_case(case, position)})",

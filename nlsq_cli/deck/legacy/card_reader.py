@@ -7,7 +7,12 @@ from typing import NamedTuple
 
 from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.formatted.fields import LAST_COLUMN, TAB_STOP, FormattedReader
-from nlsq_cli.deck.formatted.specification import Field, Format, UnclosedFormatError, parse_format
+from nlsq_cli.deck.formatted.specification import (
+    Field,
+    FormatSpec,
+    UnclosedFormatError,
+    parse_format,
+)
 from nlsq_cli.deck.legacy.deck_sections import is_remark
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.util.source import Line, Text
@@ -116,7 +121,7 @@ class CardReader:
             self.note_field(card, slot.field, slot.meaning, f"{numbers[name]:.15g}{default}")
         return ControlCard(image, slots, numbers, words)
 
-    def read_format(self, purpose: str, count: int = 1, hint: str = "") -> Format:
+    def read_format(self, purpose: str, count: int = 1, hint: str = "") -> FormatSpec:
         """A format on `count` cards; `hint` says where that count is set."""
         parts: list[Text] = []
         while True:

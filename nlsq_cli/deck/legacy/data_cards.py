@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsq_cli.deck.decoding import deck_lines, read_bytes
-from nlsq_cli.deck.formatted.fields import Describe, Rows
-from nlsq_cli.deck.formatted.specification import Format
+from nlsq_cli.deck.formatted.fields import CardValues, Describe
+from nlsq_cli.deck.formatted.specification import FormatSpec
 from nlsq_cli.deck.legacy.card_reader import CardReader, plain_cards, whole_card
 from nlsq_cli.deck.legacy.deck_sections import is_remark, keyword_hint
 from nlsq_cli.deck.legacy.job_control import is_separator
@@ -23,10 +23,10 @@ from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Line
 
 
-class Order(NamedTuple):
+class ExpectedData(NamedTuple):
     """What a control card says that the data hold."""
 
-    form: Format
+    form: FormatSpec
     size: int  # numbers in a row
     length: int  # rows
     noun: str  # such as "cases"
@@ -44,18 +44,20 @@ class Order(NamedTuple):
         return len({field.card for field in plan.fields if not field.start}) == plan.cards
 
 
-def read_cards(card_reader: CardReader, cards: Sequence[Line], order: Order) -> Rows:
-    """Exactly the rows ordered, from cards that have been taken from the hopper."""
-    cards = _without_filler(cards, order)
-    rows = _read(card_reader, cards, order)
-    if len(rows.first_cards) < order.length:
-        raise _too_few(rows, order, "the cards hold", card_reader.here())
+def read_cards(
+    card_reader: CardReader, cards: Sequence[Line], expected: ExpectedData
+) -> CardValues:
+    """Exactly the rows expected, from cards that have been taken from the card reader."""
+    cards = _data_cards(cards, expected)
+    rows = _read(card_reader, cards, expected)
+    if len(rows.first_cards) < expected.length:
+        raise _too_few(rows, expected, "the cards hold", card_reader.here())
     if rows.cards_used < len(cards):
-        raise _too_many(cards[rows.cards_used :], order)
+        raise _too_many(cards[rows.cards_used :], expected)
     return rows
 
 
-def line_numbers(rows: Rows) -> Array:
+def line_numbers(rows: CardValues) -> Array:
     return np.array([card.number for card in rows.first_cards])
 
 
@@ -80,18 +82,18 @@ class Tape:
     def rewind(self) -> None:
         self._last_read = 0
 
-    def read(self, card_reader: CardReader, order: Order) -> Rows:
+    def read(self, card_reader: CardReader, expected: ExpectedData) -> CardValues:
         cards = [card for card in self._cards if card.number > self._last_read]
-        while cards and not cards[-1].text.strip() and order.cards_in_row == 1:
+        while cards and not cards[-1].text.strip() and expected.cards_in_row == 1:
             cards.pop()
-        solid = _solid(cards)
-        if order.form.is_free or len(solid) == order.length * order.cards_in_row:
-            cards = solid
-        elif order.reads_first_column:  # so that no card of data can begin with * or #
+        punched = _punched(cards)
+        if expected.form.is_free or len(punched) == expected.length * expected.cards_in_row:
+            cards = punched
+        elif expected.reads_first_column:  # so that no card of data can begin with * or #
             cards = [card for card in cards if not is_remark(card)]
-        rows = _read(card_reader, cards, order)
-        if len(rows.first_cards) < order.length:
-            error = _too_few(rows, order, f"the tape '{self.path}' holds", order.source)
+        rows = _read(card_reader, cards, expected)
+        if len(rows.first_cards) < expected.length:
+            error = _too_few(rows, expected, f"the tape '{self.path}' holds", expected.source)
             if self._last_read:
                 hint = f"reading went on after line {self._last_read}; YES in columns 55-57 rewinds"
                 raise InputError(error.message, error.place, hint)
@@ -100,87 +102,93 @@ class Tape:
         return rows
 
 
-def _read(card_reader: CardReader, cards: Sequence[Line], order: Order) -> Rows:
-    if order.length * order.size > MAX_LEGACY_VALUES:
+def _read(card_reader: CardReader, cards: Sequence[Line], expected: ExpectedData) -> CardValues:
+    if expected.length * expected.size > MAX_LEGACY_VALUES:
         raise InputError(
-            f"{order.length:,} {order.noun} of {order.size:,} numbers each are more than the limit "
-            f"of {MAX_LEGACY_VALUES:,} numbers",
-            order.source,
+            f"{expected.length:,} {expected.noun} of {expected.size:,} numbers each are more "
+            f"than the limit of {MAX_LEGACY_VALUES:,} numbers",
+            expected.source,
             "check the counts on this card",
         )
-    rows = card_reader.reader.rows(order.form, cards, order.size, order.length, order.describe)
-    if blank := _blank_row(cards[: rows.cards_used], order):
+    rows = card_reader.reader.rows(
+        expected.form, cards, expected.size, expected.length, expected.describe
+    )
+    if blank := _blank_row(cards[: rows.cards_used], expected):
         card_reader.reader.warn(
             "blank_card",
             f"line {blank.number} is blank, and is read as zeros to make up the number of "
-            f"{order.noun}. If a card is missing instead, the results are wrong.",
+            f"{expected.noun}. If a card is missing instead, the results are wrong.",
         )
     if card_reader.explaining:
-        _explain(card_reader, cards, rows, order)
+        _explain(card_reader, cards, rows, expected)
     return rows
 
 
-def _solid(cards: Sequence[Line]) -> list[Line]:
+def _punched(cards: Sequence[Line]) -> list[Line]:
     return [card for card in cards if card.text.strip() and not is_remark(card)]
 
 
-def _without_filler(cards: Sequence[Line], order: Order) -> Sequence[Line]:
-    solid, needed = _solid(cards), order.length * order.cards_in_row
-    if order.form.is_free or len(solid) >= needed:
-        return solid
+def _data_cards(cards: Sequence[Line], expected: ExpectedData) -> Sequence[Line]:
+    punched, needed = _punched(cards), expected.length * expected.cards_in_row
+    if expected.form.is_free or len(punched) >= needed:
+        return punched
     with_blanks = [card for card in cards if not is_remark(card)]
     with_remarks = [card for card in cards if card.text.strip()]
     for choice in (with_blanks, with_remarks, cards):
         if len(choice) == needed:
             return choice
     for choice in (with_blanks[:needed], with_blanks[-needed:]):
-        complete = len(choice) == needed and len(_solid(choice)) == len(solid)
-        if complete and not _blank_row(choice, order):
+        complete = len(choice) == needed and len(_punched(choice)) == len(punched)
+        if complete and not _blank_row(choice, expected):
             return choice
-    return solid if order.cards_in_row == 1 else with_blanks
+    return punched if expected.cards_in_row == 1 else with_blanks
 
 
-def _blank_row(cards: Sequence[Line], order: Order) -> Line | None:
-    blank, step = [not card.text.strip() for card in cards], order.cards_in_row
+def _blank_row(cards: Sequence[Line], expected: ExpectedData) -> Line | None:
+    blank, step = [not card.text.strip() for card in cards], expected.cards_in_row
     starts = range(0, len(cards) if any(blank) else 0, step)
     return next((cards[start] for start in starts if all(blank[start : start + step])), None)
 
 
-def _too_few(rows: Rows, order: Order, holder: str, place: Place) -> InputError:
+def _too_few(rows: CardValues, expected: ExpectedData, holder: str, place: Place) -> InputError:
     return InputError(
-        f"the number of {order.noun} is {order.length} ({_source(order)}), but {holder} only "
-        f"{len(rows.first_cards)}",
+        f"the number of {expected.noun} is {expected.length} ({_source(expected)}), "
+        f"but {holder} only {len(rows.first_cards)}",
         place,
-        f"a card may be missing or out of order, or the count wrong{_pace(order)}",
+        f"a card may be missing or out of order, or the count wrong{_format_hint(expected)}",
     )
 
 
-def _too_many(surplus: Sequence[Line], order: Order) -> InputError:
+def _too_many(surplus: Sequence[Line], expected: ExpectedData) -> InputError:
     hint = keyword_hint(surplus[0])
     cards = "this card is" if len(surplus) == 1 else f"this card and {len(surplus) - 1} more are"
     return InputError(
-        f"the number of {order.noun} is {order.length} ({_source(order)}), so {cards} left over",
+        f"the number of {expected.noun} is {expected.length} ({_source(expected)}), "
+        f"so {cards} left over",
         whole_card(surplus[0]),
-        hint or f"a card may be doubled or out of order, or the count wrong{_pace(order)}",
+        hint
+        or f"a card may be doubled or out of order, or the count wrong{_format_hint(expected)}",
     )
 
 
-def _source(order: Order) -> str:
-    return f"line {order.source.line}, column {order.source.column}"
+def _source(expected: ExpectedData) -> str:
+    return f"line {expected.source.line}, column {expected.source.column}"
 
 
-def _pace(order: Order) -> str:
-    cards = order.cards_in_row
-    return f"; this format takes {cards} cards for {order.size} numbers" if cards > 1 else ""
+def _format_hint(expected: ExpectedData) -> str:
+    cards = expected.cards_in_row
+    return f"; this format takes {cards} cards for {expected.size} numbers" if cards > 1 else ""
 
 
-def _explain(card_reader: CardReader, cards: Sequence[Line], rows: Rows, order: Order) -> None:
-    plan = None if order.form.is_free else order.form.plan(order.size)
+def _explain(
+    card_reader: CardReader, cards: Sequence[Line], rows: CardValues, expected: ExpectedData
+) -> None:
+    plan = None if expected.form.is_free else expected.form.plan(expected.size)
     for card in cards[: rows.cards_used]:
         card_reader.notes[card] = []
     for row, values in enumerate(rows.values.T.tolist()):
         for position, value in enumerate(values):
-            meaning = order.describe(row, position)
+            meaning = expected.describe(row, position)
             if plan:
                 field = plan.fields[position]
                 card = cards[row * plan.cards + field.card]

@@ -27,7 +27,7 @@ class Dialect(StrEnum):
     KEYWORD = "keyword"
 
 
-class Layout(NamedTuple):
+class DeckSections(NamedTuple):
     """The lines of a legacy deck, sorted."""
 
     dialect: Dialect
@@ -38,7 +38,7 @@ class Layout(NamedTuple):
     cards: list[Line]  # from PROBLM or Murty's card 1 on, with blank lines and comments
 
 
-class _Kind(Enum):
+class _CardKind(Enum):
     SEPARATOR = auto()
     JOB_CARD = auto()
     COMMENT = auto()
@@ -56,23 +56,25 @@ def dialect_of(lines: Sequence[Line]) -> Dialect:
     lines = [line for line in lines if line.text.strip()]
     if any(map(_is_problm, lines)):
         return Dialect.BMDX85
-    seen: set[_Kind] = set()
+    seen: set[_CardKind] = set()
     for index, (kind, line) in enumerate(_classified(lines)):
-        if kind is _Kind.FORTRAN and _squeezed(line).startswith("SUBROUTINE"):
+        if kind is _CardKind.FORTRAN and _squeezed(line).startswith("SUBROUTINE"):
             head = lines[: index + _LONG_DECK_LINES]
             has_fun = any(_squeezed(other).startswith("SUBROUTINEFUN(") for other in head)
             return Dialect.BMDX85 if has_fun and not has_simplx(head) else Dialect.MURTY
-        if kind is _Kind.NUMERIC:
+        if kind is _CardKind.NUMERIC:
             has_data_card = any(_first_word(other) == "DATA" for other in lines)
             is_murty = not has_data_card or _format_card_comes_first(lines[index:])
             return Dialect.MURTY if is_murty else Dialect.KEYWORD
-        if _first_word(line) == "DATA" and kind is _Kind.KEYWORD:
+        if _first_word(line) == "DATA" and kind is _CardKind.KEYWORD:
             break
-        if kind is _Kind.STRAY and (_Kind.JOB_CARD not in seen or _Kind.KEYWORD in seen):
+        if kind is _CardKind.STRAY and (
+            _CardKind.JOB_CARD not in seen or _CardKind.KEYWORD in seen
+        ):
             break
         seen.add(kind)
-    has_job = _Kind.SEPARATOR in seen and _Kind.KEYWORD not in seen
-    return Dialect.BMDX85 if has_job and _Kind.JOB_CARD in seen else Dialect.KEYWORD
+    has_job = _CardKind.SEPARATOR in seen and _CardKind.KEYWORD not in seen
+    return Dialect.BMDX85 if has_job and _CardKind.JOB_CARD in seen else Dialect.KEYWORD
 
 
 def _refusing_dialect(head: Sequence[Line]) -> Dialect | None:
@@ -80,11 +82,11 @@ def _refusing_dialect(head: Sequence[Line]) -> Dialect | None:
     fortran: list[Line] = []
     keyword_cards = 0
     for kind, line in _classified(head):
-        if kind in (_Kind.PROBLM, _Kind.NUMERIC) or _first_word(line) == "DATA":
+        if kind in (_CardKind.PROBLM, _CardKind.NUMERIC) or _first_word(line) == "DATA":
             break
-        if kind is _Kind.FORTRAN:
+        if kind is _CardKind.FORTRAN:
             fortran.append(line)
-        keyword_cards += kind is _Kind.KEYWORD
+        keyword_cards += kind is _CardKind.KEYWORD
     if len(fortran) > MAX_ROUTINE_CARDS and any(map(begins_unit, fortran)):
         return Dialect.BMDX85
     return Dialect.KEYWORD if keyword_cards > MAX_KEYWORD_LINES and not fortran else None
@@ -98,38 +100,40 @@ def is_legacy_deck(lines: Sequence[Line], model_supplied: bool) -> bool:
         return not is_listing
     has_model = model_supplied
     for index, (kind, line) in enumerate(_classified(lines)):
-        if kind is _Kind.NUMERIC:
+        if kind is _CardKind.NUMERIC:
             return has_model and _format_card_comes_first(lines[index:])
-        if kind is _Kind.STRAY and not has_model and index > _MURTY_CONTROL_CARDS:
+        if kind is _CardKind.STRAY and not has_model and index > _MURTY_CONTROL_CARDS:
             break
-        has_model |= kind is _Kind.KEYWORD and _first_word(line) == "MODEL"
-        has_model |= kind is _Kind.FORTRAN and has_simplx([line])
+        has_model |= kind is _CardKind.KEYWORD and _first_word(line) == "MODEL"
+        has_model |= kind is _CardKind.FORTRAN and has_simplx([line])
     return False
 
 
-def split_deck(lines: Sequence[Line], dialect: Dialect) -> Layout:
+def split_deck(lines: Sequence[Line], dialect: Dialect) -> DeckSections:
     """Sort the lines of a BMDX85 or Murty deck. A card that fits nowhere is an error."""
-    layout = Layout(dialect, [], [], [], [], [])
-    first = _Kind.PROBLM if dialect is Dialect.BMDX85 else _Kind.NUMERIC
-    rest = _split_head(lines, layout, first)
+    sections = DeckSections(dialect, [], [], [], [], [])
+    first = _CardKind.PROBLM if dialect is Dialect.BMDX85 else _CardKind.NUMERIC
+    rest = _split_head(lines, sections, first)
     for line in rest:
-        (layout.job_control if job_control.is_separator(line.text) else layout.cards).append(line)
+        (sections.job_control if job_control.is_separator(line.text) else sections.cards).append(
+            line
+        )
     if not rest:
         raise InputError(
             f"this deck has no {_first_card(dialect)}",
             Place(lines[-1].file, lines[-1].number) if lines else None,
             "after the FORTRAN come the control cards and the data; see nlsq example",
         )
-    return layout
+    return sections
 
 
 def fortran_of(lines: Sequence[Line]) -> list[Line]:
     """The cards of a file of FORTRAN, without any job control."""
     cards = []
     for kind, line in _classified(lines):
-        if kind is _Kind.STRAY and job_control.is_surely_cdc_card(line.text):
+        if kind is _CardKind.STRAY and job_control.is_surely_cdc_card(line.text):
             raise job_control.misplaced(line)
-        if kind not in (_Kind.SEPARATOR, _Kind.JOB_CARD, _Kind.COMMENT):
+        if kind not in (_CardKind.SEPARATOR, _CardKind.JOB_CARD, _CardKind.COMMENT):
             cards.append(line)
             check_length(cards)
     return cards
@@ -157,14 +161,14 @@ def is_format_card(line: Line) -> bool:
     return line.text.lstrip().startswith("(")
 
 
-def _split_head(lines: Sequence[Line], layout: Layout, first: _Kind) -> Sequence[Line]:
+def _split_head(lines: Sequence[Line], sections: DeckSections, first: _CardKind) -> Sequence[Line]:
     """Sort the lines before the first of kind `first`, and return the others."""
     lists = {
-        _Kind.SEPARATOR: layout.job_control,
-        _Kind.JOB_CARD: layout.job_control,
-        _Kind.COMMENT: layout.comments,
-        _Kind.FORTRAN: layout.fortran,
-        _Kind.KEYWORD: layout.keyword_cards,
+        _CardKind.SEPARATOR: sections.job_control,
+        _CardKind.JOB_CARD: sections.job_control,
+        _CardKind.COMMENT: sections.comments,
+        _CardKind.FORTRAN: sections.fortran,
+        _CardKind.KEYWORD: sections.keyword_cards,
     }
     strays: list[Line] = []
     rest: Sequence[Line] = ()
@@ -173,34 +177,34 @@ def _split_head(lines: Sequence[Line], layout: Layout, first: _Kind) -> Sequence
         if kind is first:
             rest = lines[index:]
             break
-        if strays and kind is _Kind.FORTRAN:
+        if strays and kind is _CardKind.FORTRAN:
             break
         lists.get(kind, strays).append(line)
-        check_length(layout.fortran)
-        in_job_record |= kind is _Kind.JOB_CARD
-        if kind is _Kind.SEPARATOR and in_job_record and not layout.fortran:
+        check_length(sections.fortran)
+        in_job_record |= kind is _CardKind.JOB_CARD
+        if kind is _CardKind.SEPARATOR and in_job_record and not sections.fortran:
             # Whatever precedes a CDC job's first record mark is a command to the system.
-            layout.job_control.extend(strays)
+            sections.job_control.extend(strays)
             strays, in_job_record = [], False
-    if layout.fortran and not any(begins_unit(c) or ends_unit(c) for c in layout.fortran):
-        strays.append(layout.fortran[0])  # no routine at all, but perhaps an indented keyword card
+    if sections.fortran and not any(begins_unit(c) or ends_unit(c) for c in sections.fortran):
+        strays.append(sections.fortran[0])  # no routine, but perhaps an indented keyword card
     if strays:
-        raise _stray_card(strays[0], layout)
+        raise _stray_card(strays[0], sections)
     return rest
 
 
-def _classified(lines: Sequence[Line]) -> Iterator[tuple[_Kind, Line]]:
+def _classified(lines: Sequence[Line]) -> Iterator[tuple[_CardKind, Line]]:
     in_unit = after_fortran = False
     for line in lines:
         if job_control.is_separator(line.text):
-            kind = _Kind.SEPARATOR
+            kind = _CardKind.SEPARATOR
         elif _is_problm(line):
-            kind = _Kind.PROBLM
+            kind = _CardKind.PROBLM
         else:
             kind = _kind_in_unit(line) if in_unit else _kind_outside(line, after_fortran)
-        if kind is _Kind.FORTRAN:
+        if kind is _CardKind.FORTRAN:
             in_unit, after_fortran = not ends_unit(line), True
-        elif kind in (_Kind.PROBLM, _Kind.NUMERIC):
+        elif kind in (_CardKind.PROBLM, _CardKind.NUMERIC):
             in_unit = False
         yield kind, line
 
@@ -209,31 +213,31 @@ def _is_problm(line: Line) -> bool:
     return line.text[:6].upper() == "PROBLM"
 
 
-def _kind_in_unit(line: Line) -> _Kind:
+def _kind_in_unit(line: Line) -> _CardKind:
     text = line.text
     if text[:3].strip().isdigit() and _is_numeric(text):
-        return _Kind.NUMERIC  # the routine has lost its END
+        return _CardKind.NUMERIC  # the routine has lost its END
     if not is_comment(line) and job_control.is_surely_cdc_card(text):
-        return _Kind.STRAY
-    return _Kind.FORTRAN
+        return _CardKind.STRAY
+    return _CardKind.FORTRAN
 
 
-def _kind_outside(line: Line, after_fortran: bool) -> _Kind:
+def _kind_outside(line: Line, after_fortran: bool) -> _CardKind:
     text = line.text
     if not text:
-        return _Kind.COMMENT
+        return _CardKind.COMMENT
     if _first_word(line) in KEYWORDS and not text[0].isspace():
-        return _Kind.KEYWORD
+        return _CardKind.KEYWORD
     if not after_fortran and job_control.is_cdc_card(text) and not _lacks_a_blank(text):
-        return _Kind.JOB_CARD
+        return _CardKind.JOB_CARD
     if is_remark(line) or is_comment(line):
-        return _Kind.COMMENT
+        return _CardKind.COMMENT
     if _is_numeric(text) or _is_mispunched_card_1(text):
-        return _Kind.NUMERIC
+        return _CardKind.NUMERIC
     # A main program, such as Murty's CALL SIMCSR, has no card that announces it.
     statement = text.expandtabs(6)
     is_statement = not statement[:6].strip() and statement[6:].lstrip()[:1].isalpha()
-    return _Kind.FORTRAN if is_statement or begins_unit(line) else _Kind.STRAY
+    return _CardKind.FORTRAN if is_statement or begins_unit(line) else _CardKind.STRAY
 
 
 def _lacks_a_blank(text: str) -> bool:
@@ -275,26 +279,26 @@ def _first_card(dialect: Dialect) -> str:
     return "PROBLM card" if dialect is Dialect.BMDX85 else "control card 1 (2I3, 4F3.0, 3I4)"
 
 
-def _stray_card(card: Line, layout: Layout) -> InputError:
+def _stray_card(card: Line, sections: DeckSections) -> InputError:
     if _lacks_a_blank(card.text):
         return InputError("a blank must follow the keyword", Place(card.file, card.number))
     if job_control.is_surely_cdc_card(card.text):
         return job_control.misplaced(card)
-    among_job_cards = layout.job_control and not any(
-        line.number < card.number for line in [*layout.fortran, *layout.keyword_cards]
+    among_job_cards = sections.job_control and not any(
+        line.number < card.number for line in [*sections.fortran, *sections.keyword_cards]
     )
     place = Place(card.file, card.number) if among_job_cards else card.excerpt().stripped().place()
     hint = keyword_hint(card, [*KEYWORDS, "PROBLM"])
-    follows_keyword = any(line.number == card.number - 1 for line in layout.keyword_cards)
+    follows_keyword = any(line.number == card.number - 1 for line in sections.keyword_cards)
     if _is_problm(card):
         hint = "PROBLM marks a BMDX85 deck; leave out --dialect"
     elif follows_keyword and card.text[0].isspace() and not hint:
         hint = "in a legacy deck a keyword card cannot be continued, but may be of any length"
     if is_format_card(card):
-        hint = f"is the {_first_card(layout.dialect)} missing, or out of order?"
+        hint = f"is the {_first_card(sections.dialect)} missing, or out of order?"
     return InputError(
         "this card is not job control, FORTRAN or a keyword card, and it comes before the "
-        + _first_card(layout.dialect),
+        + _first_card(sections.dialect),
         place,
         hint or "FORTRAN statements begin in column 7, keyword cards in column 1, comments with *",
     )

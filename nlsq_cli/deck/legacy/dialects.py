@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from nlsq_cli.deck.legacy import job_control
 from nlsq_cli.deck.legacy.card_reader import CardReader
-from nlsq_cli.deck.legacy.deck_sections import Dialect, Layout, fortran_of, is_remark
+from nlsq_cli.deck.legacy.deck_sections import DeckSections, Dialect, fortran_of, is_remark
 from nlsq_cli.deck.legacy.legacy_fit import LegacyDeck, Supplied
 from nlsq_cli.errors import InputError, printable
 from nlsq_cli.model.fortran.parse.fixed_form import is_comment
@@ -15,21 +15,21 @@ from nlsq_cli.util.source import Line
 _NAMES = {Dialect.BMDX85: "a BMDX85 deck", Dialect.MURTY: "a deck for Murty's simplex program"}
 
 
-def read_legacy(layout: Layout, supplied: Supplied) -> LegacyDeck:
-    return _read(CardReader(layout.cards, supplied.blanks, explaining=False), layout, supplied)
+def read_legacy(sections: DeckSections, supplied: Supplied) -> LegacyDeck:
+    return _read(CardReader(sections.cards, supplied.blanks, explaining=False), sections, supplied)
 
 
-def explain_legacy(layout: Layout, supplied: Supplied) -> list[str]:
+def explain_legacy(sections: DeckSections, supplied: Supplied) -> list[str]:
     """Every card that is read, with the value of each of its fields."""
-    card_reader = CardReader(layout.cards, supplied.blanks, explaining=True)
-    deck = _read(card_reader, layout, supplied)
-    file = layout.cards[0].file
-    entries = dict(_head(layout, replaced=bool(supplied.model or supplied.fortran)))
+    card_reader = CardReader(sections.cards, supplied.blanks, explaining=True)
+    deck = _read(card_reader, sections, supplied)
+    file = sections.cards[0].file
+    entries = dict(_head(sections, replaced=bool(supplied.model or supplied.fortran)))
     on_tape: dict[int, list[str]] = {}
     for card, notes in card_reader.notes.items():
         entry = _entry(card, notes or ["a further card of a case"])
         (entries if card.file == file else on_tape)[card.number] = entry
-    lines = [f"{file}: {_NAMES[layout.dialect]}", "", *_in_order(entries)]
+    lines = [f"{file}: {_NAMES[sections.dialect]}", "", *_in_order(entries)]
     for tape in deck.inputs:
         lines += ["", f"{tape}: the data tape", "", *_in_order(on_tape)]
     lines.append("")
@@ -40,10 +40,10 @@ def explain_legacy(layout: Layout, supplied: Supplied) -> list[str]:
     return [printable(line) for line in lines]
 
 
-def _read(card_reader: CardReader, layout: Layout, supplied: Supplied) -> LegacyDeck:
-    fortran = layout.fortran if supplied.fortran is None else fortran_of(supplied.fortran)
+def _read(card_reader: CardReader, sections: DeckSections, supplied: Supplied) -> LegacyDeck:
+    fortran = sections.fortran if supplied.fortran is None else fortran_of(supplied.fortran)
     try:
-        if layout.dialect is Dialect.BMDX85:
+        if sections.dialect is Dialect.BMDX85:
             from nlsq_cli.deck.legacy.bmdx85_cards import read_bmdx85
 
             return read_bmdx85(card_reader, fortran, supplied)
@@ -57,17 +57,17 @@ def _read(card_reader: CardReader, layout: Layout, supplied: Supplied) -> Legacy
         raise
 
 
-def _head(layout: Layout, replaced: bool) -> Iterator[tuple[int, list[str]]]:
-    for card in layout.job_control:
+def _head(sections: DeckSections, replaced: bool) -> Iterator[tuple[int, list[str]]]:
+    for card in sections.job_control:
         yield card.number, [f"{card.number:5}  (job control, not shown)"]
-    for card in layout.keyword_cards:
+    for card in sections.keyword_cards:
         yield card.number, _entry(card, ["a keyword card"])
     # A job card such as CHARGE(...) can pass for a comment, so none is shown.
-    comments = [*layout.comments, *filter(is_comment, layout.fortran)]
-    for card in [*comments, *filter(is_remark, layout.cards)]:
+    comments = [*sections.comments, *filter(is_comment, sections.fortran)]
+    for card in [*comments, *filter(is_remark, sections.cards)]:
         if card.text.strip():
             yield card.number, [f"{card.number:5}  (comment)"]
-    statements = [card for card in layout.fortran if not is_comment(card)]
+    statements = [card for card in sections.fortran if not is_comment(card)]
     for card in statements:
         note = f"the end of the FORTRAN{', whose model is replaced' if replaced else ''}"
         yield card.number, _entry(card, [note] if card is statements[-1] else [])

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.deck.formatted.fields import LAST_COLUMN, Rows
+from nlsq_cli.deck.formatted.fields import LAST_COLUMN, CardValues
 from nlsq_cli.deck.formatted.specification import parse_format
 from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, whole_card
-from nlsq_cli.deck.legacy.data_cards import Order, line_numbers, read_cards
+from nlsq_cli.deck.legacy.data_cards import ExpectedData, line_numbers, read_cards
 from nlsq_cli.deck.legacy.deck_sections import is_format_card
 from nlsq_cli.deck.legacy.legacy_fit import LegacyDeck, LegacyFit, Supplied
 from nlsq_cli.deck.legacy.murty_model import RESPONSE, MurtyModel, murty_model
@@ -133,7 +133,7 @@ def _read_steps(card_reader: CardReader, count: int) -> tuple[float, ...]:
 
 def _read_vertices(
     card_reader: CardReader, card_3: ControlCard, flag: str, count: int
-) -> tuple[str, Rows | None]:
+) -> tuple[str, CardValues | None]:
     if not card_3.whole(flag):
         return "", None
     first, length = (1, 1) if flag == "first_vertex" else (2, count)
@@ -142,12 +142,12 @@ def _read_vertices(
     def describe(row: int, position: int) -> str:
         return f"B({position + 1}) of vertex {first + row}"
 
-    order = Order(form, count, length, "given vertices", describe, card_3.place(flag))
-    return form.text, read_cards(card_reader, card_reader.take_until(_ends_data), order)
+    expected = ExpectedData(form, count, length, "given vertices", describe, card_3.place(flag))
+    return form.text, read_cards(card_reader, card_reader.take_until(_ends_data), expected)
 
 
 def _first_simplex(
-    card_1: ControlCard, steps: Sequence[float], first: Rows | None, others: Rows | None
+    card_1: ControlCard, steps: Sequence[float], first: CardValues | None, others: CardValues | None
 ) -> Array:
     count, edge = card_1.whole("parameters"), card_1.numbers["edge"]
     origin = first.values[:, 0] if first else np.zeros(count)
@@ -165,7 +165,7 @@ def _first_simplex(
 
 def _read_data(
     card_reader: CardReader, card_1: ControlCard, function: MurtyModel
-) -> tuple[str, Rows, dict[str, Array]]:
+) -> tuple[str, CardValues, dict[str, Array]]:
     form = card_reader.read_format("the data")
     names = function.numbers_read(form)
 
@@ -173,7 +173,7 @@ def _read_data(
         return f"{names[position]} of observation {row + 1}"
 
     length, source = card_1.whole("observations"), card_1.place("observations")
-    order = Order(form, len(names), length, "observations", describe, source)
+    expected = ExpectedData(form, len(names), length, "observations", describe, source)
     cards = card_reader.take_until(_ends_data)
     following = card_reader.peek()
     if following and is_format_card(following):
@@ -182,14 +182,14 @@ def _read_data(
             f"this format card is one too many: line {form.source.place().line} has the data's"
         )
         raise InputError(message, whole_card(following), hint)
-    rows = read_cards(card_reader, cards, order)
+    rows = read_cards(card_reader, cards, expected)
     if following:
         card_reader.note(card_reader.take("FINISH"), "the end of the deck")
     if card_reader.peek():
         raise InputError(
             "this card comes after FINISH", card_reader.here(), "FINISH must be the last"
         )
-    _warn_of_unread_field(card_reader, rows, order, names)
+    _warn_of_unread_field(card_reader, rows, expected, names)
     columns = dict(zip(names, rows.values, strict=True))
     if function.case_number:
         columns[function.case_number] = np.arange(1.0, length + 1)
@@ -197,12 +197,12 @@ def _read_data(
 
 
 def _warn_of_unread_field(
-    card_reader: CardReader, rows: Rows, order: Order, names: Sequence[str]
+    card_reader: CardReader, rows: CardValues, expected: ExpectedData, names: Sequence[str]
 ) -> None:
     """The model decides how many numbers are read, so a further one may be the true Y."""
-    if order.form.is_free:
+    if expected.form.is_free:
         return
-    field, card = order.form.plan(order.size + 1).fields[-1], rows.first_cards[0]
+    field, card = expected.form.plan(expected.size + 1).fields[-1], rows.first_cards[0]
     text = card.text[:LAST_COLUMN][field.start : field.end]
     if field.card == 0 and any(map(str.isdigit, text)):
         card_reader.reader.warn(

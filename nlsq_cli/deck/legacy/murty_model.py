@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from nlsq_cli.deck.formatted.specification import FormatSpec
 from nlsq_cli.deck.legacy.deck_sections import has_simplx
+from nlsq_cli.deck.legacy.legacy_fit import ModelBuilder, Supplied
 from nlsq_cli.errors import InputError, Notice, Place
-
-if TYPE_CHECKING:
-    from nlsq_cli.deck.formatted.specification import Format
-    from nlsq_cli.deck.legacy.legacy_fit import ModelBuilder, Supplied
-    from nlsq_cli.model.base import Model
-    from nlsq_cli.model.fortran.simplx.read_list import Item
-    from nlsq_cli.util.source import Line
+from nlsq_cli.model.base import Model
+from nlsq_cli.model.fortran.simplx.extraction import simplx_items, simplx_model
+from nlsq_cli.model.fortran.simplx.read_list import Item
+from nlsq_cli.util.source import Line
 
 RESPONSE = "Y"
 _FORMULA_VARIABLES = [f"X{k + 1}" for k in range(100)]  # that a MODEL card may use
@@ -27,7 +26,7 @@ class MurtyModel(NamedTuple):
     case_number: str = ""  # a further variable, which counts the observations
     warnings: tuple[Notice, ...] = ()
 
-    def numbers_read(self, form: Format) -> Sequence[str]:
+    def numbers_read(self, form: FormatSpec) -> Sequence[str]:
         """`order` without the values that the format reads as text."""
         if not (self.spare and form.text_fields):
             return self.order
@@ -54,8 +53,6 @@ def murty_model(
             "or give --fortran FILE, or a formula such as --model 'B(1)*EXP(B(2)*X(1))'; "
             "a plain table is fitted with nlsq fit",
         )
-    from nlsq_cli.model.fortran.simplx.extraction import simplx_model
-
     model, items, case_number, formula, warnings = simplx_model(fortran, count)
     return _reading(items, model, formula)._replace(case_number=case_number, warnings=warnings)
 
@@ -79,8 +76,6 @@ def _formula(build: ModelBuilder, fortran: Sequence[Line], count: int) -> MurtyM
 
 
 def _items(fortran: Sequence[Line], count: int) -> Sequence[Item]:
-    from nlsq_cli.model.fortran.simplx.extraction import simplx_items
-
     try:
         return simplx_items(fortran, count)
     except InputError:

@@ -9,7 +9,7 @@ from nlsq_cli.deck.build.checks import checked
 from nlsq_cli.deck.cards.keywords import TABLE_CARDS
 from nlsq_cli.deck.cards.settings import blanks_rule, with_settings
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
-from nlsq_cli.deck.legacy.deck_sections import Layout
+from nlsq_cli.deck.legacy.deck_sections import DeckSections
 from nlsq_cli.deck.legacy.dialects import explain_legacy, read_legacy
 from nlsq_cli.deck.legacy.legacy_fit import LegacyFit, Supplied
 from nlsq_cli.errors import InputError, Place
@@ -23,13 +23,13 @@ _WITH_FORMULAS = (
 
 
 def legacy_problems(
-    deck: str, layout: Layout, stages: Sequence[Stage], supplied: Supplied
+    deck: str, sections: DeckSections, stages: Sequence[Stage], supplied: Supplied
 ) -> tuple[tuple[Problem, ...], tuple[str, ...]]:
     """The problems, and the other files that were read."""
     problems: list[Problem] = []
     inputs: list[str] = []
     for stage in stages:
-        fits, tapes = read_legacy(layout, _with_cards(supplied, stage))
+        fits, tapes = read_legacy(sections, _with_cards(supplied, stage))
         inputs += tapes
         for fit in fits:
             draft = with_settings(_as_punched(deck, fit), stage)
@@ -44,13 +44,13 @@ def legacy_problems(
 
 
 def legacy_explanation(
-    deck: str, layout: Layout, stages: Sequence[Stage], supplied: Supplied
+    deck: str, sections: DeckSections, stages: Sequence[Stage], supplied: Supplied
 ) -> list[str]:
-    lines = explain_legacy(layout, _with_cards(supplied, stages[0]))
+    lines = explain_legacy(sections, _with_cards(supplied, stages[0]))
     if any(stage.cards() for stage in stages):
         from nlsq_cli.deck.explanation import described
 
-        problems = legacy_problems(deck, layout, stages, supplied)[0]
+        problems = legacy_problems(deck, sections, stages, supplied)[0]
         lines += ["", "with the keyword cards and options:", *described(problems)]
     return lines
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.deck.tables.blocks import Block, TableText
 from nlsq_cli.deck.tables.cell_numbers import is_missing, is_number
 from nlsq_cli.deck.tables.cells import (
     is_rule,
@@ -19,26 +18,27 @@ from nlsq_cli.deck.tables.cells import (
     trimmed,
     uncommented,
 )
-from nlsq_cli.deck.tables.header_search import Layout, lines_notice
-from nlsq_cli.deck.tables.shape import Kind
+from nlsq_cli.deck.tables.header_search import TableLayout, lines_notice
+from nlsq_cli.deck.tables.shape import LineContent
 from nlsq_cli.deck.tables.table_options import BLANKS
+from nlsq_cli.deck.tables.table_text import LineBlock, TableText
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import counted
 
-JOINT = "\0"  # between the cells of a stored column; no table holds one
+CELL_DELIMITER = "\0"  # between the cells of a stored column; no table holds one
 _SUSPECT_STARTS = "#%!/*;=_"  # of comments and rules
 _TOTALS = frozenset(("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"))
 _OTHER_SUMMARIES = frozenset(("sd", "se", "sem", "std", "stdev", "median", "min", "max", "count"))
 
 
-class Rows(NamedTuple):
+class BodyRows(NamedTuple):
     indices: Array  # of the line that each row begins on
     columns: list[list[str]]  # in pieces of joined cells, which take little memory
     warnings: tuple[Notice, ...]
 
 
-def read_rows(text: TableText, layout: Layout) -> Rows:
+def read_rows(text: TableText, layout: TableLayout) -> BodyRows:
     reader = _RowReader(text, layout)
     indices = [np.empty(0, int)]
     columns: list[list[str]] = [[] for _ in layout.names]
@@ -47,12 +47,12 @@ def read_rows(text: TableText, layout: Layout) -> Rows:
         if len(found):
             indices.append(found)
             for pieces, column in zip(columns, cells, strict=True):
-                pieces.append(JOINT.join(column))
-    return Rows(np.concatenate(indices), columns, reader.warnings())
+                pieces.append(CELL_DELIMITER.join(column))
+    return BodyRows(np.concatenate(indices), columns, reader.warnings())
 
 
 class _RowReader:
-    def __init__(self, text: TableText, layout: Layout) -> None:
+    def __init__(self, text: TableText, layout: TableLayout) -> None:
         self.text = text
         self.shape = layout.shape
         self.width = len(layout.names)
@@ -68,7 +68,7 @@ class _RowReader:
             notices += lines_notice("lines_skipped", self.text, indices, f"skipped, as {reason}")
         return notices
 
-    def columns_of(self, block: Block) -> tuple[Array, Iterable[Sequence[str]]]:
+    def columns_of(self, block: LineBlock) -> tuple[Array, Iterable[Sequence[str]]]:
         """The index of each row in the block, and the cells of each column."""
         is_last = block.first + len(block.lines) == self.text.length
         if not is_last and (cells := self._regular_cells(block.lines)):
@@ -106,7 +106,7 @@ class _RowReader:
             return None
         return separator.join(lines).split(separator)
 
-    def _footer_start(self, block: Block, indices: Sequence[int], rows: list[list[str]]) -> int:
+    def _footer_start(self, block: LineBlock, indices: Sequence[int], rows: list[list[str]]) -> int:
         """Where the notes and totals under the table begin."""
         end = len(rows)
         footer: list[int] = []
@@ -134,7 +134,7 @@ class _RowReader:
         begins_with_text = cells[0].strip()[:1].isalpha() and not is_missing(cells[0])
         if len(cells) == 1 < self.width and begins_with_text:
             return True
-        return len(cells) != self.width and self.shape.kind(cells) is Kind.TEXT
+        return len(cells) != self.width and self.shape.kind(cells) is LineContent.TEXT
 
     def _mended(self, index: int, line: str, cells: list[str]) -> list[str]:
         """The row with a cell for each column, or nothing if the line is not a row."""
@@ -148,7 +148,10 @@ class _RowReader:
         if len(filled) == 1 < self.width and self.shape.separator != BLANKS:
             # A spreadsheet that took each line for one cell quotes those with a quote in them.
             inner = split_line(filled[0], self.shape.separator)
-            if len(inner) == self.width > len(cells) and self.shape.kind(inner) is Kind.NUMBERS:
+            if (
+                len(inner) == self.width > len(cells)
+                and self.shape.kind(inner) is LineContent.NUMBERS
+            ):
                 return inner
         if _stripped(cells) == self.header:
             self.skipped.setdefault("the header once more", []).append(index)
@@ -168,7 +171,7 @@ class _RowReader:
 
     def _could_be_row(self, comment: str) -> bool:
         cells = split_line(uncommented(comment), self.shape.separator)
-        return len(trimmed(cells)) == self.width and self.shape.kind(cells) is Kind.NUMBERS
+        return len(trimmed(cells)) == self.width and self.shape.kind(cells) is LineContent.NUMBERS
 
     def _is_in_place(self, cells: list[str]) -> bool:
         """Whether no number has been pushed out of its column by a stray separator."""

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from nlsq_cli.deck.tables.blocks import MAX_QUOTED_LINES, Block
 from nlsq_cli.deck.tables.cell_numbers import is_number
 from nlsq_cli.deck.tables.table_options import BLANKS
+from nlsq_cli.deck.tables.table_text import MAX_QUOTED_LINES, LineBlock
 
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _MARKS_BEFORE_WORDS = ("* ", "; ")
 # In any language: #N/A, #NV, #DIV/0!, #WERT!, #¿NOMBRE?, and a column that was too narrow.
 _SPREADSHEET_ERROR = r"#(?:(?i:n/a)|(?:N/[DB]|NV|Н/Д)\b|[¡¿]?[A-ZА-Я/0]+[!?](?! [a-z])|##[,;])"
-_LINES_WORTH_AN_IMPORT = 300
+_LINES_FOR_CSV_READER = 300  # fewer are split quickly enough by `records`
 
 
-class Record(NamedTuple):
+class TextRecord(NamedTuple):
     """A row as it was written: one line, or more where a quoted cell has line breaks."""
 
     at: int  # the index of its first line
@@ -65,7 +66,7 @@ def split_at_gaps(line: str) -> list[str]:
     return re.split(r"\s{2,}|\t", line.strip())
 
 
-def records(block: Block, separator: str) -> Iterator[Record]:
+def records(block: LineBlock, separator: str) -> Iterator[TextRecord]:
     at = 0
     while at < len(block.lines):
         text, count = block.lines[at], 1
@@ -74,20 +75,18 @@ def records(block: Block, separator: str) -> Iterator[Record]:
             count = _lines_of_record(block.lines[at : at + MAX_QUOTED_LINES], separator)
             text = "\n".join(block.lines[at : at + count])
             cells = split_line(text, separator)
-        yield Record(block.first + at, text, cells)
+        yield TextRecord(block.first + at, text, cells)
         at += count
 
 
-def split_block(block: Block, separator: str) -> tuple[Sequence[int], list[list[str]]]:
+def split_block(block: LineBlock, separator: str) -> tuple[Sequence[int], list[list[str]]]:
     """The index and the cells of each of `records(block)`, but found by C code if possible."""
     indices = range(block.first, block.first + len(block.lines))
     text = "\n".join(block.lines)
     if '"' not in text and (separator != BLANKS or "#" not in text):
         delimiter = None if separator == BLANKS else separator
         return indices, [line.split(delimiter) for line in block.lines]
-    if len(indices) > _LINES_WORTH_AN_IMPORT and separator != BLANKS and '\\"' not in text:
-        import csv
-
+    if len(indices) > _LINES_FOR_CSV_READER and separator != BLANKS and '\\"' not in text:
         try:
             reader = csv.reader(
                 block.lines, delimiter=separator, strict=True, skipinitialspace=True

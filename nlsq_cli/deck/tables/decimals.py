@@ -19,7 +19,7 @@ _LOWER_CASE = 0x20
 _MAX_DIGITS = np.uint64(10**19)
 _MAX_POWER = 250  # within which no part of a product overflows or underflows
 _MAX_EXACT_POWER = 22
-_HALVER = 2.0**27 + 1
+_SPLIT_FACTOR = 2.0**27 + 1  # Veltkamp's, which splits a double's 53 bits in two
 _PRODUCT_ERROR = 2.0**-98  # a generous bound, relative to the product
 
 
@@ -90,7 +90,7 @@ def _scaled(digits: Array, powers: Array) -> tuple[Array, list[int]]:
 
 def _halves(values: Array) -> tuple[Array, Array]:
     """Two parts of 26 bits each, whose products are exact."""
-    spread = values * _HALVER
+    spread = values * _SPLIT_FACTOR
     high = spread - (spread - values)
     return high, values - high
 

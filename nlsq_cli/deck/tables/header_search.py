@@ -6,23 +6,25 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from nlsq_cli.deck.tables.blocks import TableText
 from nlsq_cli.deck.tables.cell_numbers import is_number
-from nlsq_cli.deck.tables.cells import Record, is_rule, records, trimmed
+from nlsq_cli.deck.tables.cells import TextRecord, is_rule, records, trimmed
 from nlsq_cli.deck.tables.headings import Mentions, holds_a_unit, holds_units, names_in
-from nlsq_cli.deck.tables.shape import SEPARATORS, Kind, Shape, likely_shapes
+from nlsq_cli.deck.tables.shape import SEPARATORS, LineContent, Shape, likely_shapes
 from nlsq_cli.deck.tables.table_options import BLANKS, TableOptions
+from nlsq_cli.deck.tables.table_text import TableText
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.util.wording import counted, first_few
 
 _HEAD_LINES = 1000  # within which the header is looked for
-_LISTED_LINES = 10
+_LISTED_LINES = 10  # in a warning
+_HEADERS_TRIED = 10  # below a preamble
+_ROWS_CHECKED_FOR_NAMES = 50
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     shape: Shape
     names: list[str]  # "" for a column without one
-    header: Record | None
+    header: TextRecord | None
     start: int  # the index of the line where the rows begin
     exact: bool  # whether there were as many names as cells in a row
     warnings: tuple[Notice, ...] = ()
@@ -38,7 +40,7 @@ def lines_notice(code: str, text: TableText, indices: list[int], what: str) -> t
     )
 
 
-def find_layout(text: TableText, options: TableOptions, mentioned: str) -> Layout:
+def find_layout(text: TableText, options: TableOptions, mentioned: str) -> TableLayout:
     start = options.skip or 0
     if start < text.length and (declared := _declared_separator(text.line(start).text)):
         options = options._replace(separator=options.separator or declared)
@@ -53,7 +55,7 @@ def find_layout(text: TableText, options: TableOptions, mentioned: str) -> Layou
         if later := finder.later_layout(start):
             return later
         raise
-    if layout.exact and finder.mentions.count(layout.names) == 2:
+    if layout.exact and finder.mentions.are_in(layout.names):
         return layout
     return finder.later_layout(start) or layout
 
@@ -70,9 +72,9 @@ class _Finder:
         self.options = options
         self.mentions = mentions
 
-    def layout_from(self, start: int) -> Layout:
+    def layout_from(self, start: int) -> TableLayout:
         """Under the first separator that the header agrees with, or else the likeliest."""
-        outcomes: list[Layout | InputError] = []
+        outcomes: list[TableLayout | InputError] = []
         for shape in likely_shapes(self.text, start, self.options.separator):
             try:
                 layout = self._layout(start, shape)
@@ -88,7 +90,7 @@ class _Finder:
             raise outcomes[0]
         return outcomes[0]
 
-    def later_layout(self, start: int) -> Layout | None:
+    def later_layout(self, start: int) -> TableLayout | None:
         """The table below a preamble that has numbers of its own, as instruments write them."""
         settled = self.options.skip is not None or self.options.columns
         if settled or not self.mentions:
@@ -97,9 +99,9 @@ class _Finder:
         headers = (
             record.at
             for record in self._head(start, separator)
-            if self.mentions.count([cell.strip() for cell in record.cells]) == 2
+            if self.mentions.are_in([cell.strip() for cell in record.cells])
         )
-        for at in islice(headers, 10):
+        for at in islice(headers, _HEADERS_TRIED):
             try:
                 layout = self.layout_from(at)
             except InputError:
@@ -112,7 +114,7 @@ class _Finder:
                 return layout._replace(warnings=notice + layout.warnings)
         return None
 
-    def _head(self, start: int, separator: str) -> Iterator[Record]:
+    def _head(self, start: int, separator: str) -> Iterator[TextRecord]:
         found = (
             record
             for block in self.text.blocks(start)
@@ -121,7 +123,7 @@ class _Finder:
         )
         return islice(found, _HEAD_LINES)
 
-    def _layout(self, start: int, shape: Shape) -> Layout:
+    def _layout(self, start: int, shape: Shape) -> TableLayout:
         top = self._lines_down_to_numbers(start, shape)
         if not top:
             raise InputError("the table is empty", Place(self.text.name))
@@ -143,29 +145,29 @@ class _Finder:
         if is_spaced and shape.uniform and len(names) > shape.width:
             raise self._mismatch(header, names, shape, "a name with a blank in it must be quoted; ")
         first = _line_after(skipped[-1] if skipped else header)
-        layout = Layout(shape, names, header, first, len(names) == shape.width, warnings)
+        layout = TableLayout(shape, names, header, first, len(names) == shape.width, warnings)
         return self._with_unnamed_columns(layout, header) if len(names) < shape.width else layout
 
-    def _lines_down_to_numbers(self, start: int, shape: Shape) -> list[Record]:
+    def _lines_down_to_numbers(self, start: int, shape: Shape) -> list[TextRecord]:
         """The lines that are not empty, as far as the first that is plainly a row."""
-        top: list[Record] = []
+        top: list[TextRecord] = []
         is_header = self.options.skip is not None and not self.options.columns
         for record in self._head(start, shape.separator):
             top.append(record)
-            is_header = is_header or (len(top) == 1 and self.mentions.count(record.cells) == 2)
+            is_header = is_header or (len(top) == 1 and self.mentions.are_in(record.cells))
             may_be_row = len(top) > 1 or (shape.numeric and not is_header)
             may_be_row = may_be_row and not shape.is_comment(record.text)
-            if may_be_row and shape.kind(record.cells) is Kind.NUMBERS:
+            if may_be_row and shape.kind(record.cells) is LineContent.NUMBERS:
                 break
         return top
 
-    def _header(self, top: list[Record], shape: Shape) -> Record:
-        def merit(record: Record) -> tuple[int, ...]:
+    def _header(self, top: list[TextRecord], shape: Shape) -> TextRecord:
+        def merit(record: TextRecord) -> tuple[int, ...]:
             names = names_in(record, shape)
             return (
                 self.mentions.count(names),
                 len(names) == shape.width,
-                shape.kind(names) is Kind.TEXT,
+                shape.kind(names) is LineContent.TEXT,
                 not shape.is_comment(record.text),
                 -1 if holds_units(names, shape) else record.at,
             )
@@ -184,19 +186,21 @@ class _Finder:
             )
         return max(candidates, key=merit) if len(candidates) > 1 else candidates[0]
 
-    def _may_be_header(self, record: Record, shape: Shape, is_first: bool) -> bool:
+    def _may_be_header(self, record: TextRecord, shape: Shape, is_first: bool) -> bool:
         names = names_in(record, shape)
         kind = shape.kind(names)
         if shape.is_comment(record.text):
-            return len(names) == shape.width and kind in (Kind.TEXT, Kind.MIXED)
-        if kind in (Kind.TEXT, Kind.MIXED):
+            return len(names) == shape.width and kind in (LineContent.TEXT, LineContent.MIXED)
+        if kind in (LineContent.TEXT, LineContent.MIXED):
             return True
-        if is_first and self.mentions.count(names) == 2:
+        if is_first and self.mentions.are_in(names):
             return True  # numbers, which the formula has in backticks
         # A header can be short, or call a column NA.
-        return kind is Kind.GAPS and not any(map(is_number, names))
+        return kind is LineContent.GAPS and not any(map(is_number, names))
 
-    def _layout_of_given_names(self, top: list[Record], shape: Shape, names: list[str]) -> Layout:
+    def _layout_of_given_names(
+        self, top: list[TextRecord], shape: Shape, names: list[str]
+    ) -> TableLayout:
         lines = [record for record in top if not shape.is_comment(record.text)] or top
         skipped = _leading_text(lines, shape)
         first = lines[len(skipped)]
@@ -217,14 +221,14 @@ class _Finder:
         if self.options.skip is None and first.cells == list(map(str, range(shape.width))):
             what = "read as a row; if it is a header, give --skip 1"
             warnings = lines_notice("header_unclear", self.text, [first.at], what)
-        return Layout(shape, names, None, first.at, True, warnings)
+        return TableLayout(shape, names, None, first.at, True, warnings)
 
-    def _with_unnamed_columns(self, layout: Layout, header: Record) -> Layout:
+    def _with_unnamed_columns(self, layout: TableLayout, header: TextRecord) -> TableLayout:
         """Where the header is short, the columns that it leaves out are first or last."""
         shape, names = layout.shape, layout.names
         rows = [
             record
-            for record in islice(self._head(layout.start, shape.separator), 50)
+            for record in islice(self._head(layout.start, shape.separator), _ROWS_CHECKED_FOR_NAMES)
             if len(record.cells) >= shape.width and not shape.is_comment(record.text)
         ]
         padded = layout._replace(names=names + [""] * (shape.width - len(names)))
@@ -242,7 +246,9 @@ class _Finder:
         advice = "a number with a comma in it must be quoted; " * (shape.separator == ",")
         raise self._mismatch(header, names, shape, advice)
 
-    def _mismatch(self, header: Record, names: list[str], shape: Shape, advice: str) -> InputError:
+    def _mismatch(
+        self, header: TextRecord, names: list[str], shape: Shape, advice: str
+    ) -> InputError:
         return InputError(
             f"the header has {counted(len(names), 'name')}, "
             f"but the rows have {counted(shape.width, 'cell')}",
@@ -252,15 +258,17 @@ class _Finder:
         )
 
 
-def _leading_text(lines: list[Record], shape: Shape) -> list[Record]:
+def _leading_text(lines: list[TextRecord], shape: Shape) -> list[TextRecord]:
     """The lines before the first row. The last of `lines` is one."""
     for at, record in enumerate(lines[:-1]):
-        if shape.kind(record.cells) is not Kind.TEXT or _is_row_of_text(record, lines[-1], shape):
+        if shape.kind(record.cells) is not LineContent.TEXT or _is_row_of_text(
+            record, lines[-1], shape
+        ):
             return lines[:at]
     return lines[:-1]
 
 
-def _is_row_of_text(record: Record, row: Record, shape: Shape) -> bool:
+def _is_row_of_text(record: TextRecord, row: TextRecord, shape: Shape) -> bool:
     """Whether a line, like "control,n.d.,n.d.", has a label or one word for every number."""
     if len(record.cells) != len(row.cells) or holds_units(record.cells, shape):
         return False
@@ -269,13 +277,13 @@ def _is_row_of_text(record: Record, row: Record, shape: Shape) -> bool:
     return same_label or (len(words) > 1 and len(set(words)) == 1)
 
 
-def _may_be_numbered(rows: list[Record], names: int) -> bool:
+def _may_be_numbered(rows: list[TextRecord], names: int) -> bool:
     """Whether the first cells could be the rows' numbers, with two columns of numbers beside."""
     labels = [record.cells[0].strip() for record in rows]
     return names > 2 and all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
 
 
-def _begin_with_row_names(rows: list[Record], shape: Shape, header: Record) -> bool:
+def _begin_with_row_names(rows: list[TextRecord], shape: Shape, header: TextRecord) -> bool:
     """R's write.table and pandas' print give no heading to their column of row names."""
     labels = [record.cells[0].strip() for record in rows]
     if not rows or len(set(labels)) < len(labels):
@@ -293,5 +301,5 @@ def _begin_with_row_names(rows: list[Record], shape: Shape, header: Record) -> b
     return is_blank_above or labels in counts
 
 
-def _line_after(record: Record) -> int:
+def _line_after(record: TextRecord) -> int:
     return record.at + record.text.count("\n") + 1

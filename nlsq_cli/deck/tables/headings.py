@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from nlsq_cli.deck.tables.cells import (
-    Record,
+    TextRecord,
     is_comment,
     split_at_gaps,
     split_line,
@@ -17,6 +17,8 @@ from nlsq_cli.deck.tables.shape import SEPARATORS, Shape
 from nlsq_cli.deck.tables.table import plain_label
 from nlsq_cli.deck.tables.table_options import BLANKS
 
+RESPONSE_AND_PREDICTOR = 2  # so many of the formulas' names make a line the header
+_LONGEST_UNIT = 40  # characters
 _UNIT = (
     r"[\[(<{].*[\])>}]|.*[/%‰°^²³⁻·µμΩ$€].*|-*|[a-zA-Z]+[ .*]?[a-zA-Z]*-\d"
     r"|[pnumcdhkMG]?(?:[smglLMAVWJNKCFTUS]|mol|Hz|Pa|eV|bar|Ohm|m[23])"
@@ -41,11 +43,16 @@ class Mentions:
         return bool(self._words)
 
     def count(self, names: list[str]) -> int:
-        """How many of the names are mentioned, up to two: a response and a predictor."""
-        return min(len(self._words.intersection(name.casefold() for name in names)), 2)
+        """How many of the names are mentioned, up to `RESPONSE_AND_PREDICTOR`."""
+        found = self._words.intersection(name.casefold() for name in names)
+        return min(len(found), RESPONSE_AND_PREDICTOR)
+
+    def are_in(self, names: list[str]) -> bool:
+        """Whether the names hold enough of the formulas' words to be the header."""
+        return self.count(names) == RESPONSE_AND_PREDICTOR
 
 
-def names_in(record: Record, shape: Shape) -> list[str]:
+def names_in(record: TextRecord, shape: Shape) -> list[str]:
     """The names that the line gives if it is the header: if it can, one for each column."""
     readings = []
     for cells in _readings(record, shape.separator):
@@ -55,7 +62,7 @@ def names_in(record: Record, shape: Shape) -> list[str]:
     return readings[0]
 
 
-def _readings(record: Record, separator: str) -> Iterator[list[str]]:
+def _readings(record: TextRecord, separator: str) -> Iterator[list[str]]:
     text, cells = record.text.strip(), record.cells
     commented = is_comment(text)
     # "% inhibition,dose" is no comment.
@@ -91,4 +98,4 @@ def _above_numbers(cells: list[str], shape: Shape) -> list[str]:
 
 
 def _is_unit(cell: str) -> bool:
-    return len(cell) < 40 and re.fullmatch(_UNIT, cell) is not None
+    return len(cell) < _LONGEST_UNIT and re.fullmatch(_UNIT, cell) is not None

@@ -11,12 +11,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from nlsq_cli.deck.decoding import decode, file_name, is_plain_ascii, out_of_memory, read_bytes
-from nlsq_cli.deck.tables.blocks import TableText
+from nlsq_cli.deck.tables.delimited_table import DelimitedTable
 from nlsq_cli.deck.tables.header_search import find_layout
-from nlsq_cli.deck.tables.headings import Mentions
+from nlsq_cli.deck.tables.headings import RESPONSE_AND_PREDICTOR, Mentions
+from nlsq_cli.deck.tables.repairs import likely_repairs
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.deck.tables.table_options import TableOptions
-from nlsq_cli.deck.tables.text_table import TextTable
+from nlsq_cli.deck.tables.table_text import TableText
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_TABLE_BYTES
 from nlsq_cli.util.source import Line
@@ -55,7 +56,7 @@ def _text_table(text: TableText, options: TableOptions, mentioned: str) -> Table
         raise InputError(message, Place(text.name))
     try:
         layout = find_layout(text, options, mentioned)
-        table = TextTable(text, layout, options.decimal)
+        table = DelimitedTable(text, layout, options.decimal)
     except InputError:
         if repaired := _repaired_table(text, options, mentioned, found=0):
             return repaired
@@ -71,10 +72,8 @@ def _repaired_table(
 ) -> Table | None:
     """A second reading, if it is flawless and has more of the formulas' names than were `found`."""
     mentions = Mentions(mentioned)
-    if found == 2 or options.separator or not mentions or not text.length:
+    if found == RESPONSE_AND_PREDICTOR or options.separator or not mentions or not text.length:
         return None
-    from nlsq_cli.deck.tables.repairs import likely_repairs
-
     head = next(text.blocks()).lines
     for rewrite, separator in likely_repairs(head):
         settled = options._replace(separator=separator)
@@ -83,7 +82,9 @@ def _repaired_table(
             layout = find_layout(trial, settled, mentioned)
             if layout.exact and mentions.count(layout.names) > found:
                 whole = text.rewritten(rewrite)
-                table = TextTable(whole, find_layout(whole, settled, mentioned), options.decimal)
+                table = DelimitedTable(
+                    whole, find_layout(whole, settled, mentioned), options.decimal
+                )
                 if not _warns(table, "short_rows"):
                     return table
     return None
@@ -94,8 +95,14 @@ def _warns(table: Table, code: str) -> bool:
 
 
 def _sheet_table(content: bytes, file: str, options: TableOptions, mentioned: str) -> Table:
-    from nlsq_cli.deck.tables.workbook import sheet_text
-
+    try:
+        from nlsq_cli.deck.tables.workbook import sheet_text
+    except ImportError:
+        raise InputError(
+            "reading a workbook needs python-calamine, which is not installed",
+            Place(file),
+            "pip install python-calamine; or save the sheet as CSV",
+        ) from None
     text, warnings = sheet_text(content, file, options.sheet, options.decimal, mentioned)
     table = _text_table(text, options._replace(separator="\t", sheet=None), mentioned)
     table.warnings = warnings + table.warnings

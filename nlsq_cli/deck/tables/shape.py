@@ -5,19 +5,21 @@ from __future__ import annotations
 from enum import Enum
 from typing import NamedTuple
 
-from nlsq_cli.deck.tables.blocks import TableText
 from nlsq_cli.deck.tables.cell_numbers import is_missing, is_number
 from nlsq_cli.deck.tables.cells import is_comment, split_line, trimmed
 from nlsq_cli.deck.tables.table_options import BLANKS
+from nlsq_cli.deck.tables.table_text import TableText
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_COLUMNS
 
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # a tie goes to the first
 _SAMPLE_LINES = 12  # from the end, where a long preamble cannot outvote the rows; as many before
 _SAMPLE_CHARACTERS = 20_000
+_TAIL_LINES = 20 * _SAMPLE_LINES  # of a long table, which leaves room for comments and a footer
+_RIVAL_RATIO = 3  # a separator that finds so many times fewer digits than the best is not tried
 
 
-class Kind(Enum):
+class LineContent(Enum):
     """What a line has in the columns where the table has numbers."""
 
     NUMBERS = "numbers throughout"
@@ -38,7 +40,7 @@ class Shape(NamedTuple):
     def is_comment(self, line: str) -> bool:
         return is_comment(line) and not (self.hashed and _is_hashed(line))
 
-    def kind(self, cells: list[str]) -> Kind:
+    def kind(self, cells: list[str]) -> LineContent:
         present = [
             cells[at] for at in self.numeric if at < len(cells) and not is_missing(cells[at])
         ]
@@ -46,11 +48,11 @@ class Shape(NamedTuple):
         if self.separator == BLANKS and cells and len(cells) != self.width:
             is_title = self.numeric[:1] == (0,) and cells[0][:1].isalpha()
             if is_title and not is_missing(cells[0]):
-                return Kind.TEXT
+                return LineContent.TEXT
         if numbers == len(present):
-            return Kind.NUMBERS if numbers == len(self.numeric) else Kind.GAPS
+            return LineContent.NUMBERS if numbers == len(self.numeric) else LineContent.GAPS
         has_limit = any(is_number(cell.lstrip("<>≤≥~= ")) for cell in present)
-        return Kind.MIXED if has_limit else Kind.TEXT
+        return LineContent.MIXED if has_limit else LineContent.TEXT
 
 
 def likely_shapes(text: TableText, start: int, separator: str | None) -> list[Shape]:
@@ -69,14 +71,14 @@ def likely_shapes(text: TableText, start: int, separator: str | None) -> list[Sh
         return shape.width > 1 and digits > 0, digits, shape.uniform and shape.width > 1
 
     best, *others = sorted(shapes.values(), key=merit, reverse=True)
-    return [best, *(shape for shape in others if 3 * shape.digits >= best.digits)]
+    return [best, *(shape for shape in others if _RIVAL_RATIO * shape.digits >= best.digits)]
 
 
 def _sample(text: TableText, start: int) -> list[str]:
     first = next(text.blocks(start))
     lines = first.lines
     if first.first + len(lines) < text.length:
-        tail = max(text.length - 20 * _SAMPLE_LINES, first.first + len(lines))
+        tail = max(text.length - _TAIL_LINES, first.first + len(lines))
         lines = lines + next(text.blocks(tail)).lines
     lines = [line for line in lines if line.strip(" \t,;")]
     rows = [line for line in lines if not is_comment(line)]

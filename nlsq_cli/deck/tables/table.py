@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -123,8 +124,6 @@ def _labels_by_cell(cells: list[str]) -> dict[str, str]:
 def plain_label(cell: str) -> str:
     """One spelling for texts that look the same."""
     if not cell.isascii():
-        from unicodedata import normalize
-
         cell = normalize("NFC", cell).translate(_AS_SEEN)
     return cell.strip()
 

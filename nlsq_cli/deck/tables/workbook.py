@@ -6,33 +6,24 @@ import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
-from nlsq_cli.deck.tables.blocks import TableText
+from python_calamine import CalamineWorkbook, SheetTypeEnum
+
 from nlsq_cli.deck.tables.cell_numbers import COMMA, POINT, mark_shown_by
 from nlsq_cli.deck.tables.headings import Mentions
 from nlsq_cli.deck.tables.table import cell_text
-from nlsq_cli.deck.tables.zipped import refuse_large_sheet, vetted
+from nlsq_cli.deck.tables.table_text import TableText
+from nlsq_cli.deck.tables.workbook_limits import refuse_large_sheet, vetted
 from nlsq_cli.errors import InputError, Notice, Place, did_you_mean
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
-
 _HEAD_ROWS = 100  # within which a sheet's header is looked for
+_LISTED_SHEETS = 20
 
 
 def sheet_text(
     content: bytes, file: str, sheet: str | None, decimal: str | None, mentioned: str
 ) -> tuple[TableText, tuple[Notice, ...]]:
     """The sheet with tabs between its cells, and a line for each row."""
-    try:
-        from python_calamine import CalamineWorkbook
-    except ImportError:
-        raise InputError(
-            "reading a workbook needs python-calamine, which is not installed",
-            Place(file),
-            "pip install python-calamine; or save the sheet as CSV",
-        ) from None
     warnings: tuple[Notice, ...] = ()
     with _reading(file):
         if content.startswith(b"PK"):
@@ -81,8 +72,6 @@ def _likeliest_sheet(
     book: CalamineWorkbook, mentions: Mentions, file: str
 ) -> tuple[str, tuple[Notice, ...]]:
     """The first of those that have the columns that the formulas name."""
-    from python_calamine import SheetTypeEnum
-
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if len(names) == 1:
         return names[0], ()
@@ -98,7 +87,7 @@ def _likeliest_sheet(
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(f"'{name}'" for name in names[:20])
+    return ", ".join(f"'{name}'" for name in names[:_LISTED_SHEETS])
 
 
 def _written(value: object, decimal: str | None, has_commas: bool) -> str:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nlsq_cli.deck.tables import blocks, text_table
+from nlsq_cli.deck.tables import delimited_table, table_text
 from nlsq_cli.deck.tables.decimals import read_decimals
 from nlsq_cli.deck.tables.reading import table_from_bytes
 from nlsq_cli.deck.tables.table_options import TableOptions
@@ -21,7 +21,7 @@ LINES = [f"{x!r},{y!r}" for x, y in VALUES.tolist()]
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 2**14)
+    monkeypatch.setattr(table_text, "BLOCK_BYTES", 2**14)
 
 
 def read(text):
@@ -83,7 +83,7 @@ def test_rows_of_another_width_are_refused(text):
 @pytest.mark.parametrize("separator", [",", ", ", "\t", " ", "   "])
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_clean_tables_are_never_split_into_cells(monkeypatch, separator, ending):
-    monkeypatch.delattr(text_table, "read_rows")
+    monkeypatch.delattr(delimited_table, "read_rows")
     table = read(ending.join(["x,y", *LINES, "1,NA", ""]).replace(",", separator))
     np.testing.assert_equal(both(table), [*VALUES, [1, np.nan]])
     assert table.lines[-1] == ROWS + 2

@@ -104,6 +104,7 @@ def test_a_damaged_workbook():
 
 
 def test_without_the_reader(monkeypatch):
+    monkeypatch.delitem(sys.modules, "nlsq_cli.deck.tables.workbook", raising=False)
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(InputError, match="pip install python-calamine"):
         read(workbook(Data=ROWS))

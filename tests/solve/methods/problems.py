@@ -5,9 +5,9 @@ import inspect
 import numpy as np
 from scipy.optimize import least_squares
 
+from nlsq_cli.deck.cards.method_card import parse_method
 from nlsq_cli.errors import Place
 from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
-from nlsq_cli.method_controls import parse_method
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.problem import Parameter, Problem

@@ -18,7 +18,7 @@ BLOCK_BYTES = 2**17
 MAX_QUOTED_LINES = 100  # that one quoted cell may run over
 
 
-class Block(NamedTuple):
+class LineBlock(NamedTuple):
     first: int  # the index of its first line
     lines: list[str]
 
@@ -54,10 +54,10 @@ class TableText:
         pieces = ("\n".join(map(rewrite, block.lines)).encode() for block in self.blocks())
         return TableText(self.name, b"\n".join(pieces), self._origin)
 
-    def blocks(self, start: int = 0) -> Iterator[Block]:
+    def blocks(self, start: int = 0) -> Iterator[LineBlock]:
         """The lines from index `start` on."""
         for first, block in self.encoded_blocks(start):
-            yield Block(first, block.decode().split("\n"))
+            yield LineBlock(first, block.decode().split("\n"))
 
     def encoded_blocks(self, start: int) -> Iterator[tuple[int, bytes]]:
         """The index of each block's first line, and its lines with LF between them."""

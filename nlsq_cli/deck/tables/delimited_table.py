@@ -8,8 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlsq_cli.deck.tables.blocks import TableText
-from nlsq_cli.deck.tables.body import JOINT, Rows, read_rows
+from nlsq_cli.deck.tables.body import CELL_DELIMITER, BodyRows, read_rows
 from nlsq_cli.deck.tables.cell_numbers import (
     COMMA,
     POINT,
@@ -19,16 +18,17 @@ from nlsq_cli.deck.tables.cell_numbers import (
     read_numbers,
 )
 from nlsq_cli.deck.tables.cells import split_line
-from nlsq_cli.deck.tables.header_search import Layout
+from nlsq_cli.deck.tables.header_search import TableLayout
 from nlsq_cli.deck.tables.table import Table, shortened
+from nlsq_cli.deck.tables.table_text import TableText
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.util.arrays import Array
 
 LONG_TABLE_LINES = 2000  # from which numpy's reader is tried
 
 
-class TextTable(Table):
-    def __init__(self, text: TableText, layout: Layout, decimal: str | None) -> None:
+class DelimitedTable(Table):
+    def __init__(self, text: TableText, layout: TableLayout, decimal: str | None) -> None:
         self._text = text
         self._layout = layout
         self._decimal = decimal
@@ -50,20 +50,20 @@ class TextTable(Table):
         has_points = self._decimal == POINT or not (self._decimal or self._is_continental)
         if self._text.length < LONG_TABLE_LINES or not (is_numeric and has_points):
             return None
-        from nlsq_cli.deck.tables.plain import read_plain_columns
+        from nlsq_cli.deck.tables.plain_numbers import read_plain_columns
 
         return read_plain_columns(self._text, self._layout)
 
     @cached_property
-    def _rows(self) -> Rows:
+    def _rows(self) -> BodyRows:
         return read_rows(self._text, self._layout)
 
     def _cells(self, column: int) -> list[str]:
-        return JOINT.join(self._rows.columns[column]).split(JOINT)
+        return CELL_DELIMITER.join(self._rows.columns[column]).split(CELL_DELIMITER)
 
     def _each_cell(self, column: int) -> Iterator[str]:
         for piece in self._rows.columns[column]:
-            yield from dict.fromkeys(piece.split(JOINT))
+            yield from dict.fromkeys(piece.split(CELL_DELIMITER))
 
     def _holds(self, column: int, character: str) -> bool:
         return any(character in piece for piece in self._rows.columns[column])
@@ -73,7 +73,7 @@ class TextTable(Table):
             return self._plain[column]
         mark = self._decimal_mark(column)
         pieces = self._rows.columns[column]
-        return np.concatenate([read_numbers(piece.split(JOINT), mark) for piece in pieces])
+        return np.concatenate([read_numbers(piece.split(CELL_DELIMITER), mark) for piece in pieces])
 
     def _decimal_mark(self, column: int) -> str:
         """As the column shows it; failing that as the others do, where that is safe."""
@@ -104,7 +104,7 @@ class TextTable(Table):
         """The decimal mark of a column that has cells such as 1,234, if it can be told."""
         written = {mark for mark in (POINT, COMMA) if any(mark in cell for cell in doubtful)}
         if shown:
-            return None if shown not in written and self._is_slip(column, shown) else shown
+            return None if shown not in written and self._is_typing_error(column, shown) else shown
         elsewhere = {mark_shown_by(self._each_cell(at)) for at in others} - {None}
         if len(written) > 1 or len(elsewhere) > 1:
             return None
@@ -130,7 +130,7 @@ class TextTable(Table):
             and mark_shown_by(cells) is None
         )
 
-    def _is_slip(self, column: int, mark: str) -> bool:
+    def _is_typing_error(self, column: int, mark: str) -> bool:
         """Whether the mark is shown only as by 3,5 among 1.234 and 2.345: no sign of thousands."""
         values = [
             read_number(cell, mark) for cell in self._each_cell(column) if not is_ambiguous(cell)

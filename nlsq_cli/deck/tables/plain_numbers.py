@@ -6,15 +6,15 @@ from itertools import chain
 
 import numpy as np
 
-from nlsq_cli.deck.tables.blocks import TableText
 from nlsq_cli.deck.tables.cell_numbers import POINT, read_plain_numbers
 from nlsq_cli.deck.tables.decimals import read_decimals
-from nlsq_cli.deck.tables.header_search import Layout
+from nlsq_cli.deck.tables.header_search import TableLayout
 from nlsq_cli.deck.tables.table_options import BLANKS
+from nlsq_cli.deck.tables.table_text import TableText
 from nlsq_cli.util.arrays import Array
 
 
-def read_plain_columns(text: TableText, layout: Layout) -> Array | None:
+def read_plain_columns(text: TableText, layout: TableLayout) -> Array | None:
     """One row of the result for each column, or None if the table is not so plain."""
     separator, width = layout.shape.separator, len(layout.names)
     columns = np.empty((width, text.length - layout.start))
