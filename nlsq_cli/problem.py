@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from nlsq_cli.error_models.base import ErrorModel, Observations
+from nlsq_cli.error_models.weighted import RelativeWeights
 from nlsq_cli.errors import Notice, Place
 from nlsq_cli.util.arrays import Array
 
@@ -79,7 +81,9 @@ class Problem(NamedTuple):
     variables: Mapping[str, Array]  # every predictor; in a legacy deck, every variable of a case
     place: Place  # of the starts, or else the model: where errors found while fitting point
     weights: Array | None = None  # for SIGMA, 1/sigma^2. Cases of weight 0 are listed only.
-    known_variance: bool = False  # SIGMA
+    error_model: ErrorModel = RelativeWeights()
+    error_columns: Mapping[str, Array] = {}  # what the error model reads of each case
+    noise: tuple[Parameter, ...] = ()  # the error model's parameters, in its order
     weighting: str = ""  # the WEIGHT or SIGMA expression, for people
     selection: str = ""  # the WHERE condition, for people
     definitions: tuple[str, ...] = ()  # the LETs that the model uses, for people
@@ -111,6 +115,14 @@ class Problem(NamedTuple):
         return np.array([parameter.upper for parameter in self.parameters])
 
     @property
+    def observations(self) -> Observations:
+        return Observations(
+            self.observed[None],
+            None if self.weights is None else self.weights[None],
+            {name: column[None] for name, column in self.error_columns.items()},
+        )
+
+    @property
     def is_legacy_run(self) -> bool:
         """Whether this is a legacy deck run as it was then, to be listed as it was then."""
         return (
@@ -125,6 +137,7 @@ class Problem(NamedTuple):
             observed=self.observed[cases],
             variables={name: column[cases] for name, column in self.variables.items()},
             weights=None if self.weights is None else self.weights[cases],
+            error_columns={name: column[cases] for name, column in self.error_columns.items()},
             lines=None if self.lines is None else self.lines[cases],
             groups=None,
         )

@@ -50,7 +50,7 @@ def _facts(problem: Problem) -> Iterator[tuple[str, str]]:
     for name in problem.model.variables:
         yield "predictor", f"{name}: {_sample(problem.variables[name])}"
     if problem.weights is not None:
-        weighting = f"1/({problem.weighting})^2" if problem.known_variance else problem.weighting
+        weighting = problem.error_model.weights_written(problem.weighting)
         yield "weights", f"{weighting}: {_sample(problem.weights)}"
     for parameter in problem.parameters:
         yield "parameter", f"{parameter.name}: {', '.join(_conditions(parameter))}"

@@ -1,1 +1,1 @@
-"""How the observations scatter about the curve: `base` has the seam, and each other file a model."""
+"""How the observations scatter about the curve: `base` is the seam, each other file a model."""

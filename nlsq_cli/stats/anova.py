@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from nlsq_cli.error_models.weighted import concentrated_deviance, log_of_weights
 from nlsq_cli.results import Anova, State, Variation
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array
@@ -27,43 +27,43 @@ class Criteria(NamedTuple):
     bic: Array
 
 
-def totals_of(stack: FitArrays) -> Totals:
-    observed, weights = stack.problem.observed, stack.problem.weights
+def totals_of(solved: FitArrays) -> Totals:
+    observed, weights = solved.problem.observed, solved.problem.weights
     if weights is None:
         roots: Array | float = 1.0
-        means = stack.sums(observed) / stack.n
+        means = solved.sums(observed) / solved.n
     else:
         roots = np.sqrt(weights)
-        means = stack.sums(observed * weights) / stack.sums(weights)
-    centre = means if len(stack) == 1 else means[stack.membership]
-    corrected = stack.sums(np.square((observed - centre) * roots))
-    corrected[corrected <= stack.rounding_sse] = 0.0
-    return Totals(stack.sums(np.square(observed * roots)), corrected)
+        means = solved.sums(observed * weights) / solved.sums(weights)
+    centre = means if len(solved) == 1 else means[solved.membership]
+    corrected = solved.sums(np.square((observed - centre) * roots))
+    corrected[corrected <= solved.rounding_sse] = 0.0
+    return Totals(solved.sums(np.square(observed * roots)), corrected)
 
 
-def r_squared(stack: FitArrays, totals: Totals) -> Array:
-    return 1 - stack.sse / totals.corrected
+def r_squared(solved: FitArrays, totals: Totals) -> Array:
+    return 1 - solved.sse / totals.corrected
 
 
-def tables_of_variance(stack: FitArrays, totals: Totals) -> list[Anova | None]:
+def tables_of_variance(solved: FitArrays, totals: Totals) -> list[Anova | None]:
     """The standard table; or for a legacy listing BMDX85's, which is about the mean."""
-    about_mean = _rows(totals.corrected, np.maximum(stack.n - 1, 0))
+    about_mean = _rows(totals.corrected, np.maximum(solved.n - 1, 0))
     corrected: Sequence[Variation | None]
-    if stack.problem.is_legacy_run:
-        model_ss = totals.corrected - stack.sse
-        model_df = np.full(len(stack), len(stack.problem.names))
-        residual_df = np.maximum(stack.n - model_df - 1, 0)
-        total, corrected = about_mean, [None] * len(stack)
+    if solved.problem.is_legacy_run:
+        model_ss = totals.corrected - solved.sse
+        model_df = np.full(len(solved), len(solved.problem.names))
+        residual_df = np.maximum(solved.n - model_df - 1, 0)
+        total, corrected = about_mean, [None] * len(solved)
     else:
-        model_ss, model_df, residual_df = totals.uncorrected - stack.sse, stack.rank, stack.df
-        total, corrected = _rows(totals.uncorrected, stack.n), about_mean
-    f = (model_ss / model_df) / (stack.sse / residual_df)
-    f[stack.exact | (residual_df == 0) | (model_ss < 0)] = np.nan
+        model_ss, model_df, residual_df = totals.uncorrected - solved.sse, solved.rank, solved.df
+        total, corrected = _rows(totals.uncorrected, solved.n), about_mean
+    f = (model_ss / model_df) / (solved.sse / residual_df)
+    f[solved.exact | (residual_df == 0) | (model_ss < 0)] = np.nan
     tables = from_columns(
         Anova,
-        len(stack),
+        len(solved),
         model=_rows(model_ss, model_df),
-        residual=_rows(stack.sse, residual_df),
+        residual=_rows(solved.sse, residual_df),
         total=total,
         f=to_optional_list(f),
         corrected_total=corrected,
@@ -71,14 +71,14 @@ def tables_of_variance(stack: FitArrays, totals: Totals) -> list[Anova | None]:
     return [table if table.residual.ss is not None else None for table in tables]
 
 
-def information_criteria(stack: FitArrays) -> Criteria:
+def information_criteria(solved: FitArrays) -> Criteria:
     """Equal to R's for an `nls` fit, which count the variance and parameters on a bound."""
-    n, weights = stack.n, stack.problem.weights
-    deviance = n * (math.log(2 * math.pi) + 1 + np.log(stack.sse) - np.log(n))
+    n, weights = solved.n, solved.problem.weights
+    deviance = concentrated_deviance(solved.sse, n)
     if weights is not None:
-        deviance -= stack.sums(np.log(np.where(weights > 0, weights, 1.0)))
-    deviance[stack.exact | (stack.df == 0)] = np.nan
-    count = stack.rank + stack.in_state(State.AT_LOWER, State.AT_UPPER).sum(axis=1) + 1
+        deviance -= solved.sums(log_of_weights(weights))
+    deviance[solved.exact | (solved.df == 0)] = np.nan
+    count = solved.rank + solved.in_state(State.AT_LOWER, State.AT_UPPER).sum(axis=1) + 1
     aic = deviance + 2 * count
     correction = np.where(n > count + 1, 2 * count * (count + 1) / (n - count - 1), np.nan)
     return Criteria(aic, aic + correction, deviance + count * np.log(n))

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 
 from nlsq_cli.results import Comparison
+from nlsq_cli.solve.tolerances import SSE_RESOLUTION
 from nlsq_cli.stats.distributions import f_tail
-
-_ROUNDING = 1e-9  # sums of squares this close, relatively, are equal
 
 
 def extra_sum_of_squares(
@@ -22,7 +21,7 @@ def extra_sum_of_squares(
         return None
     smaller, larger = (sse_a, sse_b) if df_a > df_b else (sse_b, sse_a)
     df1, df2 = int(abs(df_a - df_b)), int(min(df_a, df_b))
-    gain = 0.0 if math.isclose(smaller, larger, rel_tol=_ROUNDING) else float(smaller - larger)
+    gain = 0.0 if math.isclose(smaller, larger, rel_tol=SSE_RESOLUTION) else float(smaller - larger)
     if df2 <= 0 or larger <= 0 or gain < 0:
         return Comparison(None, df1, df2, None)
     f = gain / float(larger) * df2 / df1

@@ -39,6 +39,8 @@ class FitArrays:
         self._states = np.array(codes).reshape(self.theta.shape)
         self.unidentified = self.in_state(State.UNIDENTIFIED)
         self.residual_sd = np.sqrt(self.sse / np.where(self.df > 0, self.df, np.nan))
+        measured = np.where(self.exact, np.nan, self.residual_sd)
+        self._dispersion = problem.error_model.dispersion(measured, self.df)
 
     def __len__(self) -> int:
         return len(self.solutions)
@@ -50,10 +52,7 @@ class FitArrays:
     @cached_property
     def scale(self) -> Array:
         """s, (B,); NaN where the fit allows no inference."""
-        if self.problem.known_variance:
-            scale = np.where(np.isnan(self.sse), np.nan, 1.0)
-        else:
-            scale = np.where(self.exact, np.nan, self.residual_sd)
+        scale = np.where(np.isnan(self.sse), np.nan, self._dispersion.scale)
         if not self.problem.is_legacy_run:
             scale[[s.status is Status.UNBOUNDED for s in self.solutions]] = np.nan
         return scale
@@ -80,7 +79,7 @@ class FitArrays:
     @cached_property
     def scale_df(self) -> Array:
         """The degrees of freedom of s, (B,)."""
-        return np.full(len(self), math.inf) if self.problem.known_variance else self.df
+        return self._dispersion.df
 
     @cached_property
     def critical(self) -> Array:

@@ -10,19 +10,21 @@ from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.util.wording import in_words
 
 
-def reasons_for_gaps(stack: FitArrays, totals: Totals, criteria: Criteria) -> list[tuple[str, ...]]:
+def reasons_for_gaps(
+    solved: FitArrays, totals: Totals, criteria: Criteria
+) -> list[tuple[str, ...]]:
     """The notes of each fit. Most have none, and are not looked at one by one."""
     constant = totals.corrected == 0
     no_aicc = np.isfinite(criteria.aic) & np.isnan(criteria.aicc)
-    unusual = (np.isnan(stack.se) & ~stack.in_state(State.FIXED)).any(axis=1)
+    unusual = (np.isnan(solved.se) & ~solved.in_state(State.FIXED)).any(axis=1)
     unusual |= constant | np.isnan(criteria.aicc)
-    unusual |= np.array([s.status is not Status.CONVERGED for s in stack.solutions])
-    notes: list[tuple[str, ...]] = [()] * len(stack)
+    unusual |= np.array([s.status is not Status.CONVERGED for s in solved.solutions])
+    notes: list[tuple[str, ...]] = [()] * len(solved)
     for member in np.flatnonzero(unusual).tolist():
-        if np.isnan(stack.sse[member]):
+        if np.isnan(solved.sse[member]):
             notes[member] = ("There are no statistics, because the fit failed.",)
             continue
-        found = [_about_the_fit(stack, member), *_about_the_parameters(stack, member)]
+        found = [_about_the_fit(solved, member), *_about_the_parameters(solved, member)]
         if constant[member]:
             found.append("The response is constant, so there is no R squared.")
         if no_aicc[member]:
@@ -31,25 +33,27 @@ def reasons_for_gaps(stack: FitArrays, totals: Totals, criteria: Criteria) -> li
     return notes
 
 
-def _about_the_fit(stack: FitArrays, member: int) -> str:
-    status = stack.solutions[member].status
-    lost = "F or AIC" if stack.problem.known_variance else "standard error, interval, F or AIC"
-    if stack.df[member] == 0:
+def _about_the_fit(solved: FitArrays, member: int) -> str:
+    status = solved.solutions[member].status
+    lost = (
+        "standard error, interval, F or AIC" if np.isfinite(solved.scale_df[member]) else "F or AIC"
+    )
+    if solved.df[member] == 0:
         return f"No degrees of freedom are left to measure the scatter, so there is no {lost}."
-    if stack.exact[member]:
+    if solved.exact[member]:
         return f"The fit is exact: with no scatter to measure, there is no {lost}."
-    if np.isnan(stack.scale[member]):
+    if np.isnan(solved.scale[member]):
         return "There are no standard errors or intervals, because the SSE has no minimum."
     if status is not Status.CONVERGED:
         return "Standard errors hold at a minimum, and this point is not known to be one."
     return ""
 
 
-def _about_the_parameters(stack: FitArrays, member: int) -> list[str]:
-    if np.isnan(stack.scale[member]):
+def _about_the_parameters(solved: FitArrays, member: int) -> list[str]:
+    if np.isnan(solved.scale[member]):
         return []
-    states, missing = stack.solutions[member].states, np.isnan(stack.se[member]).tolist()
-    singular = "left out of the last regression" if stack.is_bmdx85 else "out of numerical range"
+    states, missing = solved.solutions[member].states, np.isnan(solved.se[member]).tolist()
+    singular = "left out of the last regression" if solved.is_bmdx85 else "out of numerical range"
     explanations = {
         (State.AT_LOWER, State.AT_UPPER): "on a bound, which the other statistics take as fixed",
         (State.UNIDENTIFIED,): "not determined by the data",
@@ -57,7 +61,7 @@ def _about_the_parameters(stack: FitArrays, member: int) -> list[str]:
     }
     notes = []
     for wanted, explanation in explanations.items():
-        entries = zip(stack.problem.names, states, missing, strict=True)
+        entries = zip(solved.problem.names, states, missing, strict=True)
         if names := [name for name, state, lacks in entries if lacks and state in wanted]:
             subject = "it is" if len(names) == 1 else "they are"
             notes.append(f"No standard error for {in_words(names)}: {subject} {explanation}.")

@@ -23,126 +23,126 @@ def summarize(
 ) -> tuple[Fit, ...]:
     """A fit for each solution: there is one, or with BY and no SHARE one for each group."""
     with np.errstate(all="ignore"):
-        stack = FitArrays(problem, solutions)
-        return tuple(_with_requests(stack, _plain_fits(stack), progress or _no_progress))
+        solved = FitArrays(problem, solutions)
+        return tuple(_with_requests(solved, _plain_fits(solved), progress or _no_progress))
 
 
-def _plain_fits(stack: FitArrays) -> list[Fit]:
-    problem, solutions = stack.problem, stack.solutions
+def _plain_fits(solved: FitArrays) -> list[Fit]:
+    problem, solutions = solved.problem, solved.solutions
     runs = [solution.run for solution in solutions]
-    totals, criteria = totals_of(stack), information_criteria(stack)
-    covariances, correlations = _covariances_and_correlations(stack)
+    totals, criteria = totals_of(solved), information_criteria(solved)
+    covariances, correlations = _covariances_and_correlations(solved)
     warnings = (*problem.warnings, *problem.model.notices())
     return from_columns(
         Fit,
-        len(stack),
+        len(solved),
         deck=repeat(problem.deck),
         title=repeat(problem.title),
         model=repeat(problem.formula),
         method=repeat(problem.method.name),
-        group=_group_labels(stack),
+        group=_group_labels(solved),
         status=[solution.status for solution in solutions],
         stop=[run.stop for run in runs],
         message=[run.message for run in runs],
-        n=stack.n.tolist(),
-        df=stack.df.tolist(),
-        rank=stack.rank.tolist(),
-        sse=to_optional_list(stack.sse),
-        residual_sd=to_optional_list(stack.residual_sd),
-        r_squared=to_optional_list(r_squared(stack, totals)),
+        n=solved.n.tolist(),
+        df=solved.df.tolist(),
+        rank=solved.rank.tolist(),
+        sse=to_optional_list(solved.sse),
+        residual_sd=to_optional_list(solved.residual_sd),
+        r_squared=to_optional_list(r_squared(solved, totals)),
         relative_offset=to_optional_list(
             np.array([solution.relative_offset for solution in solutions])
         ),
         aic=to_optional_list(criteria.aic),
         aicc=to_optional_list(criteria.aicc),
         bic=to_optional_list(criteria.bic),
-        parameters=_estimates(stack),
+        parameters=_estimates(solved),
         covariance=covariances,
         correlation=correlations,
         r_matrix=[solution.r_matrix for solution in solutions],
-        anova=tables_of_variance(stack, totals),
+        anova=tables_of_variance(solved, totals),
         warnings=[warnings + solution.warnings for solution in solutions],
         iterations=[run.iterations for run in runs],
-        cases=_cases(stack),
+        cases=_cases(solved),
         simplex=[run.simplex for run in runs],
-        notes=reasons_for_gaps(stack, totals, criteria),
+        notes=reasons_for_gaps(solved, totals, criteria),
     )
 
 
-def _group_labels(stack: FitArrays) -> Sequence[Mapping[str, str] | None]:
-    groups = stack.separate_groups
+def _group_labels(solved: FitArrays) -> Sequence[Mapping[str, str] | None]:
+    groups = solved.separate_groups
     if groups is None:
         return [None]
     return [dict(zip(groups.columns, labels, strict=True)) for labels in groups.labels]
 
 
-def _estimates(stack: FitArrays) -> list[dict[str, Estimate]]:
-    t = stack.theta / stack.se
+def _estimates(solved: FitArrays) -> list[dict[str, Estimate]]:
+    t = solved.theta / solved.se
     p = np.full_like(t, np.nan)
-    for df in set(stack.scale_df.tolist()) - {0}:
-        alike = stack.scale_df == df
+    for df in set(solved.scale_df.tolist()) - {0}:
+        alike = solved.scale_df == df
         p[alike] = t_tails(t[alike], df)
-    reach = stack.critical[:, None] * stack.se
+    reach = solved.critical[:, None] * solved.se
     estimates = from_columns(
         Estimate,
         t.size,
-        estimate=to_optional_list(stack.theta),
-        state=chain.from_iterable(solution.states for solution in stack.solutions),
-        se=to_optional_list(stack.se),
+        estimate=to_optional_list(solved.theta),
+        state=chain.from_iterable(solution.states for solution in solved.solutions),
+        se=to_optional_list(solved.se),
         t=to_optional_list(t),
         p=to_optional_list(p),
-        lower=to_optional_list(stack.theta - reach),
-        upper=to_optional_list(stack.theta + reach),
+        lower=to_optional_list(solved.theta - reach),
+        upper=to_optional_list(solved.theta + reach),
     )
-    names, remaining = stack.problem.names, iter(estimates)
-    return [dict(zip(names, remaining, strict=False)) for _ in stack.solutions]
+    names, remaining = solved.problem.names, iter(estimates)
+    return [dict(zip(names, remaining, strict=False)) for _ in solved.solutions]
 
 
-def _covariances_and_correlations(stack: FitArrays) -> tuple[Array, Array]:
-    se = stack.se[:, :, None]
-    directions = stack.root / se
+def _covariances_and_correlations(solved: FitArrays) -> tuple[Array, Array]:
+    se = solved.se[:, :, None]
+    directions = solved.root / se
     correlation = np.clip(directions @ directions.swapaxes(1, 2), -1.0, 1.0)
     diagonal = np.arange(se.shape[1])
-    correlation[:, diagonal, diagonal] = stack.se / stack.se
+    correlation[:, diagonal, diagonal] = solved.se / solved.se
     products = se * se.swapaxes(1, 2)
     return finite(correlation * np.where(products > 0, products, np.nan)), correlation
 
 
-def _cases(stack: FitArrays) -> Sequence[Cases | None]:
-    problem = stack.problem
+def _cases(solved: FitArrays) -> Sequence[Cases | None]:
+    problem = solved.problem
     if problem.legacy is None and not problem.requests.sections & {"cases", "diagnostics"}:
-        return [None] * len(stack)
+        return [None] * len(solved)
     from nlsq_cli.stats.diagnostics.influence import cases_of_each
 
-    return cases_of_each(stack)
+    return cases_of_each(solved)
 
 
-def _with_requests(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
-    requests = stack.problem.requests
+def _with_requests(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+    requests = solved.problem.requests
     if requests.interval is Interval.PROFILE:
         from nlsq_cli.stats.intervals.profile import with_profile_intervals
 
-        fits = with_profile_intervals(stack, fits, progress)
+        fits = with_profile_intervals(solved, fits, progress)
     if requests.interval is Interval.BOOTSTRAP:
         from nlsq_cli.stats.intervals.bootstrap import with_bootstrap_intervals
 
-        fits = with_bootstrap_intervals(stack, fits, progress)
+        fits = with_bootstrap_intervals(solved, fits, progress)
     if requests.derive:
         from nlsq_cli.stats.prediction.derived import with_derived
 
-        fits = with_derived(stack, fits)
+        fits = with_derived(solved, fits)
     if requests.predict is not None:
         from nlsq_cli.stats.prediction.predictions import with_predictions
 
-        fits = with_predictions(stack, fits, requests.predict)
+        fits = with_predictions(solved, fits, requests.predict)
     if requests.invert:
         from nlsq_cli.stats.prediction.inversions import with_inversions
 
-        fits = with_inversions(stack, fits)
+        fits = with_inversions(solved, fits)
     if "diagnostics" in requests.sections:
         from nlsq_cli.stats.diagnostics.assessment import with_diagnostics
 
-        fits = with_diagnostics(stack, fits, progress)
+        fits = with_diagnostics(solved, fits, progress)
     return fits
 
 

@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 
+from nlsq_cli.error_models.weighted import KnownSigma, RelativeWeights
 from nlsq_cli.errors import Place
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Graph
@@ -79,7 +80,7 @@ def problem_of(function, x, y, starts, *, weights=None, sigma=None, by=None, sha
         variables={"x": np.asarray(x, dtype=float)},
         place=Place("test"),
         weights=weights if sigma is None else 1 / np.square(sigma),
-        known_variance=sigma is not None,
+        error_model=RelativeWeights() if sigma is None else KnownSigma(),
         search=Search.NEVER,
         groups=groups,
         requests=Requests(**requests),

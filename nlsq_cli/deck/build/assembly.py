@@ -12,6 +12,7 @@ from nlsq_cli.deck.build.sources import Sources
 from nlsq_cli.deck.build.starts import Starts
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import Stage
+from nlsq_cli.error_models.weighted import KnownSigma, RelativeWeights
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.syntax import Expression, parse_expression, split_equation
 from nlsq_cli.problem import Problem
@@ -87,7 +88,7 @@ def assembled(
         observed=observed.finite_values(rows),
         variables={key: rows.variable(key) for key in draft.variables},
         weights=_weights(weight, rows, known="SIGMA" in stage) if weight else None,
-        known_variance="SIGMA" in stage,
+        error_model=KnownSigma() if "SIGMA" in stage else RelativeWeights(),
         weighting=weighting.written if weighting else "",
         selection=condition.written if condition else "",
         definitions=tuple(let.written for let in scope.definitions.values()),

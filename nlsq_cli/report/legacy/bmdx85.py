@@ -125,7 +125,7 @@ def _uncertainty(problem: Problem, shown: FitFormatter) -> list[str]:
     covariance = shown.solution.run.entered_covariance
     if covariance is None:
         return []
-    scale = 1.0 if problem.known_variance else shown.fit.residual_sd
+    scale = shown.scale
     with np.errstate(all="ignore"):
         roots = np.sqrt(np.diag(covariance))
         correlation = covariance / roots / roots[:, None]

@@ -50,7 +50,7 @@ def parameter_table(problem: Problem, shown: FitFormatter) -> list[str]:
     if shown.failed:
         return []
     rows = [_parameter_row(shown, j, row) for j, row in enumerate(shown.fit.parameters.values())]
-    headings = ("estimate", "std. error", "z" if problem.known_variance else "t", "p")
+    headings = ("estimate", "std. error", problem.error_model.statistic, "p")
     *columns, lower, upper = number_columns((*headings, "lower", "upper"), rows)
     names = words("", shown.fit.parameters)
     body = table([names], [*columns, beside(lower, upper)])

@@ -26,7 +26,7 @@ def header(analysis: Analysis) -> list[str]:
         "Let": "\n".join(problem.definitions[: _MOST_LINES + 1]),
         "Data": _data(analysis),
         "Where": problem.selection,
-        "Sigma" if problem.known_variance else "Weight": problem.weighting,
+        problem.error_model.weighting_card.title(): problem.weighting,
         "Groups": _groups(problem),
         "Bounds": ", ".join(filter(None, map(_bounds, problem.parameters))),
         "Method": _method(problem),

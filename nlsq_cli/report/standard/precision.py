@@ -41,8 +41,9 @@ class FitFormatter:
         self.failed = not math.isfinite(solution.sse)
         self.exact = solution.sse <= solution.rounding_sse
         # Without residuals there is no measure of the scatter, unless SIGMA gives one.
-        self.has_scatter = not self.failed and (problem.known_variance or not self.exact)
-        self._known_variance = problem.known_variance
+        self._estimates_scale = problem.error_model.estimates_scale
+        self.has_scatter = not self.failed and not (self._estimates_scale and self.exact)
+        self.scale = fit.residual_sd if self._estimates_scale else 1.0
         self._unbounded = fit.status is Status.UNBOUNDED
         self._unidentified = State.UNIDENTIFIED in solution.states
         # Rounding decides which of many equally good points a search ends on.
@@ -78,7 +79,7 @@ class FitFormatter:
         return "0" if self.exact and value is not None else self.scaled(value, digits)
 
     def error(self, value: float | None, digits: int = ERROR_DIGITS) -> str:
-        return significant(value, digits) if self._known_variance else self.scaled(value, digits)
+        return self.scaled(value, digits) if self._estimates_scale else significant(value, digits)
 
     def parameter(
         self, index: int, value: float | None, digits: int = DIGITS, se: float | None = None
@@ -112,9 +113,8 @@ class FitFormatter:
         """A function of the parameters. Its noise is what `se` implies, or at least `noise`."""
         if self._unbounded or (se is None and self.has_scatter and self._unidentified):
             return MISSING if self.by_chance else significant(value, _LOOSE_DIGITS)
-        scale = 1.0 if self._known_variance else self.fit.residual_sd
-        if se and scale:
-            noise = max(noise, self._drift * se / scale)
+        if se and self.scale:
+            noise = max(noise, self._drift * se / self.scale)
         return significant(value, self._enough(digits, value, se), noise)
 
     def criterion(self, value: float | None) -> str:

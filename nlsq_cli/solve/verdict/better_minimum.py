@@ -46,12 +46,16 @@ def rounded(objective: Objective, theta: Array, lower: Array, upper: Array) -> A
     return points[np.argmax(sse <= sse[-1] * (1 + _HARMLESS_RISE) + (_NEGLIGIBLE * size) ** 2)]
 
 
+def param_card(problem: Problem, theta: Array) -> str:
+    """The card that starts a fit near this point."""
+    start = rounded(Objective.of(problem), theta, problem.lower, problem.upper)
+    values = zip(problem.parameters, start.tolist(), strict=True)
+    return "PARAM " + " ".join(f"{p.name}={x + 0.0:.15g}" for p, x in values if not p.fixed)
+
+
 def better_minimum(problem: Problem, solution: Solution, finder: str) -> Notice:
     exact = solution.sse <= solution.rounding_sse
     message = f"{finder} a sum of squares of {0 if exact else solution.sse:.6g}"
     if is_good(solution):
-        start = rounded(Objective.of(problem), solution.theta, problem.lower, problem.upper)
-        values = zip(problem.parameters, start.tolist(), strict=True)
-        card = " ".join(f"{p.name}={value + 0.0:.15g}" for p, value in values if not p.fixed)
-        message += f", from PARAM {card}"
+        message += f", from {param_card(problem, solution.theta)}"
     return Notice("better_minimum", message)

@@ -20,12 +20,14 @@ ILL_CONDITIONED = 1000.0
 INFLUENTIAL = 1.0  # Cook's distance
 
 
-def advice_on(problem: Problem, fit: Fit, found: Diagnostics, runs_z: float) -> list[str]:
+def advice_on(
+    problem: Problem, fit: Fit, found: Diagnostics, runs_z: float, scale_df: float
+) -> list[str]:
     return [
         *_on_nonlinearity(fit, found, problem.requests.interval),
         *_on_residuals(fit, found, runs_z),
-        *(_on_sigma(fit) if problem.known_variance else ()),
-        *_on_cases(fit, problem.known_variance),
+        *(_on_sigma(fit) if math.isinf(scale_df) else ()),
+        *_on_cases(fit, scale_df),
     ]
 
 
@@ -80,15 +82,15 @@ def _on_sigma(fit: Fit) -> Iterator[str]:
         yield "The scatter is smaller than SIGMA says: standard errors may be too large."
 
 
-def _on_cases(fit: Fit, known_variance: bool) -> Iterator[str]:
+def _on_cases(fit: Fit, scale_df: float) -> Iterator[str]:
     cases = fit.cases
     if cases is None or cases.studentized is None or cases.cooks is None or fit.df < 2:
         return
     size = np.nan_to_num(np.abs(cases.studentized))
     worst = int(size.argmax())
-    t, df = size[worst], math.inf
-    if not known_variance:  # judge the case by the scatter of the others
-        t, df = t * np.sqrt((fit.df - 1) / np.maximum(fit.df - t * t, 0.0)), fit.df - 1
+    t, df = size[worst], scale_df - 1
+    if math.isfinite(df):  # judge the case by the scatter of the others
+        t *= np.sqrt(df / np.maximum(scale_df - t * t, 0.0))
     if _significant(fit.n * float(t_tails(t, df))):  # Bonferroni: it is the worst of n
         yield f"Case {worst + 1} lies far from the curve: check it."
     heavy = [str(case + 1) for case in np.flatnonzero(cases.cooks > INFLUENTIAL).tolist()]

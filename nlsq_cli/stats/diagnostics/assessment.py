@@ -25,10 +25,10 @@ from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 
-def with_diagnostics(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+def with_diagnostics(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
     extended = []
     for member, fit in enumerate(fits):
-        extended.append(fit if fit.sse is None else _Examination(stack, member).of(fit))
+        extended.append(fit if fit.sse is None else _Examination(solved, member).of(fit))
         progress("diagnostics", member + 1, len(fits))
     return extended
 
@@ -36,14 +36,14 @@ def with_diagnostics(stack: FitArrays, fits: list[Fit], progress: Progress) -> l
 class _Examination:
     """The diagnostics of one fit. Each that does not exist leaves its reason in `gaps`."""
 
-    def __init__(self, stack: FitArrays, member: int) -> None:
-        self.stack, self.member = stack, member
-        self.objective = Objective.of(stack.problem_of(member))
-        self.has_scatter = stack.df[member] > 0 and not stack.exact[member]
+    def __init__(self, solved: FitArrays, member: int) -> None:
+        self.solved, self.member = solved, member
+        self.objective = Objective.of(solved.problem_of(member))
+        self.has_scatter = solved.df[member] > 0 and not solved.exact[member]
         self.gaps: list[str] = []
 
     def of(self, fit: Fit) -> Fit:
-        bent = self._nonlinearity()
+        curvature = self._nonlinearity()
         condition = self._condition_number()
         lack_of_fit = runs = None
         w = normality_p = runs_z = serial = math.nan
@@ -57,8 +57,8 @@ class _Examination:
         else:
             self.gaps.append("No tests of the residuals: they hold nothing but rounding.")
         found = Diagnostics(
-            intrinsic_curvature=_or_none(bent.intrinsic),
-            parameter_effects_curvature=_or_none(bent.parameter_effects),
+            intrinsic_curvature=_or_none(curvature.intrinsic),
+            parameter_effects_curvature=_or_none(curvature.parameter_effects),
             condition_number=condition,
             lack_of_fit=lack_of_fit,
             normality_w=_or_none(w),
@@ -69,37 +69,38 @@ class _Examination:
         )
         entries = zip(
             fit.parameters.items(),
-            to_optional_list(bent.bias),
-            to_optional_list(bent.skewness),
+            to_optional_list(curvature.bias),
+            to_optional_list(curvature.skewness),
             strict=True,
         )
         parameters = {name: replace(e, bias=b, skewness=g) for (name, e), b, g in entries}
         fit = replace(fit, parameters=parameters, diagnostics=found)
-        advice = advice_on(self.stack.problem, fit, found, runs_z)
+        scale_df = float(self.solved.scale_df[self.member])
+        advice = advice_on(self.solved.problem, fit, found, runs_z, scale_df)
         return replace(fit, notes=(*fit.notes, *advice, *self.gaps))
 
     def _nonlinearity(self) -> Nonlinearity:
-        stack, member = self.stack, self.member
-        if stack.unidentified[member].any():
+        solved, member = self.solved, self.member
+        if solved.unidentified[member].any():
             reason = "they need every parameter to be identifiable"
-        elif np.isnan(stack.se[member]).all():
+        elif np.isnan(solved.se[member]).all():
             reason = "they are measured against standard errors, and there are none"
-        elif stack.theta.shape[1] > MAX_PARAMETERS:
+        elif solved.theta.shape[1] > MAX_PARAMETERS:
             reason = f"they are worked out for at most {MAX_PARAMETERS} parameters"
         else:
-            found = nonlinearity(stack, member, self.objective)
+            found = nonlinearity(solved, member, self.objective)
             if math.isfinite(found.intrinsic + found.parameter_effects):
                 return found
             reason = "the second derivatives are not finite here"
         self.gaps.append(f"No curvature, bias or skewness: {reason}.")
-        nothing = np.full(stack.theta.shape[1], np.nan)
+        nothing = np.full(solved.theta.shape[1], np.nan)
         return Nonlinearity(math.nan, math.nan, nothing, nothing)
 
     def _condition_number(self) -> float | None:
-        solution = self.stack.solutions[self.member]
+        solution = self.solved.solutions[self.member]
         r = solution.r_matrix[:, solution.inverse_root.any(axis=1)]
         r = r / euclidean_norms(r, axis=0)
-        if self.stack.unidentified[self.member].any():
+        if self.solved.unidentified[self.member].any():
             self.gaps.append("No condition number: the Jacobian is singular.")
         elif r.size and np.isfinite(r).all():
             return float(np.linalg.cond(r))
@@ -109,10 +110,10 @@ class _Examination:
 
     def _residuals(self) -> Array:
         """Weighted, of mean square about 1, and 0 where they are only rounding."""
-        stack, member = self.stack, self.member
-        residuals = self.objective.residuals(stack.theta[member][None])[0]
-        residuals[np.square(residuals) <= stack.rounding_sse[member] / len(residuals)] = 0.0
-        return residuals / stack.residual_sd[member]
+        solved, member = self.solved, self.member
+        residuals = self.objective.residuals(solved.theta[member][None])[0]
+        residuals[np.square(residuals) <= solved.rounding_sse[member] / len(residuals)] = 0.0
+        return residuals / solved.residual_sd[member]
 
     def _normality(self, residuals: Array) -> tuple[float, float]:
         if len(residuals) in SHAPIRO_WILK_CASES:
@@ -122,18 +123,18 @@ class _Examination:
         return math.nan, math.nan
 
     def _lack_of_fit(self) -> Comparison | None:
-        stack, member, objective = self.stack, self.member, self.objective
+        solved, member, objective = self.solved, self.member, self.objective
         weights = np.ones(objective.length) if objective.weights is None else objective.weights[0]
         predictors = [column[0] for column in objective.columns.values()]
         ss, df = pure_error(predictors, objective.observed[0], weights)
         if df == 0:
             reason = "no two cases have the same predictors"
-        elif df >= stack.df[member]:
+        elif df >= solved.df[member]:
             reason = "the model has a parameter for each distinct row of predictors"
-        elif ss <= stack.rounding_sse[member]:
+        elif ss <= solved.rounding_sse[member]:
             reason = "cases with the same predictors have the same response"
         else:
-            return extra_sum_of_squares(stack.sse[member], stack.df[member], ss, df)
+            return extra_sum_of_squares(solved.sse[member], solved.df[member], ss, df)
         self.gaps.append(f"No test for lack of fit: {reason}.")
         return None
 

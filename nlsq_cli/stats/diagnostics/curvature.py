@@ -30,41 +30,41 @@ class Nonlinearity(NamedTuple):
     skewness: Array
 
 
-def nonlinearity(stack: FitArrays, member: int, objective: Objective) -> Nonlinearity:
-    root, rank = stack.root[member], int(stack.rank[member])
+def nonlinearity(solved: FitArrays, member: int, objective: Objective) -> Nonlinearity:
+    root, rank = solved.root[member], int(solved.rank[member])
     size = len(root)
     tangential = np.zeros((size, size * size))
-    for u, a in _whitened_derivatives(stack, member, objective):
+    for u, a in _whitened_derivatives(solved, member, objective):
         tangential += u @ a
     across = sum(
         _mean_square(a - u.T @ tangential, size)
-        for u, a in _whitened_derivatives(stack, member, objective)
+        for u, a in _whitened_derivatives(solved, member, objective)
     )
     along = _mean_square(tangential, size)
-    factor = f_critical(0.05, rank, float(stack.scale_df[member])) / (rank + 2)
+    factor = f_critical(0.05, rank, float(solved.scale_df[member])) / (rank + 2)
     noise = _NEGLIGIBLE * math.sqrt(along + across)
     curvatures = np.sqrt([across, along])
     intrinsic, parameter_effects = (_snapped(curvatures, noise) * math.sqrt(factor)).tolist()
     t = tangential.reshape(size, size, size)
-    directions = root / stack.se[member][:, None]
+    directions = root / solved.se[member][:, None]
     bias = -0.5 * directions @ np.trace(t, axis1=1, axis2=2)
     bends = (directions @ tangential).reshape(size, size, size)
     skewness = -3 * np.einsum("aij,ai,aj->a", bends, directions, directions)
-    bias = _snapped(bias, noise) * stack.se[member]
+    bias = _snapped(bias, noise) * solved.se[member]
     return Nonlinearity(intrinsic, parameter_effects, bias, _snapped(skewness, noise))
 
 
 def _whitened_derivatives(
-    stack: FitArrays, member: int, objective: Objective
+    solved: FitArrays, member: int, objective: Objective
 ) -> Iterator[tuple[Array, Array]]:
     """U', (p, m), and A, (m, p^2), for one block of cases after another."""
-    theta, model = stack.theta[member][None], objective.model
-    moving = np.flatnonzero(stack.root[member].any(axis=1))
-    root, size = stack.root[member][moving], theta.shape[1]
+    theta, model = solved.theta[member][None], objective.model
+    moving = np.flatnonzero(solved.root[member].any(axis=1))
+    root, size = solved.root[member][moving], theta.shape[1]
     for block in objective.blocks(1, None, width=size * size):
         count = block.observed.shape[1]
         weights = np.ones(count) if block.root_weights is None else block.root_weights[0]
-        weights = weights / stack.scale[member]
+        weights = weights / solved.scale[member]
         first = model.jacobian(theta, block.inputs)[1][0][moving]
         second = model.hessian(theta, block.inputs)[0][np.ix_(moving, moving)]
         whitened = root.T @ second.transpose(2, 0, 1) @ root

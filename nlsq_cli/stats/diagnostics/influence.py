@@ -13,16 +13,16 @@ from nlsq_cli.util.arrays import Array
 FULL_LEVERAGE = 1 - 1e-9  # the curve passes through such a case wherever it lies
 
 
-def cases_of_each(stack: FitArrays) -> list[Cases]:
+def cases_of_each(solved: FitArrays) -> list[Cases]:
     """The cases of each fit, all worked out together."""
-    problem = stack.problem
-    fitted, unscaled_se = _at_the_cases(stack)
-    scale = stack.scale[stack.membership]
+    problem = solved.problem
+    fitted, unscaled_se = _at_the_cases(solved)
+    scale = solved.scale[solved.membership]
     residual = problem.observed - fitted
     se_fit = scale * unscaled_se
     influence: tuple[Array, ...] = ()
     if "diagnostics" in problem.requests.sections:
-        influence = _influence(stack, residual / scale, unscaled_se)
+        influence = _influence(solved, residual / scale, unscaled_se)
     variables = {name: v for name, v in problem.variables.items() if name != GROUP_VARIABLE}
     return [
         Cases(
@@ -33,35 +33,35 @@ def cases_of_each(stack: FitArrays) -> list[Cases]:
             {name: column[cases] for name, column in variables.items()},
             *(column[cases] for column in influence),
         )
-        for cases in stack.case_sets
+        for cases in solved.case_sets
     ]
 
 
-def _at_the_cases(stack: FitArrays) -> DeltaMethod:
-    problem = stack.problem
+def _at_the_cases(solved: FitArrays) -> DeltaMethod:
+    problem = solved.problem
     model, count = problem.model, len(problem.observed)
-    if stack.is_bmdx85:  # its covariance came from the deck's own partials
+    if solved.is_bmdx85:  # its covariance came from the deck's own partials
         from nlsq_cli.solve.methods.registry import model_to_use
 
         model = model_to_use(problem, np.ones(len(problem.names), dtype=bool))
     # With groups, each case is a problem of its own, so that their sizes do not matter.
-    members, shape = (stack.membership, (-1, 1)) if len(stack) > 1 else (np.array([0]), (1, -1))
+    members, shape = (solved.membership, (-1, 1)) if len(solved) > 1 else (np.array([0]), (1, -1))
     columns = {name: problem.variables[name].reshape(shape) for name in model.variables}
     all_fitted = problem.weights is None or bool(problem.weights.all())
-    found = delta_method(stack, model, members, columns, estimable=all_fitted or stack.is_bmdx85)
+    found = delta_method(solved, model, members, columns, estimable=all_fitted or solved.is_bmdx85)
     return DeltaMethod(
         *(np.resize(part, count) if part.size < count else part.ravel() for part in found)
     )
 
 
 def _influence(
-    stack: FitArrays, scaled_residual: Array, unscaled_se: Array
+    solved: FitArrays, scaled_residual: Array, unscaled_se: Array
 ) -> tuple[Array, Array, Array]:
     """Leverage, internally studentized residuals and Cook's distance."""
-    weights = stack.problem.weights
+    weights = solved.problem.weights
     roots = 1.0 if weights is None else np.sqrt(np.where(weights > 0, weights, np.nan))
     leverage = np.minimum(np.square(roots * unscaled_se), 1.0)
     rest = np.where(leverage < FULL_LEVERAGE, 1 - leverage, np.nan)
     studentized = roots * scaled_residual / np.sqrt(rest)
-    cooks = np.square(studentized) * leverage / rest / stack.rank[stack.membership]
+    cooks = np.square(studentized) * leverage / rest / solved.rank[solved.membership]
     return leverage, studentized, cooks

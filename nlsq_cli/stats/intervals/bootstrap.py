@@ -1,17 +1,16 @@
 """INTERVAL bootstrap: percentiles of the estimates from data made anew around the fitted curve.
 
-The errors are drawn from the weighted residuals, centred and scaled by sqrt(n / df). With SIGMA
-their size is known, and they are drawn from the normal distribution.
+The error model makes the data.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from nlsq_cli.error_models.base import Observations
 from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
@@ -34,8 +33,8 @@ _SAMPLES_AT_ONCE = 10_000
 _SLOW_SAMPLES_AT_ONCE = 50  # of a routine that is run case by case, so that progress shows
 
 
-def with_bootstrap_intervals(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
-    samples, eligible = stack.problem.requests.samples, can_be_refitted(stack)
+def with_bootstrap_intervals(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+    samples, eligible = solved.problem.requests.samples, can_be_refitted(solved)
     done, total = 0, samples * int(eligible.sum())
     extended = []
     for member, fit in enumerate(fits):
@@ -43,32 +42,30 @@ def with_bootstrap_intervals(stack: FitArrays, fits: list[Fit], progress: Progre
             extended.append(without_limits(fit))
             continue
         estimates = []
-        for tried, found in _refits(stack, member):
+        for tried, found in _refits(solved, member):
             estimates.append(found)
             done += tried
             progress("bootstrap", done, total)
-        extended.append(_with_percentiles(stack, member, fit, np.concatenate(estimates)))
+        extended.append(_with_percentiles(solved, member, fit, np.concatenate(estimates)))
     return extended
 
 
-def _refits(stack: FitArrays, member: int) -> Iterator[tuple[int, Array]]:
+def _refits(solved: FitArrays, member: int) -> Iterator[tuple[int, Array]]:
     """Chunk by chunk, the number of samples and the estimates of those that could be fitted."""
-    problem, theta = stack.problem_of(member), stack.theta[member]
+    problem, theta = solved.problem_of(member), solved.theta[member]
     original, samples = Objective.of(problem), problem.requests.samples
-    residuals = original.residuals(theta[None])[0]
-    roots = 1.0 if original.weights is None else np.sqrt(original.weights)
-    fitted, n = original.observed - residuals / roots, original.length
-    pool = (residuals - residuals.mean()) * math.sqrt(n / max(stack.df[member], 1))
+    data, n = Observations(original.observed, original.weights), original.length
+    fitted = data.observed - original.residuals(theta[None]) / data.root_weights
+    noise, df = np.empty((1, 0)), int(solved.df[member])
     draws = Draws(problem.seed)  # afresh, so that no group's interval depends on another group
     most = _SLOW_SAMPLES_AT_ONCE if original.is_slow else _SAMPLES_AT_ONCE
     step = min(VALUES_AT_ONCE // max(n, len(theta) ** 2) + 1, most)
     for first in range(0, samples, step):
         size = min(step, samples - first)
-        known = problem.known_variance
-        errors = draws.normal(size, n) if known else pool[draws.integers(n, size, n)]
-        anew = Objective(problem.model, original.columns, fitted + errors / roots, original.weights)
+        observed = problem.error_model.simulate(data, fitted, noise, df, draws, size)
+        anew = Objective(problem.model, original.columns, observed, original.weights)
         bounded = BoundedObjective(anew, problem.lower, problem.upper)
-        yield size, _estimates(bounded, np.tile(theta, (size, 1)), stack.se[member])
+        yield size, _estimates(bounded, np.tile(theta, (size, 1)), solved.se[member])
 
 
 def _estimates(bounded: BoundedObjective, starts: Array, se: Array) -> Array:
@@ -88,8 +85,8 @@ def _estimates(bounded: BoundedObjective, starts: Array, se: Array) -> Array:
     return np.clip(estimates, bounded.lower, bounded.upper)[fitted]
 
 
-def _with_percentiles(stack: FitArrays, member: int, fit: Fit, estimates: Array) -> Fit:
-    samples, tail = stack.problem.requests.samples, (1 - stack.problem.requests.level) / 2
+def _with_percentiles(solved: FitArrays, member: int, fit: Fit, estimates: Array) -> Fit:
+    samples, tail = solved.problem.requests.samples, (1 - solved.problem.requests.level) / 2
     failed = samples - len(estimates)
     fit = replace(fit, failed_samples=failed)
     failures = f"{failed} of the {samples} bootstrap samples could not be fitted"
@@ -99,9 +96,9 @@ def _with_percentiles(stack: FitArrays, member: int, fit: Fit, estimates: Array)
         return without_limits(fit, f"{len(estimates)} bootstrap samples are too few for this level")
     ordered = np.sort(estimates, axis=0)
     limits = np.column_stack([_percentile(ordered, share) for share in (tail, 1 - tail)])
-    has_error = np.isfinite(stack.se[member])[:, None]
+    has_error = np.isfinite(solved.se[member])[:, None]
     notes = [
-        f"The bootstrap interval of {stack.problem.names[j]} is open {SIDES[side]}: "
+        f"The bootstrap interval of {solved.problem.names[j]} is open {SIDES[side]}: "
         "too many samples do not determine it."
         for j, side in np.argwhere(has_error & ~np.isfinite(limits)).tolist()
     ]

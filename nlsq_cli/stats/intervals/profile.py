@@ -12,6 +12,7 @@ from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
 from nlsq_cli.solve.core.local_fit import refine
 from nlsq_cli.solve.core.objective import Objective
+from nlsq_cli.solve.verdict.better_minimum import param_card
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.intervals.profile_walk import KINK_STARTS, ProfileEnd, Walker, Walks
 from nlsq_cli.stats.intervals.refitting import (
@@ -33,16 +34,16 @@ _ENDINGS = {
 }
 
 
-def with_profile_intervals(stack: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
-    eligible = can_be_refitted(stack)
-    limits = np.full((*stack.theta.shape, 2), np.nan)
-    terminations = np.full(limits.shape, ProfileEnd.CLOSED)
+def with_profile_intervals(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+    eligible = can_be_refitted(solved)
+    limits = np.full((*solved.theta.shape, 2), np.nan)
+    ends = np.full(limits.shape, ProfileEnd.CLOSED)
     lower_points: dict[int, Array] = {}
-    for owners, walker in _finished_walkers(stack, eligible, progress):
+    for owners, walker in _finished_walkers(solved, eligible, progress):
         where = (owners, walker.walks.held, (walker.unit > 0).astype(np.intp))
         has_limit = (walker.end == ProfileEnd.CLOSED) | (walker.end == ProfileEnd.BOUND)
         limits[where] = np.where(has_limit, walker.theta[walker.is_held], np.nan)
-        terminations[where] = walker.end
+        ends[where] = walker.end
         lower = walker.end == ProfileEnd.LOWER
         lower_points.update(zip(owners[lower].tolist(), walker.theta[lower], strict=True))
 
@@ -50,20 +51,20 @@ def with_profile_intervals(stack: FitArrays, fits: list[Fit], progress: Progress
         if not eligible[member]:
             return without_limits(fit)
         if member in lower_points:
-            return _with_lower_point(stack, member, fit, lower_points[member])
-        return with_limits(fit, limits[member], _notes(stack, terminations[member]))
+            return _with_lower_point(solved, member, fit, lower_points[member])
+        return with_limits(fit, limits[member], _notes(solved, ends[member]))
 
     return [extended(member, fit) for member, fit in enumerate(fits)]
 
 
 def _finished_walkers(
-    stack: FitArrays, eligible: Array, progress: Progress
+    solved: FitArrays, eligible: Array, progress: Progress
 ) -> Iterator[tuple[Array, Walker]]:
     """Each with the fit that each of its walks belongs to."""
-    begun, total = 0, 2 * int(np.isfinite(stack.se[eligible]).sum())
-    for members, objective in _batches(stack, eligible):
-        for walks in _walks(stack, members, objective):
-            walker = Walker(objective, walks, stack.problem.lower, stack.problem.upper)
+    begun, total = 0, 2 * int(np.isfinite(solved.se[eligible]).sum())
+    for members, objective in _batches(solved, eligible):
+        for walks in _walks(solved, members, objective):
+            walker = Walker(objective, walks, solved.problem.lower, solved.problem.upper)
             begun += len(walks.held)
             for _ in range(_MAX_ROUNDS):
                 under_way = walker.step()
@@ -73,35 +74,35 @@ def _finished_walkers(
             yield members[walks.members], walker
 
 
-def _batches(stack: FitArrays, eligible: Array) -> Iterator[tuple[Array, Objective]]:
+def _batches(solved: FitArrays, eligible: Array) -> Iterator[tuple[Array, Objective]]:
     """Fits that have the same number of cases, with their objective."""
-    problem = stack.problem
-    if stack.separate_groups is None:
+    problem = solved.problem
+    if solved.separate_groups is None:
         if eligible[0]:
             yield np.array([0]), Objective.of(problem)
         return
-    order = np.argsort(stack.membership, kind="stable")
+    order = np.argsort(solved.membership, kind="stable")
     if problem.weights is not None:
         order = order[problem.weights[order] > 0]
-    firsts = np.searchsorted(stack.membership[order], np.arange(len(stack)))
-    for size in sorted(set(stack.n[eligible].tolist())):
-        members = np.flatnonzero(eligible & (stack.n == size))
+    firsts = np.searchsorted(solved.membership[order], np.arange(len(solved)))
+    for size in sorted(set(solved.n[eligible].tolist())):
+        members = np.flatnonzero(eligible & (solved.n == size))
         table = problem.with_cases(order[firsts[members, None] + np.arange(size)])
         yield members, Objective(problem.model, table.variables, table.observed, table.weights)
 
 
-def _walks(stack: FitArrays, members: Array, objective: Objective) -> Iterator[Walks]:
+def _walks(solved: FitArrays, members: Array, objective: Objective) -> Iterator[Walks]:
     """Two for each parameter with a standard error, in chunks."""
-    # A named method may stop a little short of the minimum that heights are measured from.
-    minimum = refine(objective, stack.theta[members], stack.problem.lower, stack.problem.upper)
-    all_rows, all_held = np.nonzero(np.isfinite(stack.se[members]))
-    size = stack.theta.shape[1] ** 2 + (objective.length if len(members) > 1 else 0)
+    # A named method may stop a little short of the minimum that the rise is measured from.
+    minimum = refine(objective, solved.theta[members], solved.problem.lower, solved.problem.upper)
+    all_rows, all_held = np.nonzero(np.isfinite(solved.se[members]))
+    size = solved.theta.shape[1] ** 2 + (objective.length if len(members) > 1 else 0)
     step = VALUES_AT_ONCE // (2 * size * (1 if objective.model.smooth else KINK_STARTS)) + 1
     for first in range(0, len(all_rows), step):
         rows, held = (np.repeat(a[first : first + step], 2) for a in (all_rows, all_held))
         owners = members[rows]
-        root, scale = stack.root[owners], stack.scale[owners]
-        direction = root[np.arange(len(rows)), held] / stack.se[owners, held, None]
+        root, scale = solved.root[owners], solved.scale[owners]
+        direction = root[np.arange(len(rows)), held] / solved.se[owners, held, None]
         sides = np.resize([-1.0, 1.0], len(rows))[:, None]
         yield Walks(
             members=rows,
@@ -111,26 +112,25 @@ def _walks(stack: FitArrays, members: Array, objective: Objective) -> Iterator[W
             trend=sides * (root @ direction[:, :, None])[:, :, 0],
             root=root,
             scale=scale,
-            goal=stack.critical[owners],
-            noise=np.sqrt(stack.rounding_sse[owners]) / scale / 100,
+            goal=solved.critical[owners],
+            noise=np.sqrt(solved.rounding_sse[owners]) / scale / 100,
         )
 
 
-def _notes(stack: FitArrays, terminations: Array) -> list[str]:
+def _notes(solved: FitArrays, ends: Array) -> list[str]:
     return [
         f"The profile interval of {name} {_ENDINGS[end].format(side=side)}."
-        for name, pair in zip(stack.problem.names, terminations.tolist(), strict=True)
+        for name, pair in zip(solved.problem.names, ends.tolist(), strict=True)
         for side, end in zip(SIDES, pair, strict=True)
         if end != ProfileEnd.CLOSED
     ]
 
 
-def _with_lower_point(stack: FitArrays, member: int, fit: Fit, theta: Array) -> Fit:
-    problem = stack.problem_of(member)
+def _with_lower_point(solved: FitArrays, member: int, fit: Fit, theta: Array) -> Fit:
+    problem = solved.problem_of(member)
     better = refine(Objective.of(problem), theta[None], problem.lower, problem.upper)
-    entries = zip(problem.parameters, better.theta[0].tolist(), strict=True)
-    card = " ".join(f"{p.name}={value + 0.0:.5g}" for p, value in entries if not p.fixed)
-    notice = Notice("better_minimum", f"a profile led to a lower SSE; start from: PARAM {card}")
+    card = param_card(problem, better.theta[0])
+    notice = Notice("better_minimum", f"a profile led to a lower SSE; start from: {card}")
     if all(warning.code != notice.code for warning in fit.warnings):
         fit = replace(fit, warnings=(*fit.warnings, notice))
     return without_limits(fit, "a profile found a lower SSE than this fit's")

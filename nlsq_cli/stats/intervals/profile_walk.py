@@ -1,7 +1,7 @@
-"""Following profiles of the SSE outwards to a given height, many at once.
+"""Following profiles of the SSE outwards to a given rise, many at once.
 
 A walk holds one parameter at a distance d to one side of its estimate and fits the others. The
-height there is tau(d) = sqrt(SSE(d) - SSE(0)) / s, which is d / se for a linear model. Distances
+profile t there is tau(d) = sqrt(SSE(d) - SSE(0)) / s, which is d / se for a linear model. Distances
 are in standard errors. A walk strides outwards until it passes the goal, and then closes in by
 the secant method, kept within the bracket by bisection (after Bates and Watts, 1988, chapter 6).
 """
@@ -19,9 +19,9 @@ from nlsq_cli.stats.intervals.refitting import FAR
 from nlsq_cli.util.arrays import Array, euclidean_norms
 from nlsq_cli.util.random_numbers import Draws
 
-KINK_STARTS = 8
+KINK_STARTS = 8  # for each point of a profile, where the model is not smooth
 _GROWTH = 3.0  # the most that one stride multiplies the distance by
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # of tau, and of the width of a bracket
 _NARROW = 1e-3  # a bracket so narrow and still short of the goal is suspect
 _CLEARLY_LOWER = 1e-3  # in s^2
 _DECADES = 250  # from 1: a parameter beyond this is about to overflow or underflow
@@ -34,7 +34,7 @@ class ProfileEnd(IntEnum):
     OPEN = 3
     UNDEFINED = 4
     LOWER = 5  # it found a lower SSE than the fit's
-    OVERFLOW = 6  # the valley goes on, but the other parameters cannot follow it
+    OVERFLOW = 6  # the profile goes on, but the other parameters cannot follow it
 
 
 class Walks(NamedTuple):
@@ -47,8 +47,8 @@ class Walks(NamedTuple):
     trend: Array  # (K, p), how all parameters move with the distance, to first order
     root: Array  # (K, p, p), of the covariance
     scale: Array  # s
-    goal: Array  # the height to reach
-    noise: Array  # rounding in the height
+    goal: Array  # the tau to reach
+    noise: Array  # rounding in tau
 
 
 class Walker:
@@ -66,10 +66,10 @@ class Walker:
         self.theta, self.trend = walks.theta.copy(), walks.trend.copy()
         self.inside = np.zeros(count)
         self.outside = np.full(count, np.inf)  # the nearest distance known to be above the goal
-        self.last_distance, self.last_height = np.zeros(count), np.zeros(count)
+        self.last_distance, self.last_tau = np.zeros(count), np.zeros(count)
         self.last_move = np.full(count, np.inf)
         self.trial = np.minimum(walks.goal / 2, self.to_bound)
-        # Kinks cut a valley into hollows, so then several starts are tried, in standard errors.
+        # Kinks make many local minima, so then several starts are tried, in standard errors.
         extra = Draws(0).normal(0 if objective.model.smooth else KINK_STARTS // 2, len(lower))
         self.scatter = np.vstack([np.zeros(len(lower)), 2 * extra, -2 * extra])
 
@@ -79,9 +79,9 @@ class Walker:
         distance, walks = self.trial[k], self.walks
         theta, sse = self._fit_the_others(k, distance)
         excess = (sse - walks.sse[k]) / np.square(walks.scale[k])
-        height = np.sqrt(np.maximum(excess, 0.0))
-        arrived = np.abs(height - walks.goal[k]) <= _TOLERANCE * walks.goal[k] + walks.noise[k]
-        below = (height < walks.goal[k]) | arrived
+        tau = np.sqrt(np.maximum(excess, 0.0))
+        at_goal = np.abs(tau - walks.goal[k]) <= _TOLERANCE * walks.goal[k] + walks.noise[k]
+        below = (tau < walks.goal[k]) | at_goal
         confirmed = ~below & (distance == self.outside[k])
         self._advance(k[below], distance[below], theta[below])
         self.outside[k[~below]] = distance[~below]
@@ -93,13 +93,13 @@ class Walker:
             ProfileEnd.LOWER: is_lower & ~self._has_run_off(k, theta),
             ProfileEnd.OVERFLOW: below
             & (_is_extreme(theta) & ~_is_extreme(walks.theta[k])).any(axis=1),
-            ProfileEnd.CLOSED: arrived | (confirmed & np.isfinite(sse) & (width < _TOLERANCE)),
+            ProfileEnd.CLOSED: at_goal | (confirmed & np.isfinite(sse) & (width < _TOLERANCE)),
             ProfileEnd.UNDEFINED: confirmed & (width < _TOLERANCE),
             ProfileEnd.BOUND: below & (distance >= self.to_bound[k]),
             ProfileEnd.OPEN: is_lower | (below & (distance > far) & np.isinf(self.outside[k])),
         }
         self.end[k] = np.select(list(endings.values()), list(endings), ProfileEnd.UNSETTLED)
-        self._choose_trials(k, distance, height)
+        self._choose_trials(k, distance, tau)
         return int((self.end == ProfileEnd.UNSETTLED).sum())
 
     def _has_run_off(self, k: Array, theta: Array) -> Array:
@@ -126,7 +126,7 @@ class Walker:
         return refined.theta[best], refined.sse[best]
 
     def _guesses(self, k: Array, distance: Array, value: Array) -> Array:
-        """Where the valley may lead. Many are straight only in the logarithms of parameters."""
+        """Where the trace may lead. Many are straight only in the logarithms of parameters."""
         known = self.theta[k]
         change = self.trend[k] * (distance - self.inside[k])[:, None]
         growth = value / known[self.is_held[k]][:, None] - 1
@@ -145,22 +145,22 @@ class Walker:
         self.theta[k], self.inside[k] = theta, distance
         self.outside[k[distance >= self.outside[k]]] = np.inf  # it was a failure to fit, no more
 
-    def _choose_trials(self, k: Array, distance: Array, height: Array) -> None:
+    def _choose_trials(self, k: Array, distance: Array, tau: Array) -> None:
         inside, outside = self.inside[k], self.outside[k]
-        slope = (height - self.last_height[k]) / (distance - self.last_distance[k])
-        secant = distance + (self.walks.goal[k] - height) / slope
+        slope = (tau - self.last_tau[k]) / (distance - self.last_distance[k])
+        secant = distance + (self.walks.goal[k] - tau) / slope
         # The secant must keep to the bracket, and halve its moves, or it gives way.
         usable = (secant > inside) & (secant < outside)
         outwards = np.minimum(np.where(usable, secant, np.inf), _GROWTH * inside)
         usable &= np.abs(secant - distance) < self.last_move[k] / 2
         inwards = np.where(usable, secant, (inside + outside) / 2)
-        # A wall may be only where the solver lost the valley: try it again from close by.
+        # A jump may be only where the solver lost the minimum: try it again from close by.
         width = 1 - inside / outside
-        is_wall = (width < _TOLERANCE) | (~usable & (width < _NARROW) & (width > _NARROW / 2))
-        inwards = np.where(is_wall & (distance != outside), outside, inwards)
+        is_jump = (width < _TOLERANCE) | (~usable & (width < _NARROW) & (width > _NARROW / 2))
+        inwards = np.where(is_jump & (distance != outside), outside, inwards)
         trial = np.minimum(np.where(np.isinf(outside), outwards, inwards), self.to_bound[k])
         self.last_move[k] = np.where(np.isinf(outside), np.inf, np.abs(trial - distance))
-        self.last_distance[k], self.last_height[k], self.trial[k] = distance, height, trial
+        self.last_distance[k], self.last_tau[k], self.trial[k] = distance, tau, trial
 
 
 def _is_extreme(theta: Array) -> Array:

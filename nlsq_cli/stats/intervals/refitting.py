@@ -16,10 +16,10 @@ FAR = 1e6  # times an estimate or its standard error: a limit beyond this is no 
 SIDES = ("below", "above")
 
 
-def can_be_refitted(stack: FitArrays) -> Array:
+def can_be_refitted(solved: FitArrays) -> Array:
     """Which fits are at a minimum and have something to give an interval for, (B,)."""
-    converged = np.array([solution.status is Status.CONVERGED for solution in stack.solutions])
-    return converged & np.isfinite(stack.se).any(axis=1)
+    converged = np.array([solution.status is Status.CONVERGED for solution in solved.solutions])
+    return converged & np.isfinite(solved.se).any(axis=1)
 
 
 def with_limits(fit: Fit, limits: Array, notes: Iterable[str]) -> Fit:

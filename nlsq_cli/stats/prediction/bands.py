@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlsq_cli.error_models.weighted import common_weight
 from nlsq_cli.problem import Problem
 from nlsq_cli.solution import GROUP_VARIABLE, Solution
 from nlsq_cli.stats.fit_arrays import FitArrays
@@ -39,42 +40,40 @@ def bands(problem: Problem, solution: Solution, columns: Mapping[str, Array]) ->
     Where the weights differ there is no prediction band: a new row has no weight of its own.
     """
     with np.errstate(all="ignore"):
-        stack = FitArrays(problem, [solution])
+        solved = FitArrays(problem, [solution])
         rows = {name: np.atleast_2d(column) for name, column in columns.items()}
-        scatter = stack.scale / np.sqrt(common_weight(problem))
-        return Bands(*(part[0] for part in bands_of(stack, np.array([0]), rows, scatter)))
+        scatter = solved.scale / np.sqrt(common_weight(problem.weights))
+        return Bands(*(part[0] for part in bands_of(solved, np.array([0]), rows, scatter)))
 
 
 def bands_of(
-    stack: FitArrays, members: Array, columns: Mapping[str, Array], scatter: Array
+    solved: FitArrays, members: Array, columns: Mapping[str, Array], scatter: Array
 ) -> Bands:
     """Bands (K, m) of the fits `members`. `scatter`, (B,), is the deviation of a new case."""
-    fit, unscaled_se = delta_method(stack, stack.problem.model, members, columns)
-    se = unscaled_se * stack.scale[members, None]
-    critical = stack.critical[members, None]
+    fit, unscaled_se = delta_method(solved, solved.problem.model, members, columns)
+    se = unscaled_se * solved.scale[members, None]
+    critical = solved.critical[members, None]
     reach, wider = critical * se, critical * np.hypot(se, scatter[members, None])
     return Bands(fit, se, fit - reach, fit + reach, fit - wider, fit + wider)
 
 
-def scatter_of_new_case(stack: FitArrays) -> Array:
-    """s; with SIGMA the cases' common sigma, or NaN if they have none. (B,)."""
-    if stack.problem.known_variance:
-        return stack.scale / np.sqrt(common_weight(stack.problem))
-    return stack.scale
+def scatter_of_new_case(solved: FitArrays) -> Array:
+    """Its standard deviation under each fit, (B,); NaN if that is not known."""
+    return solved.scale * solved.problem.error_model.new_case(solved.problem.weights).sd
 
 
-def common_weight(problem: Problem) -> float:
-    """The weight of every case that counts; NaN if they differ."""
-    if problem.weights is None:
-        return 1.0
-    weights = problem.weights[problem.weights > 0]
-    return float(weights[0]) if len(weights) and (weights == weights[0]).all() else np.nan
+def new_case_notes(solved: FitArrays, intervals: str, if_unknown: str) -> tuple[str, ...]:
+    """What must be said of `intervals`, which allow for the scatter of a new case."""
+    new_case = solved.problem.error_model.new_case(solved.problem.weights)
+    if np.isnan(new_case.sd):
+        return (if_unknown,)
+    return (f"{intervals} are {new_case.caveat}.",) if new_case.caveat else ()
 
 
-def curves_of(stack: FitArrays) -> Curves:
-    groups = stack.problem.groups
-    if groups is None or GROUP_VARIABLE not in stack.problem.model.variables:
-        return Curves(np.arange(len(stack)), [None] * len(stack), stack.membership)
+def curves_of(solved: FitArrays) -> Curves:
+    groups = solved.problem.groups
+    if groups is None or GROUP_VARIABLE not in solved.problem.model.variables:
+        return Curves(np.arange(len(solved)), [None] * len(solved), solved.membership)
     return Curves(
         np.zeros(len(groups.labels), dtype=np.intp),
         [dict(zip(groups.columns, labels, strict=True)) for labels in groups.labels],

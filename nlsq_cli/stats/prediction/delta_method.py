@@ -23,7 +23,7 @@ class DeltaMethod(NamedTuple):
 
 
 def delta_method(
-    stack: FitArrays,
+    solved: FitArrays,
     model: Model,
     members: Array,
     columns: Mapping[str, Array],
@@ -36,12 +36,12 @@ def delta_method(
     """
     width = max((column.shape[1] for column in columns.values()), default=1)
     value, unscaled_se = np.full((2, len(members), width), np.nan)
-    size = stack.theta.shape[1]
+    size = solved.theta.shape[1]
     case_step = max(min(width, BLOCK, MAX_BLOCK_JACOBIAN // (size + 1)), 1)
     row_step = max(
         min(BLOCK // case_step, MAX_BLOCK_JACOBIAN // (size + 1) // (size + case_step)), 1
     )
-    alive = np.flatnonzero(~np.isnan(stack.sse[members]))
+    alive = np.flatnonzero(~np.isnan(solved.sse[members]))
     for first_row in range(0, len(alive), row_step):
         rows = alive[first_row : first_row + row_step]
         for first_case in range(0, width, case_step):
@@ -52,17 +52,17 @@ def delta_method(
             }
             objective = Objective(model, block, np.zeros(cases.stop - cases.start))
             value[rows, cases], unscaled_se[rows, cases] = _block(
-                stack, objective, members[rows], estimable
+                solved, objective, members[rows], estimable
             )
     return DeltaMethod(value, unscaled_se)
 
 
 def _block(
-    stack: FitArrays, against_zero: Objective, members: Array, estimable: bool
+    solved: FitArrays, against_zero: Objective, members: Array, estimable: bool
 ) -> DeltaMethod:
-    residuals, slopes = against_zero.jacobian(stack.theta[members])
-    root = stack.inverse_root[members]
-    unidentified = stack.unidentified[members]
+    residuals, slopes = against_zero.jacobian(solved.theta[members])
+    root = solved.inverse_root[members]
+    unidentified = solved.unidentified[members]
     moving = unidentified | root.any(axis=2)
     if not moving.all():
         slopes = np.where(moving[:, :, None], slopes, 0.0)
@@ -71,7 +71,7 @@ def _block(
     value = finite(0.0 - residuals)
     unscaled_se[np.isnan(value)] = np.nan
     if not estimable and unidentified.any():
-        r = np.array([stack.solutions[member].r_matrix for member in members.tolist()])
+        r = np.array([solved.solutions[member].r_matrix for member in members.tolist()])
         r = np.where(moving[:, None, :] & np.isfinite(r), r, 0.0)
         undetermined = _leaves_row_space(slopes, r.swapaxes(1, 2) @ (r @ root @ whitened), r)
         unscaled_se[undetermined & unidentified.any(axis=1, keepdims=True)] = np.nan

@@ -12,19 +12,19 @@ from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
 
 
-def with_derived(stack: FitArrays, fits: list[Fit]) -> list[Fit]:
-    derive, members = stack.problem.requests.derive, np.arange(len(stack))
+def with_derived(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
+    derive, members = solved.problem.requests.derive, np.arange(len(solved))
     notes: list[list[str]] = [[] for _ in fits]
     columns = []
     for name, model in derive.items():
-        value, unscaled_se = (part[:, 0] for part in delta_method(stack, model, members, {}))
-        se = np.where(unscaled_se > 0, unscaled_se * stack.scale, np.nan)
-        reach = stack.critical * se
+        value, unscaled_se = (part[:, 0] for part in delta_method(solved, model, members, {}))
+        se = np.where(unscaled_se > 0, unscaled_se * solved.scale, np.nan)
+        reach = solved.critical * se
         columns.append(
             map(Derived, *map(to_optional_list, [value, se, value - reach, value + reach]))
         )
-        for member in np.flatnonzero(np.isnan(se) & ~np.isnan(stack.sse)).tolist():
-            notes[member] += _why_missing(stack, member, name, value, unscaled_se)
+        for member in np.flatnonzero(np.isnan(se) & ~np.isnan(solved.sse)).tolist():
+            notes[member] += _why_missing(solved, member, name, value, unscaled_se)
     return [
         replace(fit, derived=dict(zip(derive, row, strict=True)), notes=(*fit.notes, *added))
         for fit, added, *row in zip(fits, notes, *columns, strict=True)
@@ -32,13 +32,13 @@ def with_derived(stack: FitArrays, fits: list[Fit]) -> list[Fit]:
 
 
 def _why_missing(
-    stack: FitArrays, member: int, name: str, value: Array, unscaled_se: Array
+    solved: FitArrays, member: int, name: str, value: Array, unscaled_se: Array
 ) -> list[str]:
     if np.isnan(value[member]):
         return [f"{name} is undefined at these estimates."]
-    if np.isnan(unscaled_se[member]) and stack.unidentified[member].any():
+    if np.isnan(unscaled_se[member]) and solved.unidentified[member].any():
         return [f"The data do not determine {name}: its value is one of many that fit as well."]
-    if np.isnan(stack.scale[member]):
+    if np.isnan(solved.scale[member]):
         return []  # the fit's own notes say why
     if unscaled_se[member] == 0:
         return [f"No standard error for {name}: it does not move with any free parameter."]

@@ -18,8 +18,8 @@ from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     Bands,
     bands_of,
-    common_weight,
     curves_of,
+    new_case_notes,
     rows_on_curves,
     scatter_of_new_case,
 )
@@ -30,18 +30,19 @@ _POINTS_NEAR_START = 40  # spaced by ratio, for predictors that span many decade
 _CURVES_AT_ONCE = 1000
 _BISECTIONS = 56
 _CONTINUOUS = 1e-3  # bisection shrinks the gap in the response by this, except at a jump or pole
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # of the response
+_NO_SIGMA = "Inverted intervals take the response as exact: its sigma is not known."
 
 
 class _Inverter:
-    def __init__(self, stack: FitArrays) -> None:
-        problem = stack.problem
+    def __init__(self, solved: FitArrays) -> None:
+        problem = solved.problem
         predictors = [name for name in problem.model.variables if name != GROUP_VARIABLE]
         if len(predictors) != 1:
             message = f"INVERT needs a model of one predictor, and this has {len(predictors)}"
             raise InputError(message, problem.place, "PREDICT on a grid serves for several")
-        self.stack, self.predictor, self.curves = stack, predictors[0], curves_of(stack)
-        scatter = scatter_of_new_case(stack)
+        self.solved, self.predictor, self.curves = solved, predictors[0], curves_of(solved)
+        scatter = scatter_of_new_case(solved)
         self.scatter = np.where(np.isnan(scatter), 0.0, scatter)
         x, count = problem.variables[self.predictor], len(self.curves.members)
         self.first, self.last = np.full(count, np.inf), np.full(count, -np.inf)
@@ -53,7 +54,7 @@ class _Inverter:
 
     def bands(self, curves: Array, x: Array) -> Bands:
         columns = rows_on_curves(curves, {self.predictor: x})
-        return bands_of(self.stack, self.curves.members[curves], columns, self.scatter)
+        return bands_of(self.solved, self.curves.members[curves], columns, self.scatter)
 
     def invert(self, curves: Array) -> list[list[list[Inversion]]]:
         """For each response, for each of these curves, its crossings."""
@@ -61,7 +62,7 @@ class _Inverter:
         grid[:, -1] = self.last[curves]
         on_grid = self.bands(curves, grid)
         found = []
-        for response in self.stack.problem.requests.invert:
+        for response in self.solved.problem.requests.invert:
             rows, estimates = self._crossings(curves, grid, on_grid.fit, response)
             at_estimates = self.bands(curves[rows], estimates[:, None])
             has_band = np.isfinite(at_estimates.se[:, 0])
@@ -126,12 +127,12 @@ class _Inverter:
         return np.where(closes, near, np.nan)
 
 
-def with_inversions(stack: FitArrays, fits: list[Fit]) -> list[Fit]:
-    inverter = _Inverter(stack)
+def with_inversions(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
+    inverter = _Inverter(solved)
     members, labels = inverter.curves.members.tolist(), inverter.curves.labels
-    responses = stack.problem.requests.invert
+    responses = solved.problem.requests.invert
     inversions: list[list[Inversion]] = [[] for _ in fits]
-    notes = [_about_weights(stack)] * len(fits)
+    notes = [new_case_notes(solved, "Inverted intervals", _NO_SIGMA)] * len(fits)
     for first in range(0, len(members), _CURVES_AT_ONCE):
         curves = range(first, min(first + _CURVES_AT_ONCE, len(members)))
         for curve, *found in zip(curves, *inverter.invert(np.array(curves)), strict=True):
@@ -172,17 +173,8 @@ def _about(
     if len(crossings) > 1:
         notes.append(f"The curve takes the value {value} at {len(crossings)} places.")
     open_sides = max((found.lower, found.upper).count(None) for found in crossings)
-    if open_sides == 2 and inverter.stack.unidentified[member].any():
+    if open_sides == 2 and inverter.solved.unidentified[member].any():
         notes.append(f"The data do not determine where the curve takes the value {value}.")
-    elif open_sides and not np.isnan(inverter.stack.scale[member]):
+    elif open_sides and not np.isnan(inverter.solved.scale[member]):
         notes.append(f"The interval for the response {value} does not close {within}.")
     return tuple(notes)
-
-
-def _about_weights(stack: FitArrays) -> tuple[str, ...]:
-    weight = common_weight(stack.problem)
-    if not stack.problem.known_variance:
-        return () if weight == 1 else ("Inverted intervals are for a new case of weight 1.",)
-    if np.isnan(weight):
-        return ("Inverted intervals take the response as exact: its sigma is not known.",)
-    return ()

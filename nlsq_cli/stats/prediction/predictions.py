@@ -11,19 +11,21 @@ from nlsq_cli.results import Fit, Prediction, Status
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     bands_of,
-    common_weight,
     curves_of,
+    new_case_notes,
     rows_on_curves,
     scatter_of_new_case,
 )
 from nlsq_cli.util.arrays import Array
 
+_NO_SIGMA = "There are no prediction intervals, because the sigma of a new case is not known."
 
-def with_predictions(stack: FitArrays, fits: list[Fit], rows: Mapping[str, Array]) -> list[Fit]:
-    curves = curves_of(stack)
+
+def with_predictions(solved: FitArrays, fits: list[Fit], rows: Mapping[str, Array]) -> list[Fit]:
+    curves = curves_of(solved)
     columns = {name: np.atleast_2d(column) for name, column in rows.items()}
     columns = rows_on_curves(np.arange(len(curves.members)), columns)
-    found = bands_of(stack, curves.members, columns, scatter_of_new_case(stack))
+    found = bands_of(solved, curves.members, columns, scatter_of_new_case(solved))
     table = zip(*(column.tolist() for column in rows.values()), strict=True)
     places = [dict(zip(rows, row, strict=True)) for row in table] if rows else [{}]
     groups = [label for label in curves.labels for _ in places]
@@ -33,36 +35,27 @@ def with_predictions(stack: FitArrays, fits: list[Fit], rows: Mapping[str, Array
     count = len(everything) // len(fits)
     undefined = np.isnan(found.fit).reshape(len(fits), -1)
     no_error = np.isnan(found.se).reshape(len(fits), -1) & ~undefined
-    on_weights = _about_weights(stack)
+    on_weights = list(new_case_notes(solved, "Prediction intervals", _NO_SIGMA))
     gaps = zip(undefined.sum(axis=1).tolist(), no_error.sum(axis=1).tolist(), strict=True)
     extended = []
     for member, (fit, gap) in enumerate(zip(fits, gaps, strict=True)):
-        notes = [] if fit.sse is None else _about_gaps(stack, member, *gap) + on_weights
+        notes = [] if fit.sse is None else _about_gaps(solved, member, *gap) + on_weights
         own = everything[member * count : (member + 1) * count]
         extended.append(replace(fit, predictions=own, notes=(*fit.notes, *notes)))
     return extended
 
 
-def _about_gaps(stack: FitArrays, member: int, undefined: int, no_error: int) -> list[str]:
+def _about_gaps(solved: FitArrays, member: int, undefined: int, no_error: int) -> list[str]:
     notes = []
     if undefined:
         notes.append(f"The model is undefined at {undefined} of the rows to predict.")
-    if stack.solutions[member].status is Status.UNBOUNDED:
+    if solved.solutions[member].status is Status.UNBOUNDED:
         return notes  # the fit's own notes say why there is no standard error
-    if no_error and stack.unidentified[member].any():
+    if no_error and solved.unidentified[member].any():
         notes.append(
             f"The data do not determine {no_error} of the predictions: "
             "other estimates that fit as well would give other values."
         )
-    elif no_error and not np.isnan(stack.scale[member]):
+    elif no_error and not np.isnan(solved.scale[member]):
         notes.append(f"No standard error for {no_error} of the predictions: it is not finite.")
     return notes
-
-
-def _about_weights(stack: FitArrays) -> list[str]:
-    weight = common_weight(stack.problem)
-    if not stack.problem.known_variance:
-        return [] if weight == 1 else ["Prediction intervals are for a new case of weight 1."]
-    if np.isnan(weight):
-        return ["There are no prediction intervals, because the sigma of a new case is not known."]
-    return []

@@ -105,7 +105,8 @@ def test_later_cards_amend_and_a_new_model_clears_starts_and_bounds(tmp_path):
     ]
     assert (second.lower[0], third.lower.tolist()) == (0, [-math.inf] * 2)
     assert (len(first.observed), len(second.observed)) == (5, 6)
-    assert (first.known_variance, second.known_variance, third.weighting) == (False, True, "z")
+    assert [fit.error_model.weighting_card for fit in (first, second)] == ["WEIGHT", "SIGMA"]
+    assert third.weighting == "z"
     assert (list(second.requests.derive), list(third.requests.derive)) == (["r"], [])
 
 
