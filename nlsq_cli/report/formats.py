@@ -2,74 +2,52 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 from nlsq_cli.problem import Requests
-
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-
-    from nlsq_cli.solution import Analysis, Outcome
+from nlsq_cli.report.document import Chapter, Section
+from nlsq_cli.report.layout.pages import paginated
+from nlsq_cli.report.layout.text import text_lines
+from nlsq_cli.report.standard.listing import listing, supplement
+from nlsq_cli.solution import Analysis, Outcome
 
 
 def listing_text(outcome: Outcome, punch_in_listing: bool = True) -> str:
-    parts = _parts(outcome, punch_in_listing)
-    return "\n\n".join("\n".join(lines) + "\n" for _, lines in parts)
+    chapters = document_of(outcome.analyses, punch_in_listing)
+    return "\n\n".join("\n".join(text_lines(chapter.sections)) + "\n" for chapter in chapters)
 
 
 def asa_text(outcome: Outcome, punch_in_listing: bool = True) -> str:
     """The listing in pages, with headings and carriage control."""
-    from nlsq_cli.report.legacy.pages import paginated
-
-    return "".join(line + "\n" for line in paginated(_parts(outcome, punch_in_listing)))
-
-
-def asks_for_intervals(requests: Requests) -> bool:
-    """Tables with little room show intervals only if INTERVAL or LEVEL is not the usual one."""
-    usual = Requests()
-    return (requests.interval, requests.level) != (usual.interval, usual.level)
+    chapters = document_of(outcome.analyses, punch_in_listing)
+    parts = ((chapter.title, text_lines(chapter.sections)) for chapter in chapters)
+    return "".join(line + "\n" for line in paginated(parts))
 
 
-def _parts(outcome: Outcome, punch_in_listing: bool) -> Iterator[tuple[str, list[str]]]:
-    """A title and lines for each problem, and for each run of fits of the same cases."""
-    rivals: list[Analysis] = []
-    for analysis in outcome.analyses:
+def document_of(analyses: Sequence[Analysis], punch_in_listing: bool = True) -> Iterator[Chapter]:
+    """A chapter for each problem, and for each run of fits of the same cases."""
+    comparable: list[Analysis] = []
+    for analysis in analyses:
         if not analysis.same_cases_as_previous:
-            yield from _comparison(rivals)
-            rivals = []
-        rivals.append(analysis)
-        yield analysis.problem.title, _listing(analysis, punch_in_listing)
-    yield from _comparison(rivals)
+            yield from _comparison(comparable)
+            comparable = []
+        comparable.append(analysis)
+        yield Chapter(analysis.problem.title, _sections(analysis, punch_in_listing))
+    yield from _comparison(comparable)
 
 
-def _listing(analysis: Analysis, punch_in_listing: bool) -> list[str]:
+def _sections(analysis: Analysis, punch_in_listing: bool) -> list[Section]:
     problem = analysis.problem
     if not problem.is_legacy_run:
-        from nlsq_cli.report.standard.listing import listing
-
         return listing(analysis)
-    lines = _legacy_listing(analysis, punch_in_listing)
-    if problem.requests != Requests():
-        from nlsq_cli.report.standard.listing import supplement
+    from nlsq_cli.report.legacy.dialects import legacy_listing
 
-        lines = lines + supplement(analysis)
-    return lines
+    sections = legacy_listing(analysis, punch_in_listing)
+    return sections + supplement(analysis) if problem.requests != Requests() else sections
 
 
-def _legacy_listing(analysis: Analysis, punch_in_listing: bool) -> list[str]:
-    from nlsq_cli.legacy_settings import Bmdx85Settings
-
-    if isinstance(analysis.problem.legacy, Bmdx85Settings):
-        from nlsq_cli.report.legacy import bmdx85
-
-        return bmdx85.listing(analysis)
-    from nlsq_cli.report.legacy import murty
-
-    return murty.listing(analysis, punch_in_listing)
-
-
-def _comparison(rivals: list[Analysis]) -> Iterator[tuple[str, list[str]]]:
-    if len(rivals) > 1:
+def _comparison(analyses: list[Analysis]) -> Iterator[Chapter]:
+    if len(analyses) > 1:
         from nlsq_cli.report.standard.comparison import comparison_table
 
-        yield rivals[0].problem.title, comparison_table(rivals)
+        yield Chapter(analyses[0].problem.title, comparison_table(analyses))

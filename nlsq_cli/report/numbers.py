@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
+from nlsq_cli.report.noise import OFF_TIE, digits_above_noise
+
 MISSING = "-"
 DIGITS = 7
 GIVEN_DIGITS = 10  # of numbers that the user wrote
 SMALLEST_P = 1e-15
 _LARGEST_PLAIN = 1e5  # 12300 reads better than 1.23e+04
-# Round numbers often lie on a tie, where their last bit would choose the digit printed. So all are
-# moved away from zero by this share of the last place.
-OFF_TIE = 1e-5
+_LARGEST_FIXED = 1e6  # of a number without units
 
 
 def significant(value: float | None, digits: int = DIGITS, noise: float = 0.0) -> str:
@@ -22,9 +22,7 @@ def significant(value: float | None, digits: int = DIGITS, noise: float = 0.0) -
         return "inf" if value > 0 else "-inf"
     if abs(value) <= noise:
         return "0"
-    if noise * 10.0 ** (digits + 1) > abs(value):
-        above_noise = _exponent(value, digits) - math.floor(math.log10(noise))
-        digits = max(min(digits, above_noise), 1)
+    digits = digits_above_noise(value, digits, noise)
     value = _off_tie(value, digits)
     text = f"{value:#.{digits}g}"
     if "e" not in text:
@@ -42,7 +40,7 @@ def shortest(value: float | None, digits: int = DIGITS, noise: float = 0.0) -> s
 
 def decimals(value: float | None, places: int) -> str:
     """A number of no units, such as a correlation, to a fixed number of places."""
-    if value is None or not abs(value) < 1e6:
+    if value is None or not abs(value) < _LARGEST_FIXED:
         return significant(value, 3)
     return _fixed(value, places)
 
@@ -94,8 +92,3 @@ def _fixed(value: float, places: int) -> str:
 
 def _off_tie(value: float, digits: int) -> float:
     return float(value) * (1 + OFF_TIE * 10.0**-digits) if abs(value) < 1e308 else value
-
-
-def _exponent(value: float, digits: int) -> int:
-    """The power of ten of the first digit, once rounded."""
-    return int(f"{value:.{digits - 1}e}".partition("e")[2])

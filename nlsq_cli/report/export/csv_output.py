@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from nlsq_cli.report.export.csv_cells import number_cells, text_cell, unused_heading
-from nlsq_cli.report.formats import asks_for_intervals
+from nlsq_cli.report.intervals import asks_for_intervals
 
 if TYPE_CHECKING:
     from nlsq_cli.results import Fit

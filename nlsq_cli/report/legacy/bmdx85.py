@@ -11,12 +11,13 @@ import numpy as np
 from nlsq_cli.errors import InputError
 from nlsq_cli.legacy_settings import BMDX85_BOUND, Bmdx85Settings
 from nlsq_cli.method_controls import controls_of
+from nlsq_cli.report.layout.wrapping import wrapped
 from nlsq_cli.report.legacy import parts
 from nlsq_cli.report.legacy.parts import folded, folded_text
-from nlsq_cli.report.numbers import MISSING, OFF_TIE, decimals, fortran_e, fortran_f
+from nlsq_cli.report.noise import OFF_TIE, ROUNDING, above_noise
+from nlsq_cli.report.numbers import MISSING, decimals, fortran_e, fortran_f
 from nlsq_cli.report.plots.printer_plot import ROWS, grid_plot
 from nlsq_cli.report.standard.precision import FitFormatter
-from nlsq_cli.report.standard.text_table import wrapped
 from nlsq_cli.util.arrays import Array
 
 if TYPE_CHECKING:
@@ -34,21 +35,21 @@ def listing(analysis: Analysis) -> list[str]:
     problem = analysis.problem
     settings = problem.legacy
     assert isinstance(settings, Bmdx85Settings)
-    shown = FitFormatter(problem, analysis.solutions[0], analysis.fits[0])
-    lines = _settings(problem, settings) + _bounds(problem) + _log(problem, shown)
-    if (cases := shown.fit.cases) and not shown.failed:
+    formatter = FitFormatter(problem, analysis.solutions[0], analysis.fits[0])
+    lines = _settings(problem, settings) + _bounds(problem) + _log(problem, formatter)
+    if (cases := formatter.fit.cases) and not formatter.failed:
         means = _means(problem)
-        point = _parameters_and_means(shown, means)
-        fitted, residuals = parts.fitted_and_residuals(problem, shown, cases)
-        lines += _uncertainty(problem, shown) + parts.variance_table(shown) + point
-        lines += _case_table(shown, cases, fitted, residuals)
+        point = _parameters_and_means(formatter, means)
+        fitted, residuals = parts.fitted_and_residuals(problem, formatter, cases)
+        lines += _uncertainty(problem, formatter) + parts.variance_table(formatter) + point
+        lines += _case_table(formatter, cases, fitted, residuals)
         for number, name in enumerate(problem.variables if settings.plot_width else (), 1):
             lines += point if number > 1 else []
             x = problem.variables[name]
             lines += parts.residual_plot(number, x, residuals, settings.plot_width)
             if number not in (settings.dependent, settings.weight):
-                lines += _function_plot(problem, shown, number, means, settings.plot_width)
-    return lines + parts.closing(shown)
+                lines += _function_plot(problem, formatter, number, means, settings.plot_width)
+    return lines
 
 
 def _settings(problem: Problem, settings: Bmdx85Settings) -> list[str]:
@@ -99,13 +100,13 @@ def _partials(problem: Problem, settings: Bmdx85Settings) -> list[str]:
 def _bounds(problem: Problem) -> list[str]:
     lines = [""]
     for name, bounds in (("MINIMA", problem.lower), ("MAXIMA", problem.upper)):
-        shown = np.where(np.isinf(bounds), np.copysign(BMDX85_BOUND, bounds), bounds)
-        lines += folded(f"{name:<26}", _e_cells(shown.tolist()))
+        finite = np.where(np.isinf(bounds), np.copysign(BMDX85_BOUND, bounds), bounds)
+        lines += folded(f"{name:<26}", _e_cells(finite.tolist()))
     return lines
 
 
-def _log(problem: Problem, shown: FitFormatter) -> list[str]:
-    df = shown.fit.df
+def _log(problem: Problem, formatter: FitFormatter) -> list[str]:
+    df = formatter.fit.df
     middle, last = ("MEAN", "SQUARE") if df > 0 else ("SUM OF", "SQUARES")
     lines = [
         "",
@@ -113,23 +114,23 @@ def _log(problem: Problem, shown: FitFormatter) -> list[str]:
         f"{'':<16}{middle}",
         f"{'  NO. HALVINGS':<16}{last}",
     ]
-    for number, step in enumerate(shown.solution.run.iterations):
-        (error,) = _e_cells([parts.sum_of_squares(shown, step.sse) / max(df, 1)])
-        values = parts.parameters(shown, step.parameters) if number else step.parameters
+    for number, step in enumerate(formatter.solution.run.iterations):
+        (error,) = _e_cells([parts.sum_of_squares(formatter, step.sse) / max(df, 1)])
+        values = parts.parameters(formatter, step.parameters) if number else step.parameters
         lines += folded(f"{number:5}{step.halvings or 0:9}{error}", _e_cells(values))
     return lines
 
 
-def _uncertainty(problem: Problem, shown: FitFormatter) -> list[str]:
+def _uncertainty(problem: Problem, formatter: FitFormatter) -> list[str]:
     """From the parameters that entered the last regression, as in the original."""
-    covariance = shown.solution.run.entered_covariance
+    covariance = formatter.solution.run.entered_covariance
     if covariance is None:
         return []
-    scale = shown.scale
+    scale = formatter.scale
     with np.errstate(all="ignore"):
         roots = np.sqrt(np.diag(covariance))
         correlation = covariance / roots / roots[:, None]
-        deviations = roots * (scale if scale and shown.has_scatter else math.nan)
+        deviations = roots * (scale if scale and formatter.has_scatter else math.nan)
     cells = [fortran_e(x, 12, 4) if x == x else MISSING.rjust(12) for x in deviations.tolist()]
     lines = ["", "ASYMPTOTIC STANDARD DEVIATIONS OF THE PARAMETERS", *folded(" " * 26, cells)]
     if outside := [name for name, root in zip(problem.names, roots, strict=True) if root != root]:
@@ -157,12 +158,12 @@ def _means(problem: Problem) -> dict[str, float]:
     for name, column in problem.variables.items():
         values = column[counted]
         mean = math.fsum((values / len(values)).tolist())
-        means[name] = parts.above_noise(mean, parts.ROUNDING * float(np.abs(values).max()))
+        means[name] = above_noise(mean, ROUNDING * float(np.abs(values).max()))
     return means
 
 
-def _parameters_and_means(shown: FitFormatter, means: Mapping[str, float]) -> list[str]:
-    theta = parts.parameters(shown, shown.solution.theta.tolist())
+def _parameters_and_means(formatter: FitFormatter, means: Mapping[str, float]) -> list[str]:
+    theta = parts.parameters(formatter, formatter.solution.theta.tolist())
     return [
         "",
         "THE PARAMETERS BEING USED ARE",
@@ -172,16 +173,18 @@ def _parameters_and_means(shown: FitFormatter, means: Mapping[str, float]) -> li
     ]
 
 
-def _case_table(shown: FitFormatter, cases: Cases, fitted: Array, residuals: Array) -> list[str]:
+def _case_table(
+    formatter: FitFormatter, cases: Cases, fitted: Array, residuals: Array
+) -> list[str]:
     lines = [
         "",
         "  CASE      F (CALC)           Y-F      STANDARD       VARIABLES AS ENTERED DURING INPUT",
         "                        DIFFERENCE     DEVIATION",
         "                                     OF ESTIMATE",
     ]
-    spread = cases.se_fit if shown.has_scatter else np.full(len(fitted), math.nan)
+    spread = cases.se_fit if formatter.has_scatter else np.full(len(fitted), math.nan)
     largest = np.max(spread, initial=0, where=np.isfinite(spread))
-    spread = np.where(spread < 1e3 * parts.ROUNDING * largest, 0.0, spread)
+    spread = np.where(spread < 1e3 * ROUNDING * largest, 0.0, spread)
     table = np.array([fitted, residuals, spread, *cases.variables.values()])
     cells, across = _f_cells(table.T.ravel()), len(table)
     for number, start in enumerate(range(0, len(cells), across), 1):
@@ -191,20 +194,20 @@ def _case_table(shown: FitFormatter, cases: Cases, fitted: Array, residuals: Arr
 
 
 def _function_plot(
-    problem: Problem, shown: FitFormatter, number: int, means: Mapping[str, float], width: int
+    problem: Problem, formatter: FitFormatter, number: int, means: Mapping[str, float], width: int
 ) -> list[str]:
     name = list(problem.variables)[number - 1]
     share, column = np.arange(_CURVE_POINTS) / (_CURVE_POINTS - 1), problem.variables[name]
     x = column.min() * (1 - share) + column.max() * share
     columns = {other: np.full(_CURVE_POINTS, mean) for other, mean in means.items()}
     try:
-        y = problem.model.at(shown.solution.theta, {**columns, name: x})
+        y = problem.model.at(formatter.solution.theta, {**columns, name: x})
     except InputError:  # such as a subscript that only the values of real cases keep in range
         y = np.full(_CURVE_POINTS, math.nan)
     lines = ["", f"PLOT OF THE FUNCTION WITH RESPECT TO VARIABLE {number}"]
     if not np.isfinite(y).any():
         return [*lines, "THE FUNCTION IS UNDEFINED AT THE MEAN VALUES OF THE OTHER VARIABLES"]
-    y = np.where(np.abs(y) <= parts.ROUNDING * np.abs(problem.observed).max(), 0.0, y)
+    y = np.where(np.abs(y) <= ROUNDING * np.abs(problem.observed).max(), 0.0, y)
     plot = grid_plot(x, y, width, f"VARIABLE {number}")
     return [*lines, "MEAN VALUES SUBSTITUTED FOR THE OTHER VARIABLES", *plot]
 

@@ -12,6 +12,7 @@ from nlsq_cli.legacy_settings import MurtySettings
 from nlsq_cli.method_controls import controls_of
 from nlsq_cli.report.legacy import parts
 from nlsq_cli.report.legacy.parts import folded, folded_text
+from nlsq_cli.report.noise import ROUNDING, above_noise
 from nlsq_cli.report.numbers import MISSING, fortran_d, fortran_f
 from nlsq_cli.report.standard.precision import FitFormatter
 from nlsq_cli.results import Status
@@ -34,29 +35,33 @@ def listing(analysis: Analysis, punch_in_listing: bool) -> list[str]:
     problem, run = analysis.problem, analysis.solutions[0].run
     settings = problem.legacy
     assert isinstance(settings, MurtySettings)
-    shown = FitFormatter(problem, analysis.solutions[0], analysis.fits[0])
+    formatter = FitFormatter(problem, analysis.solutions[0], analysis.fits[0])
     lines = ["MURTY'S SIMPLEX PROGRAM FOR ESTIMATING COEFFICIENTS IN NONLINEAR MODELS"]
     lines += folded_text("", problem.title) if problem.title else []
     lines += _control_values(problem, settings) + _input(problem, settings)
     if run.simplex:
-        lines += ["", "INITIAL 'Z' VALUES", *_z_values(shown, run.simplex.initial_z)]
+        lines += ["", "INITIAL 'Z' VALUES", *_z_values(formatter, run.simplex.initial_z)]
         for iteration, simplex in run.snapshots:
             lines += ["", f"INTERMEDIATE RESULTS AT ITERATION {iteration}"]
-            lines += _state(shown, simplex, "", "")[1:]
-        if shown.fit.status is Status.CONVERGED:
-            lines += _state(shown, run.simplex, " AFTER CONVERGENCE", " AT CONVERGENCE")
+            lines += _state(formatter, simplex, "", "")[1:]
+        if formatter.fit.status is Status.CONVERGED:
+            lines += _state(formatter, run.simplex, " AFTER CONVERGENCE", " AT CONVERGENCE")
         else:
-            lines += _state(shown, run.simplex, " AT THE LAST ITERATION", " AT THE LAST ITERATION")
-    coefficients = parts.parameters(shown, run.theta.tolist())
+            lines += _state(
+                formatter, run.simplex, " AT THE LAST ITERATION", " AT THE LAST ITERATION"
+            )
+    coefficients = parts.parameters(formatter, run.theta.tolist())
     lines += ["", "COEFFICIENTS", *_row(coefficients)]
-    if shown.fit.cases and not shown.failed:
-        fitted, residuals = parts.fitted_and_residuals(problem, shown, shown.fit.cases)
+    if formatter.fit.cases and not formatter.failed:
+        fitted, residuals = parts.fitted_and_residuals(problem, formatter, formatter.fit.cases)
         lines += _case_table(problem.observed, fitted, residuals)
-        lines += _other_statistics(problem, shown, fitted) + _standard_errors(shown, coefficients)
-        lines += parts.variance_table(shown) + _residual_plots(problem, residuals)
+        lines += _other_statistics(problem, formatter, fitted) + _standard_errors(
+            formatter, coefficients
+        )
+        lines += parts.variance_table(formatter) + _residual_plots(problem, residuals)
     if punch_in_listing and (cards := punched_cards(analysis)):
         lines += ["", "PUNCHED VERTICES (5E14.8)", *cards]
-    return lines + parts.closing(shown)
+    return lines
 
 
 def punched_cards(analysis: Analysis) -> list[str]:
@@ -121,7 +126,7 @@ def _input(problem: Problem, settings: MurtySettings) -> list[str]:
     return lines + _rows(np.column_stack(list(problem.variables.values())))
 
 
-def _state(shown: FitFormatter, simplex: Simplex, z_when: str, vertices_when: str) -> list[str]:
+def _state(formatter: FitFormatter, simplex: Simplex, z_when: str, vertices_when: str) -> list[str]:
     counts = (
         simplex.reflections,
         simplex.expansions,
@@ -132,16 +137,18 @@ def _state(shown: FitFormatter, simplex: Simplex, z_when: str, vertices_when: st
     return [
         "",
         f"'Z' VALUES{z_when}",
-        *_z_values(shown, simplex.z),
+        *_z_values(formatter, simplex.z),
         f"CO-ORDINATES OF VERTICES{vertices_when}",
-        *_rows(np.array([parts.parameters(shown, vertex) for vertex in simplex.vertices.tolist()])),
+        *_rows(
+            np.array([parts.parameters(formatter, vertex) for vertex in simplex.vertices.tolist()])
+        ),
         _COUNTS,
         "".join(f"{count:8}" for count in counts),
     ]
 
 
-def _z_values(shown: FitFormatter, z: Array) -> list[str]:
-    return _row(parts.sum_of_squares(shown, value) for value in z.tolist())
+def _z_values(formatter: FitFormatter, z: Array) -> list[str]:
+    return _row(parts.sum_of_squares(formatter, value) for value in z.tolist())
 
 
 def _case_table(observed: Array, fitted: Array, residuals: Array) -> list[str]:
@@ -152,13 +159,16 @@ def _case_table(observed: Array, fitted: Array, residuals: Array) -> list[str]:
     return ["", "".join(heading.rjust(_CELL) for heading in headings), *_rows(table)]
 
 
-def _other_statistics(problem: Problem, shown: FitFormatter, fitted: Array) -> list[str]:
-    both, count = np.array([problem.observed, fitted]), shown.fit.n
+def _other_statistics(problem: Problem, formatter: FitFormatter, fitted: Array) -> list[str]:
+    both, count = np.array([problem.observed, fitted]), formatter.fit.n
     if problem.weights is not None:
         both = both[:, problem.weights > 0]
-    sse, df = parts.sum_of_squares(shown, shown.solution.sse), count - len(problem.parameters)
+    sse, df = (
+        parts.sum_of_squares(formatter, formatter.solution.sse),
+        count - len(problem.parameters),
+    )
     with np.errstate(all="ignore"):
-        rounding = parts.ROUNDING * float(np.abs(both).max())
+        rounding = ROUNDING * float(np.abs(both).max())
         means, squares = both.mean(axis=1), np.square(both).sum(axis=1)
         centred = both - means[:, None]
         centred[np.abs(centred).max(axis=1) <= rounding] = 0.0
@@ -166,13 +176,13 @@ def _other_statistics(problem: Problem, shown: FitFormatter, fitted: Array) -> l
         correlation = (centred[0] * centred[1]).mean() / np.sqrt(variances).prod()
         gap_noise = rounding * math.sqrt(variances.max())
         values = {
-            "MEAN OF OBSERVED Y": parts.above_noise(float(means[0]), rounding),
-            "MEAN OF CALCULATED Y": parts.above_noise(float(means[1]), rounding),
+            "MEAN OF OBSERVED Y": above_noise(float(means[0]), rounding),
+            "MEAN OF CALCULATED Y": above_noise(float(means[1]), rounding),
             "SUM OF SQUARES OF OBSERVED Y": squares[0],
             "SUM OF SQUARES OF CALCULATED Y": squares[1],
             "VARIANCE OF OBSERVED Y": variances[0],
             "VARIANCE OF CALCULATED Y": variances[1],
-            "DIFFERENCE OF THE VARIANCES": parts.above_noise(
+            "DIFFERENCE OF THE VARIANCES": above_noise(
                 float(variances[0] - variances[1]), gap_noise
             ),
             "ERROR SUM OF SQUARES (SSE)": sse,
@@ -188,10 +198,12 @@ def _other_statistics(problem: Problem, shown: FitFormatter, fitted: Array) -> l
     return lines
 
 
-def _standard_errors(shown: FitFormatter, coefficients: Sequence[float]) -> list[str]:
+def _standard_errors(formatter: FitFormatter, coefficients: Sequence[float]) -> list[str]:
     lines = ["", "STANDARD ERRORS OF THE COEFFICIENTS"]
     lines.append(f"{'':8}{'COEFFICIENT':>{_CELL}}{'STANDARD ERROR':>{_CELL}}")
-    for (name, parameter), value in zip(shown.fit.parameters.items(), coefficients, strict=True):
+    for (name, parameter), value in zip(
+        formatter.fit.parameters.items(), coefficients, strict=True
+    ):
         # Five digits: the rest of a standard error is at the mercy of the model's conditioning.
         error = MISSING if parameter.se is None else fortran_d(parameter.se, _CELL, 5)
         lines.append(f"  {name:<6}{_e14_8(value):>{_CELL}}{error:>{_CELL}}")

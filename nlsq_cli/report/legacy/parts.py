@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlsq_cli.errors import printable
+from nlsq_cli.report.noise import ROUNDING, above_noise
 from nlsq_cli.report.numbers import MISSING, decimals, fortran_e, significant
 from nlsq_cli.report.plots.printer_plot import grid_plot
-from nlsq_cli.report.standard import verdict
 from nlsq_cli.results import State, Status
-from nlsq_cli.util.arrays import EPSILON, Array
+from nlsq_cli.util.arrays import Array
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from nlsq_cli.results import Cases
 
 PAGE_WIDTH = 132
-ROUNDING = 16 * EPSILON  # of a sum or a fitted value, relative to the largest term
 
 
 def folded(lead: str, cells: Sequence[str]) -> list[str]:
@@ -37,53 +36,46 @@ def folded_text(lead: str, text: str) -> list[str]:
     return [line.rstrip() for line in folded(lead, printable(text) or " ")]
 
 
-def above_noise(value: float, noise: float) -> float:
-    """The value without its digits that are finer than `noise`."""
-    if not (0 < noise < math.inf and math.isfinite(value)):
-        return value
-    if abs(value) <= noise:
-        return 0.0
-    return value if abs(value) > 1e11 * noise else round(value, -math.ceil(math.log10(noise)))
-
-
-def sum_of_squares(shown: FitFormatter, value: float) -> float:
-    rounding_sse = shown.solution.rounding_sse
+def sum_of_squares(formatter: FitFormatter, value: float) -> float:
+    rounding_sse = formatter.solution.rounding_sse
     return above_noise(value, math.sqrt(rounding_sse) * math.sqrt(abs(value)))
 
 
-def parameters(shown: FitFormatter, theta: Iterable[float]) -> list[float]:
+def parameters(formatter: FitFormatter, theta: Iterable[float]) -> list[float]:
     """With 0 for any value that is only noise, which can be judged at a minimum alone."""
-    converged, states = shown.fit.status is Status.CONVERGED, shown.solution.states
+    converged, states = formatter.fit.status is Status.CONVERGED, formatter.solution.states
     return [
-        0.0 if converged and states[j] is State.FREE and shown.is_zero(j, value) else value
+        0.0 if converged and states[j] is State.FREE and formatter.is_zero(j, value) else value
         for j, value in enumerate(theta)
     ]
 
 
 def fitted_and_residuals(
-    problem: Problem, shown: FitFormatter, cases: Cases
+    problem: Problem, formatter: FitFormatter, cases: Cases
 ) -> tuple[Array, Array]:
     weights = np.ones(len(cases.observed)) if problem.weights is None else problem.weights
     counted = weights > 0
     with np.errstate(all="ignore"):
-        spread = np.sqrt(shown.solution.rounding_sse / np.where(counted, weights, weights.max()))
+        spread = np.sqrt(
+            formatter.solution.rounding_sse / np.where(counted, weights, weights.max())
+        )
     noises = np.minimum(spread, 1e3 * ROUNDING * np.abs(cases.observed).max()).tolist()
     residuals = np.array(list(map(above_noise, cases.residual.tolist(), noises)))
-    if shown.exact:
+    if formatter.exact:
         residuals[counted] = 0.0
     # A tiny fitted value may be real, as in a decay; it is noise where the fit passes through 0.
     return np.where(residuals == 0, cases.observed, cases.fitted), residuals
 
 
-def variance_table(shown: FitFormatter) -> list[str]:
-    anova, r_squared = shown.fit.anova, shown.fit.r_squared
+def variance_table(formatter: FitFormatter) -> list[str]:
+    anova, r_squared = formatter.fit.anova, formatter.fit.r_squared
     if anova is None:
         return []
     # The model's sum is a difference, with the noise of the larger of the other two.
     largest = max(anova.total.ss or 0.0, anova.residual.ss or 0.0)
-    noise = math.sqrt(shown.solution.rounding_sse) * math.sqrt(largest)
+    noise = math.sqrt(formatter.solution.rounding_sse) * math.sqrt(largest)
     model = anova.model.ss and above_noise(anova.model.ss, noise)
-    residual = anova.residual.ss and sum_of_squares(shown, anova.residual.ss)
+    residual = anova.residual.ss and sum_of_squares(formatter, anova.residual.ss)
     f = 0.0 if model == 0 and residual and anova.residual.df else anova.f
     return [
         "",
@@ -100,15 +92,6 @@ def variance_table(shown: FitFormatter) -> list[str]:
 def residual_plot(number: int, x: Array, residuals: Array, width: int) -> list[str]:
     plot = grid_plot(x, residuals, width, f"VARIABLE {number}", "RESIDUALS")
     return ["", f"PLOT OF RESIDUALS WITH RESPECT TO VARIABLE {number}", "", *plot]
-
-
-def closing(shown: FitFormatter) -> list[str]:
-    """The verdict and the notes, unless all is well."""
-    fit = shown.fit
-    if fit.status is Status.CONVERGED and not (fit.warnings or fit.notes or shown.solution.origin):
-        return []
-    origin = folded_text("  ", shown.solution.origin) if shown.solution.origin else []
-    return verdict.verdict(shown) + origin + verdict.notes([fit])
 
 
 def _variation(name: str, ss: float | None, df: int) -> str:

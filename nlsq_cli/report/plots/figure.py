@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from nlsq_cli.errors import printable
 from nlsq_cli.report.plots.panel import Legend, draw_panel, literal
-from nlsq_cli.report.plots.scene import Scene, scene_of
+from nlsq_cli.report.plots.plot_data import PlotData, plot_data_of
 from nlsq_cli.results import Status
 
 if TYPE_CHECKING:
@@ -26,31 +26,31 @@ _MOST_GROUPS_TOGETHER = 3  # beyond this their bands hide each other
 _LONE_PANEL = (5.6, 4.6)  # inches
 _PANEL = (3.5, 3.4)
 _LETTERS_PER_INCH = 12
-_ARRIVED = (Status.CONVERGED, Status.EVALUATED)
+_SOUND = (Status.CONVERGED, Status.EVALUATED)
 
 
 def figure_of(analyses: Sequence[Analysis]) -> Figure:
-    scenes = [scene_of(one, _MOST_CASES, _MOST_GROUPS) for one in analyses[:_MOST_PANELS]]
-    titles = {scene.problem.title for scene in scenes}
+    plots = [plot_data_of(one, _MOST_CASES, _MOST_GROUPS) for one in analyses[:_MOST_PANELS]]
+    titles = {plot.problem.title for plot in plots}
     title = titles.pop() if len(titles) == 1 else ""
-    remarks = [scene.omitted for scene in scenes]
-    if len(analyses) > len(scenes):
-        remarks.append(f"the first {len(scenes)} of {len(analyses):,} fits")
-    panels = _panels(scenes, title)
+    remarks = [plot.omitted for plot in plots]
+    if len(analyses) > len(plots):
+        remarks.append(f"the first {len(plots)} of {len(analyses):,} fits")
+    panels = _panels(plots, title)
     across = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across) if panels else 1
     width, height = _PANEL if len(panels) > 1 else _LONE_PANEL
     figure = Figure(figsize=(width * max(across, 1), height * down + 0.3), layout="constrained")
     grid = figure.add_gridspec(2 * down, max(across, 1), height_ratios=[3, 1] * down)
     legend: Legend = {}
-    for index, (name, scene) in enumerate(panels):
+    for index, (name, plot) in enumerate(panels):
         row, column = divmod(index, across)
         main = figure.add_subplot(grid[2 * row, column])
         residuals = figure.add_subplot(grid[2 * row + 1, column], sharex=main)
-        legend |= draw_panel(main, residuals, scene, scenes[0] if len(scenes) == 1 else scene)
-        literal(main.set_title(_fitted_to(_with_status(name, scene), width)))
-    if len(scenes) == 1 and panels:
-        _level(figure.axes[::2])
+        legend |= draw_panel(main, residuals, plot, plots[0] if len(plots) == 1 else plot)
+        literal(main.set_title(_fitted_to(_with_status(name, plot), width)))
+    if len(plots) == 1 and panels:
+        _share_vertical_scale(figure.axes[::2])
     if title and len(panels) > 1:
         literal(figure.suptitle(_fitted_to(title, width * across)))
     _add_legend(figure, legend, remarks)
@@ -58,40 +58,44 @@ def figure_of(analyses: Sequence[Analysis]) -> Figure:
     return figure
 
 
-def _panels(scenes: list[Scene], title: str) -> list[tuple[str, Scene]]:
+def _panels(plots: list[PlotData], title: str) -> list[tuple[str, PlotData]]:
     """A panel for each fit; or for each group, if one fit has a middling number of them."""
-    if len(scenes) != 1:
-        return [(_name(scene, title), scene) for scene in scenes]
-    (scene,) = scenes
-    if _MOST_GROUPS_TOGETHER < len(scene.series) <= _MOST_PANELS and scene.problem.groups:
-        by = " ".join(scene.problem.groups.columns)
-        return [(f"{by} = {one.label}", scene._replace(series=[one])) for one in scene.series]
-    return [(title or scene.problem.formula, scene)]
+    if len(plots) != 1:
+        return [(_name(plot, title), plot) for plot in plots]
+    (plot,) = plots
+    if _MOST_GROUPS_TOGETHER < len(plot.series) <= _MOST_PANELS and plot.problem.groups:
+        by = " ".join(plot.problem.groups.columns)
+        return [(f"{by} = {one.label}", plot._replace(series=[one])) for one in plot.series]
+    return [(title or plot.problem.formula, plot)]
 
 
-def _level(panels: Sequence[Axes]) -> None:
+def _share_vertical_scale(panels: Sequence[Axes]) -> None:
     """One vertical scale for the groups of a fit, though their bands differ."""
     lows, highs = zip(*(panel.get_ylim() for panel in panels), strict=True)
     for panel in panels:
         panel.set_ylim(min(lows), max(highs))
 
 
-def _name(scene: Scene, common_title: str) -> str:
-    problem = scene.problem
+def _name(plot: PlotData, common_title: str) -> str:
+    problem = plot.problem
     name = problem.formula if common_title else problem.title or problem.formula
     if problem.groups and problem.groups.shared:
         name += f", sharing {', '.join(problem.groups.shared)}"
     return name
 
 
-def _with_status(name: str, scene: Scene) -> str:
+def _with_status(name: str, plot: PlotData) -> str:
     """A picture must not pass off a failed fit as a good one."""
-    astray = [one for one in scene.series if one.solution.status not in _ARRIVED]
-    if not astray:
+    unconverged = [one for one in plot.series if one.solution.status not in _SOUND]
+    if not unconverged:
         return name
-    if len(astray) == len(scene.series):
+    if len(unconverged) == len(plot.series):
         return f"(not converged) {name}"
-    which = ", ".join(one.label for one in astray) if len(astray) <= 3 else f"{len(astray)} groups"
+    which = (
+        ", ".join(one.label for one in unconverged)
+        if len(unconverged) <= 3
+        else f"{len(unconverged)} groups"
+    )
     return f"(not converged: {which}) {name}"
 
 

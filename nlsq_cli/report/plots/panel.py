@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from nlsq_cli.report.layout.wrapping import shortened
 from nlsq_cli.report.numbers import percent
-from nlsq_cli.report.plots.scene import Scene, Series, wants_logarithm
-from nlsq_cli.report.standard.text_table import shortened
+from nlsq_cli.report.plots.plot_data import PlotData, Series, wants_logarithm
 from nlsq_cli.stats.prediction.bands import bands
 
 if TYPE_CHECKING:
@@ -41,32 +41,32 @@ def literal(text: Text) -> Text:
     return text
 
 
-def draw_panel(main: Axes, residuals: Axes, scene: Scene, whole: Scene) -> Legend:
+def draw_panel(main: Axes, residuals: Axes, plot: PlotData, whole: PlotData) -> Legend:
     """`whole` sets the scales, so that the panels of one fit's groups can be compared."""
     across = _finite([whole.across(one) for one in whole.series])
     observed = _finite([one.observed for one in whole.series])
     _set_scales(main, whole, across, observed)
     legend: Legend = {}
-    crowd = len(scene.series) > len(COLOURS)
+    too_many = len(plot.series) > len(COLOURS)
     heights = [observed]
-    for number, series in enumerate(scene.series):
-        colour = COLOURS[0 if crowd else number]
-        points = _point_style(scene, None if crowd else number)
-        (marker,) = main.plot(scene.across(series), series.observed, **points)
-        residuals.plot(scene.across(series), series.residual, **points)
-        if len(scene.series) > 1 and not crowd:
+    for number, series in enumerate(plot.series):
+        colour = COLOURS[0 if too_many else number]
+        points = _point_style(plot, None if too_many else number)
+        (marker,) = main.plot(plot.across(series), series.observed, **points)
+        residuals.plot(plot.across(series), series.residual, **points)
+        if len(plot.series) > 1 and not too_many:
             legend[shortened(series.label)] = _key(marker, colour)
-        if scene.predictor and math.isfinite(series.solution.sse):
-            heights += _draw_curve(main, scene, series, None if crowd else colour)
-    if scene.predictor:
-        legend |= _band_keys(main, scene)
+        if plot.predictor and math.isfinite(series.solution.sse):
+            heights += _draw_curve(main, plot, series, None if too_many else colour)
+    if plot.predictor:
+        legend |= _band_keys(main, plot)
     elif len(across):
         ends = [across.min(), across.max()]
         main.plot(ends, ends, color=_GREY, linewidth=1, zorder=1)
         heights.append(across)
     main.update_datalim(np.column_stack([across, np.resize(observed, len(across))]))
     _limit_height(main, observed, _finite(heights))
-    _finish(main, residuals, scene, _finite([one.residual for one in whole.series]))
+    _finish(main, residuals, plot, _finite([one.residual for one in whole.series]))
     return legend
 
 
@@ -75,12 +75,12 @@ def _finite(arrays: list[Array]) -> Array:
     return values[np.isfinite(values)]
 
 
-def _set_scales(main: Axes, scene: Scene, across: Array, observed: Array) -> None:
-    fitted = _finite([one.fitted for one in scene.series])
+def _set_scales(main: Axes, plot: PlotData, across: Array, observed: Array) -> None:
+    fitted = _finite([one.fitted for one in plot.series])
     positive = (observed > 0).all() and (fitted > 0).all()
     if positive and wants_logarithm(observed, _LOG_RESPONSE_RATIO):
         main.set_yscale("log")
-    if not scene.predictor:
+    if not plot.predictor:
         main.set_xscale(main.get_yscale())
     elif wants_logarithm(across) and across.all():
         main.set_xscale("log")
@@ -89,10 +89,10 @@ def _set_scales(main: Axes, scene: Scene, across: Array, observed: Array) -> Non
         main.set_xscale("symlog", linthresh=decade, linscale=0.6, subs=range(2, 10))
 
 
-def _point_style(scene: Scene, number: int | None) -> dict[str, Any]:
-    count = sum(len(one.observed) for one in scene.series)
+def _point_style(plot: PlotData, number: int | None) -> dict[str, Any]:
+    count = sum(len(one.observed) for one in plot.series)
     style: dict[str, Any] = {"linestyle": "none", "marker": _MARKERS[number or 0], "zorder": 3}
-    lone = number is None or len(scene.series) == 1
+    lone = number is None or len(plot.series) == 1
     if count <= _FEW_CASES:
         colour = "0.1" if lone else COLOURS[number or 0]
         return style | {"color": colour, "ms": 4.5, "mec": "white", "mew": 0.4}
@@ -103,13 +103,13 @@ def _point_style(scene: Scene, number: int | None) -> dict[str, Any]:
     return style | {"ms": 1.6, "alpha": 0.35, "rasterized": True}
 
 
-def _draw_curve(main: Axes, scene: Scene, series: Series, colour: str | None) -> list[Array]:
-    """Returns the heights that it drew. One of a crowd, which has no colour, gets no bands."""
-    scale, x = main.xaxis.get_transform(), scene.across(series)
+def _draw_curve(main: Axes, plot: PlotData, series: Series, colour: str | None) -> list[Array]:
+    """Returns the heights that it drew. One of many curves, which has no colour, gets no bands."""
+    scale, x = main.xaxis.get_transform(), plot.across(series)
     ends = scale.transform(np.array([x.min(), x.max()]))
     count = _CURVE_POINTS if colour else _CURVE_POINTS // 5
     x = np.clip(scale.inverted().transform(np.linspace(ends[0], ends[1], count)), x.min(), x.max())
-    found = bands(scene.problem, series.solution, scene.rows_along(series, x))
+    found = bands(plot.problem, series.solution, plot.rows_along(series, x))
     if colour is None:
         main.plot(x, found.fit, color=COLOURS[0], linewidth=0.6, alpha=0.4)
         return [found.fit]
@@ -130,10 +130,10 @@ def _key(marker: Line2D, colour: str) -> Artist:
     return Line2D([], [], color=colour, marker=marker.get_marker(), ms=4.5, mec="white", mew=0.4)
 
 
-def _band_keys(main: Axes, scene: Scene) -> Legend:
+def _band_keys(main: Axes, plot: PlotData) -> Legend:
     drawn = {band.get_label() for band in main.collections}
-    level = percent(scene.problem.requests.level)
-    colour = COLOURS[0] if len(scene.series) == 1 else "0.3"
+    level = percent(plot.problem.requests.level)
+    colour = COLOURS[0] if len(plot.series) == 1 else "0.3"
     shades = {"confidence": _CONFIDENCE_SHADE + _PREDICTION_SHADE, "prediction": _PREDICTION_SHADE}
     return {
         f"{level} {name} band": Patch(color=colour, alpha=alpha, linewidth=0)
@@ -155,12 +155,12 @@ def _limit_height(main: Axes, observed: Array, heights: Array) -> None:
     main.set_ylim(*scale.inverted().transform(np.array([low - margin, high + margin])))
 
 
-def _finish(main: Axes, residuals: Axes, scene: Scene, all_residuals: Array) -> None:
-    response = shortened(scene.problem.response, _LABEL_WIDTH)
-    across = shortened(scene.predictor, _LABEL_WIDTH) if scene.predictor else f"fitted {response}"
-    literal(main.set_ylabel(response if scene.predictor else f"observed {response}"))
+def _finish(main: Axes, residuals: Axes, plot: PlotData, all_residuals: Array) -> None:
+    response = shortened(plot.problem.response, _LABEL_WIDTH)
+    across = shortened(plot.predictor, _LABEL_WIDTH) if plot.predictor else f"fitted {response}"
+    literal(main.set_ylabel(response if plot.predictor else f"observed {response}"))
     literal(residuals.set_xlabel(across))
-    residuals.set_ylabel(scene.residual_name.replace(" ", "\n"))
+    residuals.set_ylabel(plot.residual_name.replace(" ", "\n"))
     residuals.axhline(0, color=_GREY, linewidth=0.7, zorder=2)
     reach = 1.2 * float(np.abs(all_residuals).max(initial=0.0)) or 1.0
     residuals.set_ylim(-reach, reach)

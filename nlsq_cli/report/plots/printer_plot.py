@@ -51,13 +51,13 @@ class Axis(NamedTuple):
             return np.floor(share * (self.cells - 1) + (0.5 + _OFF_BOUNDARY))
 
 
-class Points(NamedTuple):
+class Layer(NamedTuple):
     x: Array
     y: Array
     mark: str = "*"  # one ASCII character
 
 
-def draw(background: Sequence[str], across: Axis, up: Axis, layers: Sequence[Points]) -> list[str]:
+def draw(background: Sequence[str], across: Axis, up: Axis, layers: Sequence[Layer]) -> list[str]:
     """ASCII rows, top first, with each layer's marks over the last. Points outside are left out."""
     canvas = np.frombuffer(bytearray("".join(background), "ascii"), np.uint8)
     for points in layers:
@@ -71,7 +71,7 @@ def draw(background: Sequence[str], across: Axis, up: Axis, layers: Sequence[Poi
 def grid_plot(x: Array, y: Array, width: int, caption: str, side: str = "") -> list[str]:
     """BMDX85's plot: a grid line and a label every ten rows and columns, `side` down the left."""
     across, up = Axis.over(x, width), Axis.over(y, ROWS)
-    rows = draw(_grid(width), across, up, [Points(x, y)])
+    rows = draw(_grid(width), across, up, [Layer(x, y)])
     return [
         *map(str.__add__, _margins(up, side), rows),
         "",

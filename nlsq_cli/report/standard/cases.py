@@ -7,42 +7,52 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nlsq_cli.report.document import (
+    Column,
+    Section,
+    Table,
+    numbers,
+    section,
+    words,
+)
 from nlsq_cli.report.export.case_columns import case_columns
-from nlsq_cli.report.numbers import MISSING, OFF_TIE
-from nlsq_cli.report.standard.text_table import Column, numbers, section, table, words
+from nlsq_cli.report.noise import OFF_TIE, column_above_noise
+from nlsq_cli.report.numbers import MISSING
+from nlsq_cli.report.standard.precision import MOST_DIGITS
+from nlsq_cli.report.standard.view import AnalysisView
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.solution import Analysis
     from nlsq_cli.util.arrays import Array
 
 _DATA_DIGITS = 10
 _FITTED_DIGITS, _RESIDUAL_DIGITS = 6, 4
 _INFLUENCE = {"leverage": "leverage", "studentized": "studentized", "cooks": "Cook's D"}
-_EVEN_SHARE = 1e-3  # of the largest value; if most values are smaller, each gets an exponent
+# A column has one number of decimals if most of its values are within this share of its largest.
+_EVEN_SHARE, _EVEN_MAJORITY = 1e-3, 0.75
+_PLAIN_RANGE = (1e-3, 1e7)  # of the largest value, for a column without exponents
 
 
-def case_table(analysis: Analysis, fits: Sequence[FitFormatter]) -> list[str]:
-    if all(shown.failed for shown in fits):
+def case_table(view: AnalysisView) -> list[Section]:
+    analysis, formatters = view.analysis, view.formatters
+    if all(formatter.failed for formatter in formatters):
         return []
     problem = analysis.problem
     variables, results = case_columns(analysis)
     fit_of = np.zeros(len(problem.observed), np.intp)
-    if problem.groups and len(fits) > 1:
+    if problem.groups and len(formatters) > 1:
         fit_of = problem.groups.membership
-    sound = np.array([shown.has_pattern for shown in fits])[fit_of]
+    sound = np.array([formatter.has_pattern for formatter in formatters])[fit_of]
     results |= {
         name: np.where(sound, results[name], np.nan) for name in _INFLUENCE if name in results
     }
     with np.errstate(all="ignore"):
-        noise = np.array([shown.case_noise for shown in fits])[fit_of]
+        noise = np.array([formatter.case_noise for formatter in formatters])[fit_of]
         if problem.weights is not None:
             noise /= np.sqrt(np.where(problem.weights > 0, problem.weights, problem.weights.max()))
         columns = [numbers(x, _data(variables[x])) for x in variables if x != problem.response]
         columns += _results(results, noise)
-    return section("CASES", table(_keys(analysis, fit_of), columns))
+    return section("CASES", Table(_keys(analysis, fit_of), columns))
 
 
 def _keys(analysis: Analysis, fit_of: Array) -> list[Column]:
@@ -50,8 +60,8 @@ def _keys(analysis: Analysis, fit_of: Array) -> list[Column]:
     keys = []
     if groups := analysis.problem.groups:
         for i, name in enumerate(groups.columns):
-            (heading, *cells), width, *_ = words(name, (labels[i] for labels in groups.labels))
-            keys.append(Column([heading, *(cells[g] for g in groups.membership.tolist())], width))
+            labels = [row[i] for row in groups.labels]
+            keys.append(words(name, map(labels.__getitem__, groups.membership.tolist())))
     order = np.argsort(fit_of, kind="stable")
     ranks = np.empty_like(order)
     ranks[order] = np.arange(1, len(order) + 1) - np.searchsorted(fit_of[order], fit_of[order])
@@ -62,7 +72,7 @@ def _results(results: dict[str, Array], noise: Array) -> list[Column]:
     fitted, residual = results["fitted"], results["residual"]
     scatter = _largest(np.where(np.abs(residual) > noise, residual, 0.0))
     closeness = int(math.log10(max(_largest(fitted) / scatter, 1))) if scatter else 0
-    fitted_digits = min(max(_FITTED_DIGITS, closeness + _RESIDUAL_DIGITS), 14)
+    fitted_digits = min(max(_FITTED_DIGITS, closeness + _RESIDUAL_DIGITS), MOST_DIGITS)
     columns = [
         numbers("observed", _data(results["observed"], fitted_digits + 1)),
         numbers("fitted", _measured(fitted, fitted_digits, noise)),
@@ -84,14 +94,13 @@ def _data(values: Array, digits: int = _DATA_DIGITS) -> list[str]:
 
 def _measured(values: Array, digits: int, noise: Array) -> list[str]:
     """`digits` of the largest, and of none a digit below its noise."""
-    unit = 10.0 ** np.ceil(np.log10(np.maximum(noise, 1e-300)))
-    coarse = np.abs(values) < unit * 10.0 ** (digits + 1)
-    values = np.where(coarse, np.round(values / unit + OFF_TIE) * unit, values)
+    values = column_above_noise(values, digits, noise)
     largest = _largest(values)
     if not largest:
         return _fixed(values, 0)
-    even = (np.abs(values) > _EVEN_SHARE * largest).sum() >= 0.75 * np.isfinite(values).sum()
-    if even and 1e-3 <= largest < 1e7:
+    large = (np.abs(values) > _EVEN_SHARE * largest).sum()
+    even = large >= _EVEN_MAJORITY * np.isfinite(values).sum()
+    if even and _PLAIN_RANGE[0] <= largest < _PLAIN_RANGE[1]:
         return _fixed(values, max(digits - 1 - math.floor(math.log10(largest) + OFF_TIE), 0))
     return _formatted(values * (1 + OFF_TIE * 10.0**-digits), f"z.{digits - 1}e")
 

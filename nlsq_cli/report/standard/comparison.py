@@ -6,19 +6,23 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from nlsq_cli.problem import Method
-from nlsq_cli.report.numbers import decimals, probability, significant
-from nlsq_cli.report.standard.precision import RATIO_DIGITS, shown_fits
-from nlsq_cli.report.standard.text_table import (
-    INDENT,
+from nlsq_cli.report.document import (
+    Column,
+    ColumnGroup,
+    Items,
+    Section,
+    Table,
     beside,
     number_columns,
     numbers,
     section,
-    table,
+    text,
     words,
-    wrapped,
 )
+from nlsq_cli.report.numbers import decimals, probability, significant
+from nlsq_cli.report.standard.precision import RATIO_DIGITS
 from nlsq_cli.report.standard.verdict import status_words
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import Status
 
 if TYPE_CHECKING:
@@ -29,38 +33,43 @@ _F_NOISE = 1e-8
 _SHARING_TEST = "TEST AGAINST SEPARATE FITS"
 
 
-def comparison_table(rivals: Sequence[Analysis]) -> list[str]:
+def comparison_table(analyses: Sequence[Analysis]) -> list[Section]:
     """Successive fits of the same cases."""
-    fits = [next(shown_fits(rival)) for rival in rivals]
-    best = min((shown.fit.aicc for shown in fits if shown.fit.aicc is not None), default=0.0)
-    rows = [_row(shown, rival, best) for shown, rival in zip(fits, rivals, strict=True)]
-    *columns, f, p = number_columns(("df", "SSE", "AICc", "above best", "F", "p"), rows)
-    columns.append(beside(f, p))
-    if any(shown.fit.status is not Status.CONVERGED for shown in fits):
-        columns.append(words("status", (status_words(shown.fit.status) for shown in fits)))
-    names = [
-        line
-        for number, rival in enumerate(rivals, 1)
-        for line in wrapped(_name(rival), f"{INDENT}{number:<3}")
+    formatters = [AnalysisView(analysis).formatter for analysis in analyses]
+    best = min(
+        (formatter.fit.aicc for formatter in formatters if formatter.fit.aicc is not None),
+        default=0.0,
+    )
+    rows = [
+        _row(formatter, analysis, best)
+        for formatter, analysis in zip(formatters, analyses, strict=True)
     ]
-    keys = [numbers("fit", map(str, range(1, len(rivals) + 1)))]
+    *figures, f, p = number_columns(("df", "SSE", "AICc", "above best", "F", "p"), rows)
+    columns: list[Column | ColumnGroup] = [*figures, beside(f, p)]
+    if any(formatter.fit.status is not Status.CONVERGED for formatter in formatters):
+        columns.append(
+            words("status", (status_words(formatter.fit.status) for formatter in formatters))
+        )
+    names = Items([_name(analysis) for analysis in analyses], is_numbered=True)
+    keys = [numbers("fit", map(str, range(1, len(analyses) + 1)))]
     advice = (
         "The lowest AICc is best; a difference under 2 says little. F tests a fit against the one "
         "before it, and holds only if one model is a special case of the other."
     )
-    return section("COMPARISON OF THE FITS", names, table(keys, columns), wrapped(advice))[1:]
+    return section("COMPARISON OF THE FITS", names, Table(keys, columns), text(advice))
 
 
-def sharing_test(analysis: Analysis, shown: FitFormatter) -> list[str]:
+def sharing_test(view: AnalysisView) -> list[Section]:
+    analysis, formatter = view.analysis, view.formatter
     test, groups = analysis.against_separate, analysis.problem.groups
-    if groups is None or shown.failed or shown.exact:
+    if groups is None or formatter.failed or formatter.exact:
         return []
     if test is None or test.p is None:
         reason = (
             "There is no test. It needs a joint fit and a fit of each group alone that all reach "
             "their least SSE, with more parameters in the separate fits and some scatter left."
         )
-        return section(_SHARING_TEST, wrapped(reason))
+        return section(_SHARING_TEST, text(reason))
     shared = ", ".join(groups.shared)
     if test.p < 1 - analysis.problem.requests.level:
         finding = f"The groups differ in {shared}: separate fits are significantly better."
@@ -68,11 +77,11 @@ def sharing_test(analysis: Analysis, shown: FitFormatter) -> list[str]:
         finding = f"No evidence that the groups differ in {shared}."
     f, p = significant(test.f, RATIO_DIGITS, _F_NOISE), probability(test.p)
     figures = f"F = {f} on {test.df1} and {test.df2} df, p = {p}".replace("= <", "< ")
-    return section(_SHARING_TEST, wrapped(figures) + wrapped(finding))
+    return section(_SHARING_TEST, text(figures, finding))
 
 
-def _name(rival: Analysis) -> str:
-    problem = rival.problem
+def _name(analysis: Analysis) -> str:
+    problem = analysis.problem
     details = [f"{p.name} fixed" for p in problem.parameters if p.fixed]
     if groups := problem.groups:
         details.append(f"by {', '.join(groups.columns)}")
@@ -83,10 +92,10 @@ def _name(rival: Analysis) -> str:
     return f"{problem.formula} ({'; '.join(details)})" if details else problem.formula
 
 
-def _row(shown: FitFormatter, rival: Analysis, best: float) -> list[str]:
-    fit, test = shown.fit, rival.against_previous
-    cells = [str(fit.df), shown.sum_of_squares(fit.sse), shown.criterion(fit.aicc)]
+def _row(formatter: FitFormatter, analysis: Analysis, best: float) -> list[str]:
+    fit, test = formatter.fit, analysis.against_previous
+    cells = [str(fit.df), formatter.sum_of_squares(fit.sse), formatter.criterion(fit.aicc)]
     cells.append(decimals(None if fit.aicc is None else fit.aicc - best, 2))
-    if test is None or shown.exact:
+    if test is None or formatter.exact:
         return [*cells, "", ""]
     return [*cells, significant(test.f, RATIO_DIGITS, _F_NOISE), probability(test.p)]

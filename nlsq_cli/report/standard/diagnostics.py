@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from nlsq_cli.report.document import (
+    Section,
+    Table,
+    numbers,
+    section,
+    words,
+)
 from nlsq_cli.report.numbers import MISSING, decimals, probability, significant
 from nlsq_cli.report.standard.precision import RATIO_DIGITS
-from nlsq_cli.report.standard.text_table import numbers, section, table, words
+from nlsq_cli.report.standard.small_plots import quantile_plot
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import Status
 from nlsq_cli.stats.diagnostics.advice import (
     BIASED,
@@ -26,15 +34,19 @@ _REMARK_WIDTH = 36
 _NOISE = 1e-7  # in a measure without units, which is 0 for a linear model
 
 
-def diagnostic_tables(shown: FitFormatter) -> list[str]:
-    found = shown.fit.diagnostics
+def diagnostics(view: AnalysisView) -> list[Section]:
+    formatter, cases = view.formatter, view.fit.cases
+    found = formatter.fit.diagnostics
     if found is None:
         return []
     names, values, chances, remarks = zip(
-        *_of_model(found), *_of_residuals(shown, found), strict=True
+        *_of_model(found), *_of_residuals(formatter, found), strict=True
     )
     columns = [numbers("value", values), numbers("p", chances), words("", remarks, _REMARK_WIDTH)]
-    return section("DIAGNOSTICS", table([words("", names)], columns), _of_parameters(shown))
+    sections = section("DIAGNOSTICS", Table([words("", names)], columns), _of_parameters(formatter))
+    if cases and cases.studentized is not None and formatter.has_pattern:
+        sections += quantile_plot(cases.studentized)
+    return sections
 
 
 def _of_model(found: Diagnostics) -> list[_Row]:
@@ -69,15 +81,17 @@ def _of_model(found: Diagnostics) -> list[_Row]:
     ]
 
 
-def _of_residuals(shown: FitFormatter, found: Diagnostics) -> list[_Row]:
+def _of_residuals(formatter: FitFormatter, found: Diagnostics) -> list[_Row]:
     def test(name: str, value: str, p: float | None, fine: str, poor: str) -> _Row:
         if p is None:
             return name, value, "", ""
         return name, value, probability(p), poor if p < SIGNIFICANT else fine
 
-    if not shown.has_pattern:
+    if not formatter.has_pattern:
         why = (
-            "are still changing" if shown.fit.status is Status.UNBOUNDED else "are mostly rounding"
+            "are still changing"
+            if formatter.fit.status is Status.UNBOUNDED
+            else "are mostly rounding"
         )
         return [("Tests of residuals", MISSING, "", f"the residuals {why}")]
     lack = found.lack_of_fit
@@ -103,27 +117,27 @@ def _of_residuals(shown: FitFormatter, found: Diagnostics) -> list[_Row]:
             "the signs look random",
             "the signs follow a pattern",
         ),
-        ("Durbin-Watson", decimals(found.durbin_watson, 3), "", _on_serial(shown, found)),
+        ("Durbin-Watson", decimals(found.durbin_watson, 3), "", _on_serial(formatter, found)),
     ]
 
 
-def _on_serial(shown: FitFormatter, found: Diagnostics) -> str:
+def _on_serial(formatter: FitFormatter, found: Diagnostics) -> str:
     if found.durbin_watson is None:
         return ""
-    alike = neighbours_are_alike(found.durbin_watson, shown.fit.n)
+    alike = neighbours_are_alike(found.durbin_watson, formatter.fit.n)
     return "neighbouring residuals are alike" if alike else "no sign of a serial drift"
 
 
-def _of_parameters(shown: FitFormatter) -> list[str]:
-    rows = {name: row for name, row in shown.fit.parameters.items() if row.skewness is not None}
+def _of_parameters(formatter: FitFormatter) -> Table | None:
+    rows = {name: row for name, row in formatter.fit.parameters.items() if row.skewness is not None}
     if not rows:
-        return []
+        return None
     columns = [
         numbers("bias", (significant(r.bias, 3, _NOISE * (r.se or 0)) for r in rows.values())),
         numbers("skewness", (decimals(row.skewness, 3) for row in rows.values())),
         words("", map(_on_parameter, rows.values()), 2 * _REMARK_WIDTH),
     ]
-    return table([words("", rows)], columns)
+    return Table([words("", rows)], columns)
 
 
 def _on_parameter(row: Estimate) -> str:

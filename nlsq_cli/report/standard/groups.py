@@ -5,19 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from nlsq_cli.report.numbers import MISSING
-from nlsq_cli.report.standard.estimates import intervals_name
-from nlsq_cli.report.standard.text_table import (
+from nlsq_cli.report.document import (
     Column,
+    ColumnGroup,
+    Section,
+    Table,
+    Text,
     beside,
-    fits_across,
     numbers,
     section,
-    table,
+    text,
     words,
-    wrapped,
 )
+from nlsq_cli.report.intervals import intervals_name
+from nlsq_cli.report.layout.text_table import width_taken
+from nlsq_cli.report.layout.wrapping import WIDTH
+from nlsq_cli.report.numbers import MISSING
 from nlsq_cli.report.standard.verdict import status_words
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import State, Status
 
 if TYPE_CHECKING:
@@ -47,32 +52,37 @@ def label_columns(groups: Sequence[Mapping[str, str] | None]) -> list[Column]:
     return [words(name, (group[name] for group in groups if group)) for name in names]
 
 
-def group_table(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
+def group_table(view: AnalysisView) -> list[Section]:
     """With as many digits as let the table fit the page."""
-    keys = label_columns([shown.fit.group for shown in fits])
-    keys.append(numbers("n", (str(shown.fit.n) for shown in fits)))
-    if any(shown.fit.status is not Status.CONVERGED for shown in fits):
-        keys.append(words("status", map(_status, fits)))
+    problem, formatters = view.problem, view.formatters
+    keys = label_columns([formatter.fit.group for formatter in formatters])
+    keys.append(numbers("n", (str(formatter.fit.n) for formatter in formatters)))
+    if any(formatter.fit.status is not Status.CONVERGED for formatter in formatters):
+        keys.append(words("status", map(_status, formatters)))
     # The style is chosen on some of the rows, as formatting them all is most of the work.
-    trial = fits[:: len(fits) // _TRIAL_ROWS + 1]
-    roomy = (style for style in _STYLES if fits_across(keys + _columns(problem, trial, style)))
-    columns = _columns(problem, fits, next(roomy, _STYLES[-1]))
-    return section("PARAMETERS OF EACH GROUP", table(keys, columns), _legend(fits))
+    trial = formatters[:: len(formatters) // _TRIAL_ROWS + 1]
+    room = WIDTH - width_taken(keys)
+    roomy = (style for style in _STYLES if width_taken(_columns(problem, trial, style)) <= room)
+    columns = _columns(problem, formatters, next(roomy, _STYLES[-1]))
+    return section("PARAMETERS OF EACH GROUP", Table(keys, columns), _legend(formatters))
 
 
-def interval_table(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
+def interval_table(view: AnalysisView) -> list[Section]:
+    problem, formatters = view.problem, view.formatters
     columns = []
     for _, name in _fitted(problem):
-        ends = [shown.parameter_interval(shown.fit.parameters[name]) for shown in fits]
+        ends = [
+            formatter.parameter_interval(formatter.fit.parameters[name]) for formatter in formatters
+        ]
         lower, upper = zip(*ends, strict=True)
         columns.append(beside(numbers(f"{name} lower", lower), numbers("upper", upper)))
-    keys = label_columns([shown.fit.group for shown in fits])
+    keys = label_columns([formatter.fit.group for formatter in formatters])
     heading = f"INTERVALS OF EACH GROUP ({intervals_name(problem.requests)})"
-    return section(heading, table(keys, columns))
+    return section(heading, Table(keys, columns))
 
 
-def _status(shown: FitFormatter) -> str:
-    status = shown.fit.status
+def _status(formatter: FitFormatter) -> str:
+    status = formatter.fit.status
     return "ok" if status is Status.CONVERGED else status_words(status).upper()
 
 
@@ -80,32 +90,41 @@ def _fitted(problem: Problem) -> list[tuple[int, str]]:
     return [(j, p.name) for j, p in enumerate(problem.parameters) if not p.fixed]
 
 
-def _columns(problem: Problem, fits: Sequence[FitFormatter], style: _Style) -> list[Column]:
-    columns = []
+def _columns(
+    problem: Problem, formatters: Sequence[FitFormatter], style: _Style
+) -> list[Column | ColumnGroup]:
+    columns: list[Column | ColumnGroup] = []
     for index, name in _fitted(problem):
-        estimates, errors = zip(*_cells(fits, index, name, style), strict=True)
+        estimates, errors = zip(*_cells(formatters, index, name, style), strict=True)
         columns.append(beside(numbers(name, estimates), numbers("se", errors)))
     if style.residual_sd:
-        deviations = (shown.residual_sd(style.error_digits + 1) for shown in fits)
+        deviations = (formatter.residual_sd(style.error_digits + 1) for formatter in formatters)
         columns.append(numbers("res. SD", deviations))
     return columns
 
 
 def _cells(
-    fits: Sequence[FitFormatter], index: int, name: str, style: _Style
+    formatters: Sequence[FitFormatter], index: int, name: str, style: _Style
 ) -> Iterable[tuple[str, str]]:
-    for shown in fits:
-        row = shown.fit.parameters[name]
-        if shown.failed:
+    for formatter in formatters:
+        row = formatter.fit.parameters[name]
+        if formatter.failed:
             yield MISSING, MISSING
         else:
-            estimate = shown.parameter(index, row.estimate, style.estimate_digits, row.se)
-            yield estimate, _MARKS.get(row.state) or shown.error(row.se, style.error_digits)
+            estimate = formatter.parameter(index, row.estimate, style.estimate_digits, row.se)
+            yield estimate, _MARKS.get(row.state) or formatter.error(row.se, style.error_digits)
 
 
-def _legend(fits: Sequence[FitFormatter]) -> list[str]:
-    states = {state for shown in fits if not shown.failed for state in shown.solution.states}
+def _legend(formatters: Sequence[FitFormatter]) -> Text | None:
+    states = {
+        state
+        for formatter in formatters
+        if not formatter.failed
+        for state in formatter.solution.states
+    }
     marks = [
-        f"{_MARKS[state]}: {text}" for state, text in _MARK_MEANINGS.items() if state in states
+        f"{_MARKS[state]}: {meaning}"
+        for state, meaning in _MARK_MEANINGS.items()
+        if state in states
     ]
-    return wrapped("; ".join(marks))
+    return text("; ".join(marks))

@@ -5,25 +5,27 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from nlsq_cli.report.document import (
+    Facts,
+    Section,
+    section,
+)
 from nlsq_cli.report.numbers import GIVEN_DIGITS, shortest
-from nlsq_cli.report.standard.text_table import WIDTH, wrapped
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.util.wording import counted
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Control, Parameter, Problem
     from nlsq_cli.solution import Analysis
 
-_LABEL_WIDTH = 9
-_MOST_LINES = 12  # of one entry
 
-
-def header(analysis: Analysis) -> list[str]:
-    problem = analysis.problem
+def header(view: AnalysisView) -> list[Section]:
+    analysis, problem = view.analysis, view.problem
     entries = {
         "Title": problem.title,
         "Model": problem.formula,
         **dict(problem.echoed),
-        "Let": "\n".join(problem.definitions[: _MOST_LINES + 1]),
+        "Let": "\n".join(problem.definitions),
         "Data": _data(analysis),
         "Where": problem.selection,
         problem.error_model.weighting_card.title(): problem.weighting,
@@ -32,16 +34,7 @@ def header(analysis: Analysis) -> list[str]:
         "Method": _method(problem),
         "Start": _start(analysis),
     }
-    return [line for label, text in entries.items() for line in entry(label, text)]
-
-
-def entry(label: str, text: str) -> list[str]:
-    lines: list[str] = []
-    for part in text[: 2 * _MOST_LINES * WIDTH].split("\n"):
-        lines += wrapped(part, ("" if lines else label).ljust(_LABEL_WIDTH))
-    if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES - 1 :] = [" " * _LABEL_WIDTH + "..."]
-    return lines
+    return section("", Facts([entry for entry in entries.items() if entry[1]]))
 
 
 def _data(analysis: Analysis) -> str:

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from nlsq_cli.report.numbers import GIVEN_DIGITS, MISSING, percent, shortest, significant
-from nlsq_cli.report.standard.groups import label_columns
-from nlsq_cli.report.standard.text_table import (
+from nlsq_cli.report.document import (
     Column,
+    Section,
+    Table,
     beside,
     number_columns,
     numbers,
     section,
-    table,
     words,
 )
+from nlsq_cli.report.numbers import GIVEN_DIGITS, MISSING, percent, shortest, significant
+from nlsq_cli.report.standard.groups import label_columns
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.solution import GROUP_VARIABLE
 
 if TYPE_CHECKING:
@@ -29,85 +31,93 @@ _ROOT_NOISE = 1e-9  # of the predictor's range
 _PREDICTION_DIGITS = 6
 
 
-def inference_tables(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
+def inference_tables(view: AnalysisView) -> list[Section]:
+    problem, formatters = view.problem, view.formatters
     level = percent(problem.requests.level)
     intervals = f"(with {level} delta-method intervals)"
     return [
-        *section(f"DERIVED VALUES {intervals}", _derived(problem, fits)),
-        *section(f"PREDICTIONS {intervals}", _predictions(problem, fits)),
+        *section(f"DERIVED VALUES {intervals}", _derived(problem, formatters)),
+        *section(f"PREDICTIONS {intervals}", _predictions(problem, formatters)),
         *section(
             f"INVERSE PREDICTIONS (with {level} limits from the prediction band)",
-            _inversions(problem, fits),
+            _inversions(problem, formatters),
         ),
     ]
 
 
-def _derived(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
-    found = [(shown, *item) for shown in fits for item in (shown.fit.derived or {}).items()]
+def _derived(problem: Problem, formatters: Sequence[FitFormatter]) -> Table | None:
+    found = [
+        (formatter, *item)
+        for formatter in formatters
+        for item in (formatter.fit.derived or {}).items()
+    ]
     if not found:
-        return []
-    keys = label_columns([shown.fit.group for shown, _, _ in found])
+        return None
+    keys = label_columns([formatter.fit.group for formatter, _, _ in found])
     keys.append(words("", (name for _, name, _ in found)))
     models = problem.requests.derive
-    rows = [_derived_row(shown, row, models.get(name)) for shown, name, row in found]
+    rows = [_derived_row(formatter, row, models.get(name)) for formatter, name, row in found]
     *columns, lower, upper = number_columns(("estimate", "std. error", "lower", "upper"), rows)
-    return table(keys, [*columns, beside(lower, upper)])
+    return Table(keys, [*columns, beside(lower, upper)])
 
 
-def _derived_row(shown: FitFormatter, row: Derived, function: Model | None) -> list[str]:
+def _derived_row(formatter: FitFormatter, row: Derived, function: Model | None) -> list[str]:
     noise = 0.0
-    if row.se is None and function and not shown.failed:
-        gradient = function.jacobian(shown.solution.theta[None], function.prepare({}))[1]
-        noise = shown.noise_along(gradient[0, :, 0])
-    ends = shown.interval(row.lower, row.upper, row.estimate, row.se)
-    return [shown.quantity(row.estimate, row.se, noise), shown.error(row.se), *ends]
+    if row.se is None and function and not formatter.failed:
+        gradient = function.jacobian(formatter.solution.theta[None], function.prepare({}))[1]
+        noise = formatter.noise_along(gradient[0, :, 0])
+    ends = formatter.interval(row.lower, row.upper, row.estimate, row.se)
+    return [formatter.quantity(row.estimate, row.se, noise), formatter.error(row.se), *ends]
 
 
-def _predictions(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
-    found = [(shown, row) for shown in fits for row in shown.fit.predictions]
+def _predictions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table | None:
+    found = [(formatter, row) for formatter in formatters for row in formatter.fit.predictions]
     if not found:
-        return []
-    keys = label_columns([row.group or shown.fit.group for shown, row in found])
+        return None
+    keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
     places = [_given(name, [row.at[name] for _, row in found]) for name in found[0][1].at]
     weight = 1.0 if problem.weights is None else float(problem.weights.max())
-    rows = [_prediction_row(shown, row, shown.case_noise / weight**0.5) for shown, row in found]
+    rows = [
+        _prediction_row(formatter, row, formatter.case_noise / weight**0.5)
+        for formatter, row in found
+    ]
     headings = ("fit", "std. error", "curve from", "to", "new case from", "to")
     fit, error, *ends = number_columns(headings, rows)
-    return table(keys + places, [fit, error, beside(*ends[:2]), beside(*ends[2:])])
+    return Table(keys + places, [fit, error, beside(*ends[:2]), beside(*ends[2:])])
 
 
-def _prediction_row(shown: FitFormatter, row: Prediction, noise: float) -> list[str]:
+def _prediction_row(formatter: FitFormatter, row: Prediction, noise: float) -> list[str]:
     def ends(lower: float | None, upper: float | None) -> list[str]:
         if lower is None and upper is None:
             return [MISSING, MISSING]
-        return shown.interval(lower, upper, row.fit, None)
+        return formatter.interval(lower, upper, row.fit, None)
 
     return [
-        shown.quantity(row.fit, row.se, 0.0 if row.se else noise, _PREDICTION_DIGITS),
-        shown.error(row.se, 4),
+        formatter.quantity(row.fit, row.se, 0.0 if row.se else noise, _PREDICTION_DIGITS),
+        formatter.error(row.se, 4),
         *ends(row.lower, row.upper),
         *ends(row.prediction_lower, row.prediction_upper),
     ]
 
 
-def _inversions(problem: Problem, fits: Sequence[FitFormatter]) -> list[str]:
-    found = [(shown, row) for shown in fits for row in shown.fit.inversions]
+def _inversions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table | None:
+    found = [(formatter, row) for formatter in formatters for row in formatter.fit.inversions]
     if not found:
-        return []
-    keys = label_columns([row.group or shown.fit.group for shown, row in found])
+        return None
+    keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
     keys.append(_given(problem.response, [row.response for _, row in found]))
     name = next(name for name in problem.model.variables if name != GROUP_VARIABLE)
     span = float(problem.variables[name].max()) - float(problem.variables[name].min())
-    rows = [_inversion_row(shown, row, _ROOT_NOISE * span) for shown, row in found]
+    rows = [_inversion_row(formatter, row, _ROOT_NOISE * span) for formatter, row in found]
     estimate, *ends = number_columns((name, "lower", "upper"), rows)
-    return table(keys, [estimate, beside(*ends)])
+    return Table(keys, [estimate, beside(*ends)])
 
 
-def _inversion_row(shown: FitFormatter, row: Inversion, noise: float) -> list[str]:
+def _inversion_row(formatter: FitFormatter, row: Inversion, noise: float) -> list[str]:
     if row.estimate is None and row.lower is None and row.upper is None:
         return [MISSING] * 3
-    ends = shown.interval(row.lower, row.upper, row.estimate, None)
-    if row.lower is None and row.upper is None and shown.has_scatter:
+    ends = formatter.interval(row.lower, row.upper, row.estimate, None)
+    if row.lower is None and row.upper is None and formatter.has_scatter:
         ends = ["open", "open"]
     return [significant(row.estimate, noise=noise), *ends]
 

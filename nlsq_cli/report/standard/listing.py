@@ -1,120 +1,104 @@
-"""The standard listing, section by section. Sections that few runs have are imported when met."""
+"""The standard listing: which sections it has, and in what order.
+
+To add one, write a function from an `AnalysisView` to a list of `document.Section`, in a file of
+this package, and give it a line in a table below. A file is imported only when a line's condition
+holds, so a listing pays for no feature that it lacks.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import TypeAlias
+
 import numpy as np
 
-from nlsq_cli.report.formats import asks_for_intervals
-from nlsq_cli.report.standard import estimates, verdict
-from nlsq_cli.report.standard.header import header
-from nlsq_cli.report.standard.precision import FitFormatter, shown_fits
-from nlsq_cli.report.standard.progress import iteration_log, runners_up
-from nlsq_cli.report.standard.text_table import WIDTH, shortened
+from nlsq_cli.report.document import Section
+from nlsq_cli.report.intervals import asks_for_intervals
+from nlsq_cli.report.standard.verdict import group_name
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.solution import Analysis
+from nlsq_cli.stats.fit_arrays import FitArrays
+
+Builder: TypeAlias = Callable[[AnalysisView], list[Section]]
+Contents: TypeAlias = Mapping[str, Callable[[AnalysisView], object]]  # "file.function": when
 
 
-def listing(analysis: Analysis) -> list[str]:
-    fits = list(shown_fits(analysis))
-    groups = analysis.problem.groups
-    body = _groups(analysis, fits) if groups and not groups.shared else _one_fit(analysis, fits[0])
-    if "cases" in analysis.problem.requests.sections:
-        from nlsq_cli.report.standard.cases import case_table
-
-        body += case_table(analysis, fits)
-    return header(analysis) + body + verdict.notes(analysis.fits)
+def _always(view: AnalysisView) -> bool:
+    return True
 
 
-def supplement(analysis: Analysis) -> list[str]:
+def _asks_for_inference(view: AnalysisView) -> bool:
+    requests = view.problem.requests
+    return bool(requests.derive or requests.invert or requests.predict is not None)
+
+
+ONE_FIT: Contents = {
+    "header.header": _always,
+    "progress.runners_up": lambda view: view.is_full or view.problem.method.name == "grid",
+    "progress.iteration_log": lambda view: view.is_full or view.prints("iterations"),
+    "verdict.verdict": _always,
+    "estimates.parameter_table": _always,
+    "estimates.variance_table": lambda view: view.is_full,
+    "estimates.r_matrix": lambda view: view.is_full and view.problem.method.name == "trust-region",
+    "comparison.sharing_test": lambda view: view.problem.groups,
+    "inference.inference_tables": _asks_for_inference,
+    "small_plots.fit_plots": lambda view: view.is_full or view.prints("plots"),
+    "estimates.correlation_matrix": lambda view: view.prints("diagnostics"),
+    "diagnostics.diagnostics": lambda view: view.prints("diagnostics"),
+    "cases.case_table": lambda view: view.prints("cases"),
+    "verdict.notes": _always,
+}
+SEPARATE_GROUPS: Contents = {
+    "header.header": _always,
+    "verdict.verdict_on_groups": _always,
+    "groups.group_table": _always,
+    "groups.interval_table": lambda view: asks_for_intervals(view.problem.requests),
+    "inference.inference_tables": _asks_for_inference,
+    "listing.each_group": lambda view: view.prints("iterations", "plots", "diagnostics"),
+    "cases.case_table": lambda view: view.prints("cases"),
+    "verdict.notes": _always,
+}
+EACH_GROUP: Contents = {
+    "progress.iteration_log": lambda view: view.prints("iterations"),
+    "small_plots.fit_plots": lambda view: view.prints("plots"),
+    "diagnostics.diagnostics": lambda view: view.fit.diagnostics,
+}
+AFTER_LEGACY: Contents = {
+    "estimates.parameter_table": lambda view: asks_for_intervals(view.problem.requests),
+    "inference.inference_tables": _asks_for_inference,
+    "diagnostics.diagnostics": lambda view: view.fit.diagnostics,
+    "cases.case_table": lambda view: view.fit.diagnostics,
+}
+
+
+def listing(analysis: Analysis) -> list[Section]:
+    separate = analysis.fits[0].group is not None
+    return _sections(SEPARATE_GROUPS if separate else ONE_FIT, AnalysisView(analysis))
+
+
+def supplement(analysis: Analysis) -> list[Section]:
     """What keyword cards ask for beyond a legacy listing."""
-    (shown,) = shown_fits(analysis)
-    problem = analysis.problem
-    lines = (
-        estimates.parameter_table(problem, shown) if asks_for_intervals(problem.requests) else []
-    )
-    lines += _inference(analysis, [shown]) + _diagnostics(shown)
-    if shown.fit.diagnostics:
-        from nlsq_cli.report.standard.cases import case_table
-
-        lines += case_table(analysis, [shown])
-    return lines
+    return _sections(AFTER_LEGACY, AnalysisView(analysis))
 
 
-def _one_fit(analysis: Analysis, shown: FitFormatter) -> list[str]:
-    problem, asked = analysis.problem, analysis.problem.requests.sections
-    usual = "brief" not in asked
-    lines = runners_up(shown) if usual or problem.method.name == "grid" else []
-    if usual or "iterations" in asked:
-        lines += iteration_log(shown, whole="iterations" in asked)
-    lines += verdict.verdict(shown) + estimates.parameter_table(problem, shown)
-    if usual:
-        lines += estimates.variance_table(shown)
-    if usual and problem.method.name == "trust-region":
-        lines += estimates.r_matrix(shown)
-    if problem.groups:
-        from nlsq_cli.report.standard.comparison import sharing_test
-
-        lines += sharing_test(analysis, shown)
-    lines += _inference(analysis, [shown])
-    if usual or "plots" in asked:
-        lines += _plots(analysis)
-    if "diagnostics" in asked:
-        lines += estimates.correlation_matrix(shown) + _diagnostics(shown)
-    return lines
-
-
-def _groups(analysis: Analysis, fits: list[FitFormatter]) -> list[str]:
-    from nlsq_cli.report.standard import groups
-
-    problem = analysis.problem
-    lines = verdict.verdict_on_groups(analysis.fits) + groups.group_table(problem, fits)
-    if asks_for_intervals(problem.requests):
-        lines += groups.interval_table(problem, fits)
-    lines += _inference(analysis, fits)
-    if problem.requests.sections & {"iterations", "plots", "diagnostics"}:
-        lines += _each_group(analysis, fits)
-    return lines
-
-
-def _each_group(analysis: Analysis, fits: list[FitFormatter]) -> list[str]:
-    from nlsq_cli.stats.fit_arrays import FitArrays
-
-    asked = analysis.problem.requests.sections
+def each_group(view: AnalysisView) -> list[Section]:
     with np.errstate(all="ignore"):
-        stack = FitArrays(analysis.problem, analysis.solutions)
-    lines = []
-    for member, shown in enumerate(fits):
-        own = iteration_log(shown, whole=True) if "iterations" in asked else []
-        if "plots" in asked:
-            alone = stack.problem_of(member), (shown.solution,), (shown.fit,)
-            own += _plots(Analysis(*alone))
-        if own := own + _diagnostics(shown):
-            lines += ["", shortened(f"GROUP ({verdict.group_name(shown.fit)})", WIDTH), *own]
-    return lines
+        solved = FitArrays(view.problem, view.analysis.solutions)
+    sections = []
+    for member, formatter in enumerate(view.formatters):
+        alone = Analysis(solved.problem_of(member), (formatter.solution,), (formatter.fit,))
+        if own := _sections(EACH_GROUP, AnalysisView(alone)):
+            sections.append(Section(f"GROUP ({group_name(formatter.fit)})", subsections=own))
+    return sections
 
 
-def _inference(analysis: Analysis, fits: list[FitFormatter]) -> list[str]:
-    requests = analysis.problem.requests
-    if not (requests.derive or requests.invert or requests.predict is not None):
-        return []
-    from nlsq_cli.report.standard.inference import inference_tables
-
-    return inference_tables(analysis.problem, fits)
+def builder(name: str) -> Builder:
+    file, function = name.split(".")
+    found: Builder = getattr(import_module(f"{__package__}.{file}"), function)
+    return found
 
 
-def _plots(analysis: Analysis) -> list[str]:
-    from nlsq_cli.report.standard.small_plots import fit_plots
-
-    return fit_plots(analysis)
-
-
-def _diagnostics(shown: FitFormatter) -> list[str]:
-    fit = shown.fit
-    if fit.diagnostics is None:
-        return []
-    from nlsq_cli.report.standard.diagnostics import diagnostic_tables
-    from nlsq_cli.report.standard.small_plots import quantile_plot
-
-    lines = diagnostic_tables(shown)
-    if fit.cases and fit.cases.studentized is not None and shown.has_pattern:
-        lines += quantile_plot(fit.cases.studentized)
-    return lines
+def _sections(contents: Contents, view: AnalysisView) -> list[Section]:
+    wanted = (name for name, condition in contents.items() if condition(view))
+    return [section for name in wanted for section in builder(name)(view)]

@@ -8,27 +8,28 @@ lengths times its standard error over s. Digits below that would differ between 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from nlsq_cli.report.numbers import DIGITS, MISSING, OFF_TIE, decimals, significant
+from nlsq_cli.report.noise import OFF_TIE
+from nlsq_cli.report.numbers import DIGITS, MISSING, decimals, significant
 from nlsq_cli.results import State, Status
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
     from nlsq_cli.results import Estimate, Fit
-    from nlsq_cli.solution import Analysis, Solution
+    from nlsq_cli.solution import Solution
     from nlsq_cli.util.arrays import Array
 
 ERROR_DIGITS = 5  # of standard errors and the ends of intervals
 RATIO_DIGITS = 4  # of t and F
 _LOOSE_DIGITS = 3  # of a value that the data do not pin down
-_MOST_DIGITS = 14
+MOST_DIGITS = 14
 _UNBOUNDED_DIGITS = 4  # of an SSE that is still falling
-_ADRIFT = 100  # an uncertainty, over the value, that only a parameter running off has
-_TWO_DIGITS = 100
-_CLEAR = 1e10  # times the SSE of rounding
+_DIVERGING = 100  # an uncertainty, over the value, that only a parameter running off has
+_TWO_DIGITS = 100  # times the rounding
+_CLEAR = 1e10  # times the SSE of rounding: residuals then have five real digits
 _MARGIN = 20  # over the rounding, so that it seldom tips even the last digit printed
+_CRITERION_NOISE = 1e-3  # below this, two decimals of an AIC are real
 _SOLVER_SHARE = 1e-8  # with exact or central derivatives
 _FORWARD_SOLVER_SHARE = 1e-5
 
@@ -98,7 +99,7 @@ class FitFormatter:
         if not self._unbounded:
             return False
         spread = self._length * math.hypot(*self.solution.inverse_root[index].tolist())
-        return bool(spread > _ADRIFT * abs(self.solution.theta[index]))
+        return bool(spread > _DIVERGING * abs(self.solution.theta[index]))
 
     def is_near_rounding(self, sse: float) -> bool:
         """Whether hardly a digit of it is real."""
@@ -122,7 +123,7 @@ class FitFormatter:
         if value is None or self.exact:
             return MISSING
         noise = self._relative_noise(self.fit.n)
-        return decimals(value, 2) if noise < 1e-3 else significant(value, DIGITS, noise)
+        return decimals(value, 2) if noise < _CRITERION_NOISE else significant(value, DIGITS, noise)
 
     def interval(
         self, lower: float | None, upper: float | None, estimate: float | None, se: float | None
@@ -160,14 +161,9 @@ class FitFormatter:
         """At least `digits`, and enough to reach the second digit of the standard error."""
         if not (value and se and self.has_scatter and 0 < abs(value) / se < math.inf):
             return digits
-        return min(max(digits, int(math.log10(abs(value) / se) + OFF_TIE) + 3), _MOST_DIGITS)
+        return min(max(digits, int(math.log10(abs(value) / se) + OFF_TIE) + 3), MOST_DIGITS)
 
 
 def clear_of_rounding(solution: Solution) -> bool:
     """Whether single residuals are good to several digits, so that their pattern is real."""
     return _CLEAR * solution.rounding_sse < solution.sse < math.inf
-
-
-def shown_fits(analysis: Analysis) -> Iterator[FitFormatter]:
-    for solution, fit in zip(analysis.solutions, analysis.fits, strict=True):
-        yield FitFormatter(analysis.problem, solution, fit)

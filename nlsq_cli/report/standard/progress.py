@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from nlsq_cli.report.standard.text_table import (
+from nlsq_cli.report.document import (
     Column,
-    fits_across,
+    Section,
+    Table,
     number_columns,
     numbers,
     section,
-    table,
-    wrapped,
 )
+from nlsq_cli.report.layout.text_table import width_taken
+from nlsq_cli.report.layout.wrapping import WIDTH
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import State, Status
 from nlsq_cli.util.wording import counted
 
@@ -30,15 +32,16 @@ _WITH_TOLERANCES = ("marquardt", "trust-region", "gauss-newton", "simplex")
 _COUNTED = (*_WITH_TOLERANCES, "newton", "bfgs", "steepest", "secant")
 
 
-def iteration_log(shown: FitFormatter, *, whole: bool) -> list[str]:
+def iteration_log(view: AnalysisView) -> list[Section]:
     """It ends where the printed digits stop changing: rounding decides what steps come after."""
-    steps = shown.solution.run.iterations
+    formatter, whole = view.formatter, view.prints("iterations")
+    steps = formatter.solution.run.iterations
     count = len(steps)
-    if not count or shown.failed or shown.by_chance:
+    if not count or formatter.failed or formatter.by_chance:
         return []
-    while count > 1 and _alike(shown, steps[count - 2], steps[-1]):
+    while count > 1 and _alike(formatter, steps[count - 2], steps[-1]):
         count -= 1
-    if shown.is_near_rounding(steps[-1].sse):
+    if formatter.is_near_rounding(steps[-1].sse):
         steps = (*steps[: count - 1], steps[-1])
     chosen: list[int | None] = list(range(count))
     if not whole and count > _FIRST_ROWS + _LAST_ROWS + 1:
@@ -48,51 +51,54 @@ def iteration_log(shown: FitFormatter, *, whole: bool) -> list[str]:
     if any(step.halvings is not None for step in steps):
         halvings = (str(row.halvings or 0) if row else "" for row in rows)
         keys.append(numbers("halvings", halvings))
-    columns = _columns(shown, rows)
-    if not whole and not fits_across(keys + columns):
+    columns = _columns(formatter, rows)
+    if not whole and width_taken(keys + columns) > WIDTH:
         columns = columns[:1]
-    body = table(keys, columns) + _ending(shown)
+    body = Table(keys, columns, _ending(formatter))
     return section("ITERATIONS (until these digits stop changing)", body)
 
 
-def runners_up(shown: FitFormatter) -> list[str]:
-    points = shown.solution.run.runners_up
+def runners_up(view: AnalysisView) -> list[Section]:
+    formatter = view.formatter
+    points = formatter.solution.run.runners_up
     if not points:
         return []
     ranks = numbers("rank", map(str, range(1, len(points) + 1)))
-    return section("BEST POINTS OF THE GRID", table([ranks], _columns(shown, points)))
+    return section("BEST POINTS OF THE GRID", Table([ranks], _columns(formatter, points)))
 
 
-def _ending(shown: FitFormatter) -> list[str]:
+def _ending(formatter: FitFormatter) -> str:
     """How long a named method took, and the rule that stopped it if the verdict will not say."""
-    fit = shown.fit
-    if fit.method not in _COUNTED or shown.exact or fit.status is Status.EVALUATED:
-        return []
-    count = counted(len(shown.solution.run.iterations) - 1, "iteration")
+    fit = formatter.fit
+    if fit.method not in _COUNTED or formatter.exact or fit.status is Status.EVALUATED:
+        return ""
+    count = counted(len(formatter.solution.run.iterations) - 1, "iteration")
     by_rule = fit.status is Status.CONVERGED and fit.method in _WITH_TOLERANCES
-    return wrapped(f"Stopped after {count}. {shown.solution.run.message if by_rule else ''}")
+    return f"Stopped after {count}. {formatter.solution.run.message if by_rule else ''}"
 
 
-def _moving(shown: FitFormatter) -> dict[int, str]:
-    rows = enumerate(zip(shown.fit.parameters, shown.solution.states, strict=True))
+def _moving(formatter: FitFormatter) -> dict[int, str]:
+    rows = enumerate(zip(formatter.fit.parameters, formatter.solution.states, strict=True))
     return {
         j: name
         for j, (name, state) in rows
-        if state is not State.FIXED and not shown.is_arbitrary(j)
+        if state is not State.FIXED and not formatter.is_arbitrary(j)
     }
 
 
-def _row(shown: FitFormatter, step: Iteration) -> list[str]:
-    values = (shown.parameter(j, step.parameters[j], _PARAMETER_DIGITS) for j in _moving(shown))
-    return [shown.sum_of_squares(step.sse, _SSE_DIGITS), *values]
+def _row(formatter: FitFormatter, step: Iteration) -> list[str]:
+    values = (
+        formatter.parameter(j, step.parameters[j], _PARAMETER_DIGITS) for j in _moving(formatter)
+    )
+    return [formatter.sum_of_squares(step.sse, _SSE_DIGITS), *values]
 
 
-def _alike(shown: FitFormatter, step: Iteration, last: Iteration) -> bool:
-    compared = slice(1 if shown.is_near_rounding(step.sse) else 0, None)
-    return _row(shown, step)[compared] == _row(shown, last)[compared]
+def _alike(formatter: FitFormatter, step: Iteration, last: Iteration) -> bool:
+    compared = slice(1 if formatter.is_near_rounding(step.sse) else 0, None)
+    return _row(formatter, step)[compared] == _row(formatter, last)[compared]
 
 
-def _columns(shown: FitFormatter, steps: Sequence[Iteration | None]) -> list[Column]:
-    headings = ["SSE", *_moving(shown).values()]
-    rows = [_row(shown, step) if step else [""] * len(headings) for step in steps]
+def _columns(formatter: FitFormatter, steps: Sequence[Iteration | None]) -> list[Column]:
+    headings = ["SSE", *_moving(formatter).values()]
+    rows = [_row(formatter, step) if step else [""] * len(headings) for step in steps]
     return number_columns(headings, rows)

@@ -1,4 +1,6 @@
-"""The small plots of the standard listing. No letter is drawn in them: see `report.sections`."""
+"""The small plots of the standard listing. No letter is drawn in them, as `check` would
+take a row with words for the end of the plot.
+"""
 
 from __future__ import annotations
 
@@ -7,21 +9,35 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nlsq_cli.report.document import (
+    Plot,
+    Section,
+    section,
+)
+from nlsq_cli.report.layout.wrapping import WIDTH, shortened
 from nlsq_cli.report.numbers import shortest
-from nlsq_cli.report.plots.printer_plot import Axis, Points, draw
-from nlsq_cli.report.plots.scene import Scene, Series, scene_of, spread_sample, wants_logarithm
+from nlsq_cli.report.plots.plot_data import (
+    PlotData,
+    Series,
+    plot_data_of,
+    spread_sample,
+    wants_logarithm,
+)
+from nlsq_cli.report.plots.printer_plot import Axis, Layer, draw
 from nlsq_cli.report.standard.precision import clear_of_rounding
-from nlsq_cli.report.standard.text_table import WIDTH, section, shortened, wrapped
+from nlsq_cli.report.standard.view import AnalysisView
+from nlsq_cli.stats.distributions import normal_scores
 
 if TYPE_CHECKING:
-    from nlsq_cli.solution import Analysis
     from nlsq_cli.util.arrays import Array
 
 _COLUMNS = 61
 _FIT_ROWS, _RESIDUAL_ROWS, _QUANTILE_ROWS = 11, 5, 11
 _MARGIN = 12
 _LABEL_DIGITS = 3
-_CROWD, _MOST_CASES = 150, 2000
+_LABEL_NOISE = 1e-7  # of the largest label
+_MOST_CASES = 2000
+_DENSE_CASES = 150  # more would hide the curve
 _GROUP_MARKS = "123456789"
 _CURVE_REACH = 0.2  # of the data's range: how far the curve may stretch the axis
 _ZERO_DOSE_DECADES = 0.6  # how far left of the least dose a zero dose is put on a log axis
@@ -45,20 +61,18 @@ class _Scale:
         return np.maximum(np.exp(places) - self._shift, 0.0) if self.is_log else places
 
 
-def fit_plots(analysis: Analysis) -> list[str]:
+def fit_plots(view: AnalysisView) -> list[Section]:
     """The fit and the residuals of a problem that has one solution."""
-    if not math.isfinite(analysis.solutions[0].sse):
+    if view.formatter.failed:
         return []
-    scene = scene_of(analysis, _MOST_CASES, len(_GROUP_MARKS))
+    plot = plot_data_of(view.analysis, _MOST_CASES, len(_GROUP_MARKS))
     with np.errstate(all="ignore"):
-        across = np.concatenate([scene.across(series) for series in scene.series])
-        scale = _Scale(across, may_be_log=scene.predictor is not None)
-        return _fit_plot(scene, scale) + _residual_plot(scene, scale)
+        across = np.concatenate([plot.across(series) for series in plot.series])
+        scale = _Scale(across, may_be_log=plot.predictor is not None)
+        return _fit_plot(plot, scale) + _residual_plot(plot, scale)
 
 
-def quantile_plot(residuals: Array) -> list[str]:
-    from nlsq_cli.stats.distributions import normal_scores
-
+def quantile_plot(residuals: Array) -> list[Section]:
     ordered = np.sort(residuals[np.isfinite(residuals)])
     if len(ordered) < 3:
         return []
@@ -66,62 +80,62 @@ def quantile_plot(residuals: Array) -> list[str]:
     scores, ordered = normal_scores(len(ordered))[chosen], ordered[chosen]
     across, line = Axis.over(scores, _COLUMNS), np.linspace(scores[0], scores[1], _COLUMNS)
     up = Axis.over(np.concatenate([ordered, line]), _QUANTILE_ROWS)
-    rows = _framed(up, across, [Points(line, line, "."), Points(scores, ordered)])
+    rows = _framed(up, across, [Layer(line, line, "."), Layer(scores, ordered)])
     rows += _foot((across.low, across.high))
-    caption = wrapped("Studentized residuals against normal scores: * should follow the dots")
-    return section("PLOT OF NORMAL QUANTILES", caption + rows)
+    caption = "Studentized residuals against normal scores: * should follow the dots"
+    return section("PLOT OF NORMAL QUANTILES", Plot(rows, caption))
 
 
-def _fit_plot(scene: Scene, scale: _Scale) -> list[str]:
-    cases = _marked(scene, scale, [series.observed for series in scene.series])
-    curves = [_curve(scene, scale, series) for series in scene.series]
+def _fit_plot(plot: PlotData, scale: _Scale) -> list[Section]:
+    cases = _marked(plot, scale, [series.observed for series in plot.series])
+    curves = [_curve(plot, scale, series) for series in plot.series]
     data = Axis.over(np.concatenate([points.y for points in cases]), _FIT_ROWS)
     reach = _CURVE_REACH * (data.high - data.low)
     heights = np.concatenate([points.y for points in cases + curves])
     up = Axis.over(np.clip(heights, data.low - reach, data.high + reach), _FIT_ROWS)
     layers = curves + cases
-    if len(cases) == 1 and len(cases[0].x) > _CROWD:  # they would hide the curve
+    if len(cases) == 1 and len(cases[0].x) > _DENSE_CASES:
         cases, curves = [cases[0]._replace(mark=".")], [curves[0]._replace(mark="#")]
         layers = cases + curves
     rows = _framed(up, scale.axis, layers) + _foot(scale.ends)
     key = ", ".join(
-        f"{p.mark} {s.label or 'data'}" for p, s in zip(cases, scene.series, strict=True)
+        f"{p.mark} {s.label or 'data'}" for p, s in zip(cases, plot.series, strict=True)
     )
-    caption = f"{shortened(scene.problem.response)} against {_across_name(scene, scale)}"
-    caption += f": {key}, {curves[0].mark} fit" + (f" ({scene.omitted})" if scene.omitted else "")
-    return section("PLOT OF THE FIT", wrapped(caption) + rows)
+    caption = f"{shortened(plot.problem.response)} against {_across_name(plot, scale)}"
+    caption += f": {key}, {curves[0].mark} fit" + (f" ({plot.omitted})" if plot.omitted else "")
+    return section("PLOT OF THE FIT", Plot(rows, caption))
 
 
-def _residual_plot(scene: Scene, scale: _Scale) -> list[str]:
-    cases = _marked(scene, scale, [series.residual for series in scene.series])
+def _residual_plot(plot: PlotData, scale: _Scale) -> list[Section]:
+    cases = _marked(plot, scale, [series.residual for series in plot.series])
     reach = max(float(np.abs(points.y).max()) for points in cases)
-    if not (reach > 0 and clear_of_rounding(scene.series[0].solution)):
+    if not (reach > 0 and clear_of_rounding(plot.series[0].solution)):
         return []
     rows = _framed(Axis(-reach, reach, _RESIDUAL_ROWS), scale.axis, cases, rule_middle=True)
-    return section(f"PLOT OF THE {scene.residual_name.upper()}S", rows)
+    return section(f"PLOT OF THE {plot.residual_name.upper()}S", Plot(rows))
 
 
-def _across_name(scene: Scene, scale: _Scale) -> str:
-    name = shortened(scene.predictor) if scene.predictor else "the fitted values"
+def _across_name(plot: PlotData, scale: _Scale) -> str:
+    name = shortened(plot.predictor) if plot.predictor else "the fitted values"
     return f"{name} (log scale)" if scale.is_log else name
 
 
-def _marked(scene: Scene, scale: _Scale, heights: list[Array]) -> list[Points]:
+def _marked(plot: PlotData, scale: _Scale, heights: list[Array]) -> list[Layer]:
     marks = _GROUP_MARKS if len(heights) > 1 else "*"
-    entries = zip(scene.series, heights, marks, strict=False)
-    return [Points(scale.places(scene.across(series)), y, mark) for series, y, mark in entries]
+    entries = zip(plot.series, heights, marks, strict=False)
+    return [Layer(scale.places(plot.across(series)), y, mark) for series, y, mark in entries]
 
 
-def _curve(scene: Scene, scale: _Scale, series: Series) -> Points:
+def _curve(plot: PlotData, scale: _Scale, series: Series) -> Layer:
     places = np.linspace(scale.axis.low, scale.axis.high, _COLUMNS)
-    if not scene.predictor:
-        return Points(places, places, ".")
-    rows = scene.rows_along(series, scale.values(places))
-    heights = scene.problem.model.at(series.solution.theta, rows)
-    return Points(places, np.where(np.isfinite(heights), heights, np.nan), ".")
+    if not plot.predictor:
+        return Layer(places, places, ".")
+    rows = plot.rows_along(series, scale.values(places))
+    heights = plot.problem.model.at(series.solution.theta, rows)
+    return Layer(places, np.where(np.isfinite(heights), heights, np.nan), ".")
 
 
-def _framed(up: Axis, across: Axis, layers: list[Points], rule_middle: bool = False) -> list[str]:
+def _framed(up: Axis, across: Axis, layers: list[Layer], rule_middle: bool = False) -> list[str]:
     middle = up.cells // 2
     background = [("-" if rule_middle and i == middle else " ") * _COLUMNS for i in range(up.cells)]
     top, centre, bottom = _labels([up.at(up.cells - 1), up.at(middle), up.at(0)])
@@ -145,7 +159,7 @@ def _labels(values: list[float]) -> list[str]:
     digits = _LABEL_DIGITS + max(extra, 0)
     room = WIDTH - _COLUMNS - 2 if len(values) == 2 else _MARGIN
     while True:
-        labels = [shortest(value, digits, size * 1e-7 * 10.0**-extra) for value in values]
+        labels = [shortest(value, digits, size * _LABEL_NOISE * 10.0**-extra) for value in values]
         if digits <= _LABEL_DIGITS or max(map(len, labels)) <= room:
             return labels
         digits -= 1

@@ -6,7 +6,14 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from nlsq_cli.report.standard.text_table import INDENT, section, shortened, wrapped
+from nlsq_cli.report.document import (
+    Items,
+    Section,
+    section,
+    text,
+)
+from nlsq_cli.report.layout.wrapping import shortened
+from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import State, Status, Stop
 from nlsq_cli.util.wording import counted
 
@@ -36,67 +43,72 @@ def status_words(status: Status) -> str:
     return status.value.replace("_", " ")
 
 
-def verdict(shown: FitFormatter) -> list[str]:
-    fit, run = shown.fit, shown.solution.run
+def verdict(view: AnalysisView) -> list[Section]:
+    fit, run = view.fit, view.formatter.solution.run
     if fit.status is Status.CONVERGED:
-        return section("VERDICT: CONVERGED", wrapped(" ".join(_about_the_minimum(shown))))
+        return section("VERDICT: CONVERGED", text(" ".join(_about_the_minimum(view.formatter))))
     heading = status_words(fit.status).upper()
     if fit.status is Status.EVALUATED:
-        return section(f"VERDICT: {heading}", wrapped(_MEANINGS[fit.status]))
+        return section(f"VERDICT: {heading}", text(_MEANINGS[fit.status]))
     explained = fit.status is Status.UNBOUNDED and run.stop is not Stop.MAX_STEP
-    reasons = wrapped(f"{'' if explained else _MEANINGS[fit.status]} {_sentence(run.message)}")
-    remedy = wrapped(f"Remedy: {_sentence(run.remedy or _REMEDIES[fit.status])}")
-    return section(f"VERDICT: NOT CONVERGED ({heading})", reasons + remedy)
+    reasons = f"{'' if explained else _MEANINGS[fit.status]} {_sentence(run.message)}"
+    remedy = f"Remedy: {_sentence(run.remedy or _REMEDIES[fit.status])}"
+    return section(f"VERDICT: NOT CONVERGED ({heading})", text(reasons, remedy))
 
 
-def verdict_on_groups(fits: Sequence[Fit]) -> list[str]:
+def verdict_on_groups(view: AnalysisView) -> list[Section]:
+    fits = view.analysis.fits
     counts = Counter(fit.status for fit in fits)
     if set(counts) == {Status.CONVERGED}:
-        return section("VERDICT: CONVERGED", wrapped("Every group is at a minimum of its SSE."))
-    body = wrapped(f"{counts[Status.CONVERGED]} of {counted(len(fits), 'group')} converged.")
+        return section("VERDICT: CONVERGED", text("Every group is at a minimum of its SSE."))
+    tally = f"{counts[Status.CONVERGED]} of {counted(len(fits), 'group')} converged."
+    items = []
     for status in Status:
         if counts[status] and status is not Status.CONVERGED:
             which = _groups_named([fit for fit in fits if fit.status is status])
             advice = f"{_MEANINGS[status]} {_REMEDIES.get(status, '')}"
-            body += _item(f"{status_words(status).capitalize()} ({which}): {advice}")
+            items.append(f"{status_words(status).capitalize()} ({which}): {advice}")
     troubled = set(counts) - {Status.CONVERGED, Status.EVALUATED}
-    return section("VERDICT: NOT ALL CONVERGED" if troubled else "VERDICT: EVALUATED", body)
+    return section(
+        "VERDICT: NOT ALL CONVERGED" if troubled else "VERDICT: EVALUATED", Items(items, tally)
+    )
 
 
-def notes(fits: Sequence[Fit]) -> list[str]:
-    """Warnings, then remarks. One that several groups draw is given once."""
-    drawn_by: dict[str, list[Fit]] = {}
+def notes(view: AnalysisView) -> list[Section]:
+    """Warnings, then remarks. One that several groups have is given once."""
+    fits = view.analysis.fits
+    fits_by_note: dict[str, list[Fit]] = {}
     for fit in fits:
         for warning in fit.warnings:
-            drawn_by.setdefault(f"Warning: {_sentence(warning.message, False)}", []).append(fit)
+            fits_by_note.setdefault(f"Warning: {_sentence(warning.message, False)}", []).append(fit)
     for fit in fits:
         for note in fit.notes:
-            drawn_by.setdefault(note, []).append(fit)
-    texts = list(drawn_by) if len(fits) == 1 else list(drawn_by)[:_MOST_NOTES]
-    body = []
-    for text in texts:
-        some = drawn_by[text]
-        body += _item(text if len(some) >= len(fits) else f"({_groups_named(some)}) {text}")
-    if left := len(drawn_by) - len(texts):
-        body += _item(f"And {left} more; --format json lists the warnings of each group.")
-    return section("NOTES", body)
+            fits_by_note.setdefault(note, []).append(fit)
+    texts = list(fits_by_note) if len(fits) == 1 else list(fits_by_note)[:_MOST_NOTES]
+    items = []
+    for note in texts:
+        some = fits_by_note[note]
+        items.append(note if len(some) >= len(fits) else f"({_groups_named(some)}) {note}")
+    if left := len(fits_by_note) - len(texts):
+        items.append(f"And {left} more; --format json lists the warnings of each group.")
+    return section("NOTES", Items(items)) if items else []
 
 
 def group_name(fit: Fit) -> str:
     return " ".join(shortened(label) for label in (fit.group or {}).values())
 
 
-def _about_the_minimum(shown: FitFormatter) -> list[str]:
+def _about_the_minimum(formatter: FitFormatter) -> list[str]:
     """Not which rule stopped the method: at a minimum, rounding chooses among them."""
-    states = shown.solution.states
-    sentences = ["The model fits exactly." if shown.exact else _MEANINGS[Status.CONVERGED]]
+    states = formatter.solution.states
+    sentences = ["The model fits exactly." if formatter.exact else _MEANINGS[Status.CONVERGED]]
     if State.UNIDENTIFIED in states:
         sentences.append("But other values of the unidentified parameters fit as well.")
-        if shown.by_chance:
+        if formatter.by_chance:
             sentences.append("--format json gives one set of them.")
     if State.AT_LOWER in states or State.AT_UPPER in states:
         sentences.append("It lies on a bound.")
-    if any(warning.code == "better_minimum" for warning in shown.fit.warnings):
+    if any(warning.code == "better_minimum" for warning in formatter.fit.warnings):
         sentences.append("But there is a lower one: see the notes.")
     return sentences
 
@@ -108,12 +120,8 @@ def _groups_named(fits: Sequence[Fit]) -> str:
     return f"{noun} {names} and {left} more" if left > 0 else f"{noun} {names}"
 
 
-def _item(text: str) -> list[str]:
-    return wrapped(text, f"{INDENT}- ")
-
-
-def _sentence(text: str, capital: bool = True) -> str:
-    text = text.strip()
-    if capital and text[:2].isalpha():
-        text = text[0].upper() + text[1:]
-    return text + "." if text[-1:].isalpha() else text
+def _sentence(clause: str, capital: bool = True) -> str:
+    clause = clause.strip()
+    if capital and clause[:2].isalpha():
+        clause = clause[0].upper() + clause[1:]
+    return clause + "." if clause[-1:].isalpha() else clause

@@ -8,7 +8,7 @@ from nlsq_cli.deck.reader import DeckOptions, read_deck, read_fit
 from nlsq_cli.pipeline import run_problems
 from nlsq_cli.report.plots import picture
 from nlsq_cli.report.plots.figure import figure_of
-from nlsq_cli.report.plots.scene import spread_sample, wants_logarithm
+from nlsq_cli.report.plots.plot_data import spread_sample, wants_logarithm
 from tests.report.samples import (
     BMDX85,
     DOSE_RESPONSE,

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.report.plots.printer_plot import Axis, Points, draw, grid_plot
+from nlsq_cli.report.plots.printer_plot import Axis, Layer, draw, grid_plot
 
 
 def test_points_go_to_the_nearest_cell_and_later_layers_cover_earlier_ones():
     layers = [
-        Points(np.array([0, 1.4, 1.6, 9, np.nan]), np.array([0, 1, 2, 1, 1])),
-        Points(np.array([0]), np.array([0]), "o"),
+        Layer(np.array([0, 1.4, 1.6, 9, np.nan]), np.array([0, 1, 2, 1, 1])),
+        Layer(np.array([0]), np.array([0]), "o"),
     ]
     assert draw(["..."] * 3, Axis(0, 2, 3), Axis(0, 2, 3), layers) == ["..*", ".*.", "o.."]
 

@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from nlsq_cli.report.standard.text_table import width_of
+from nlsq_cli.report.layout.wrapping import width_of
 from tests.report.samples import (
     BMDX85,
     BY_STATE,

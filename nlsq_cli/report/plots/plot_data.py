@@ -31,7 +31,7 @@ class Series(NamedTuple):
     residual: Array  # weighted; zero if the fit is exact
 
 
-class Scene(NamedTuple):
+class PlotData(NamedTuple):
     problem: Problem
     series: list[Series]
     predictor: str | None  # None unless exactly one variable varies along a curve
@@ -53,7 +53,7 @@ class Scene(NamedTuple):
         }
 
 
-def scene_of(analysis: Analysis, most_cases: int, most_groups: int) -> Scene:
+def plot_data_of(analysis: Analysis, most_cases: int, most_groups: int) -> PlotData:
     problem, groups = analysis.problem, analysis.problem.groups
     counted = (
         np.ones(len(problem.observed), bool) if problem.weights is None else problem.weights > 0
@@ -69,10 +69,10 @@ def scene_of(analysis: Analysis, most_cases: int, most_groups: int) -> Scene:
         if len(cases):
             cases = cases[spread_sample(len(cases), max(most_cases // len(chosen), 1))]
             series.append(_series(problem.with_cases(cases), solution, label))
-    shown = sum(len(one.observed) for one in series)
-    parts = [(len(chosen), count, "groups"), (shown, total, "cases")]
+    drawn = sum(len(one.observed) for one in series)
+    parts = [(len(chosen), count, "groups"), (drawn, total, "cases")]
     omitted = ", ".join(f"{some:,} of {all_:,} {noun}" for some, all_, noun in parts if some < all_)
-    return Scene(problem, series, _predictor(problem, series), omitted)
+    return PlotData(problem, series, _predictor(problem, series), omitted)
 
 
 def spread_sample(count: int, most: int) -> Array:

@@ -1,4 +1,4 @@
-from nlsq_cli.report.legacy.pages import paginated
+from nlsq_cli.report.layout.pages import paginated
 
 
 def pages_of(*parts):

@@ -1,0 +1,29 @@
+"""The listing of a legacy run, in the form of its own dialect."""
+
+from __future__ import annotations
+
+from nlsq_cli.legacy_settings import Bmdx85Settings
+from nlsq_cli.report.document import Preformatted, Section, section
+from nlsq_cli.report.legacy import bmdx85, murty
+from nlsq_cli.report.legacy.parts import folded_text
+from nlsq_cli.report.standard import verdict
+from nlsq_cli.report.standard.view import AnalysisView
+from nlsq_cli.results import Status
+from nlsq_cli.solution import Analysis
+
+
+def legacy_listing(analysis: Analysis, punch_in_listing: bool) -> list[Section]:
+    if isinstance(analysis.problem.legacy, Bmdx85Settings):
+        lines = bmdx85.listing(analysis)
+    else:
+        lines = murty.listing(analysis, punch_in_listing)
+    return section("", Preformatted(lines)) + _closing(AnalysisView(analysis))
+
+
+def _closing(view: AnalysisView) -> list[Section]:
+    """The verdict and the notes, unless all is well."""
+    fit, origin = view.fit, view.formatter.solution.origin
+    if fit.status is Status.CONVERGED and not (fit.warnings or fit.notes or origin):
+        return []
+    start = section("", Preformatted(folded_text("  ", origin))) if origin else []
+    return verdict.verdict(view) + start + verdict.notes(view)
