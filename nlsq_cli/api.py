@@ -18,13 +18,13 @@ _Path: TypeAlias = str | os.PathLike[str]
 _CARDS_BY_ARGUMENT = {card.option[2:].replace("-", "_"): card for card in CARDS if card.option}
 
 
-class _Columns(Protocol):
+class _NamedColumns(Protocol):
     """A mapping from names to columns, or anything that acts as one, such as a DataFrame."""
 
     def items(self) -> Iterable[tuple[Any, Any]]: ...
 
 
-def fit(model: str | Sequence[str], data: _Path | _Columns, **cards: Any) -> Result:
+def fit(model: str | Sequence[str], data: _Path | _NamedColumns, **cards: Any) -> Result:
     """Fit a formula, or each of several, to a table.
 
     `data` is the path of a file, or a mapping from names to columns. The other arguments are
@@ -77,7 +77,7 @@ def _solved(deck: Deck) -> Result:
     return Result(fits, tuple(filter(None, tests)), errors)
 
 
-def _table(name: str, columns: _Columns) -> Table:
+def _table(name: str, columns: _NamedColumns) -> Table:
     return table_of_columns(name, dict(columns.items()))
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 
 import click
 
+from nlsq_cli.batch.run.faults import as_input_error
 from nlsq_cli.cli.console import Exit, print_err
 from nlsq_cli.errors import InputError, did_you_mean, printable
 from nlsq_cli.version import VERSION
@@ -16,7 +17,10 @@ COMMANDS = ("fit", "run", "explain", "example", "check", "diff")
 
 
 class _LazyGroup(click.Group):
-    """Each command is the function of its name in the module of its name."""
+    """Each command is the function of its name in the module of its name.
+
+    Such a module imports the code that fits only when it is run, so that help needs no numpy.
+    """
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -70,8 +74,6 @@ def invoke(arguments: Sequence[str]) -> int:
         print_err("nlsq: interrupted")
         return Exit.INTERRUPTED
     except Exception as fault:
-        from nlsq_cli.batch.run.faults import as_input_error
-
         print_err(str(as_input_error(fault)))
     return Exit.BAD_INPUT
 

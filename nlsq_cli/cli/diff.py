@@ -8,8 +8,13 @@ from typing import Any
 
 import click
 
-from nlsq_cli.batch.compare.differences import MOST_COUNTED, Rules, described, differences
-from nlsq_cli.batch.compare.golden import read_listing_file
+from nlsq_cli.batch.compare.differences import (
+    MOST_COUNTED,
+    ComparisonRules,
+    described,
+    differences,
+    read_listing_file,
+)
 from nlsq_cli.batch.run.discovery import files_under, is_folder
 from nlsq_cli.batch.run.remarks import totals
 from nlsq_cli.cli.console import Exit, print_err, print_out
@@ -48,7 +53,7 @@ def diff(a: str, b: str, **values: Any) -> Exit:
     return _diff_files(a, b, rules, _SHOWN_FOR_A_FILE)
 
 
-def _diff_files(a: str, b: str, rules: Rules, most: int) -> Exit:
+def _diff_files(a: str, b: str, rules: ComparisonRules, most: int) -> Exit:
     expected, actual = read_listing_file(a), read_listing_file(b)
     if not (found := differences(expected, actual, rules)):
         return Exit.OK
@@ -57,7 +62,7 @@ def _diff_files(a: str, b: str, rules: Rules, most: int) -> Exit:
     return Exit.ATTENTION
 
 
-def _diff_folders(a: str, b: str, rules: Rules) -> Exit:
+def _diff_folders(a: str, b: str, rules: ComparisonRules) -> Exit:
     errors: list[InputError] = []
     left, right = (
         {

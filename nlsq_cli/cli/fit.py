@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import click
 
-from nlsq_cli.batch.run.work import Product, encoded
-from nlsq_cli.cli.console import Exit, emit
+from nlsq_cli.batch.run.jobs import Product
+from nlsq_cli.cli.console import Exit
 from nlsq_cli.cli.options import CommandWithCards, card_options, deck_options
 from nlsq_cli.cli.outputs import Outputs, output_options
-from nlsq_cli.cli.single import claim_targets, run_single
 
 
 @click.command(
@@ -43,11 +41,9 @@ def fit(data: str, models: tuple[str, ...], deck: bool, **values: Any) -> Exit:
         raise click.UsageError("a MODEL is needed after DATA, such as 'y ~ a*exp(b*x)'")
     outputs = Outputs.of(values)
     options = deck_options(values)
-    from nlsq_cli.deck.reader import equivalent_deck, read_fit
+    from nlsq_cli.cli.single import fit_table, write_equivalent_deck
 
-    if not deck:
-        return run_single(data, partial(read_fit, data, models, options), outputs)
-    path = outputs.paths[Product.RESULTS]
-    claim_targets({Product.RESULTS: path}, [data, *values["predict_card"]])
-    emit(encoded(equivalent_deck(data, models, options)), path)
-    return Exit.OK
+    if deck:
+        path = outputs.paths[Product.RESULTS]
+        return write_equivalent_deck(data, models, options, path, values["predict_card"])
+    return fit_table(data, models, options, outputs)

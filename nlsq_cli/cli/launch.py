@@ -1,8 +1,7 @@
-"""The process around a command. Starting and ending it take longer than a small fit."""
+"""The process around a command: its threads, streams and garbage collector."""
 
 from __future__ import annotations
 
-import atexit
 import contextlib
 import gc
 import io
@@ -18,12 +17,13 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
 )
 _INTERRUPTED = 130
+# Python's default is 700. The imports of a small run make fewer objects than this, and no garbage.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main() -> None:
-    gc.disable()  # imports make no garbage; `batch.work.load_engine` turns it on again
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     _use_one_blas_thread()
-    _skip_numpy_docstrings()
     _prepare_streams()
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
@@ -33,19 +33,15 @@ def main() -> None:
         status = invoke(sys.argv[1:])
     except KeyboardInterrupt:
         status = _INTERRUPTED
-    _leave(status)
+    _flush_streams()
+    gc.freeze()  # spares the search for cycles among objects that are all about to go
+    sys.exit(status)
 
 
 def _use_one_blas_thread() -> None:
     """Our matrices are too narrow to gain from more, and each worker would start its own."""
     if not any(os.environ.get(name) for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-
-
-def _skip_numpy_docstrings() -> None:
-    """These modules only attach help texts, and take a tenth of numpy's import."""
-    for name in ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"):
-        sys.modules.setdefault(name, type(sys)(name))
 
 
 def _prepare_streams() -> None:
@@ -57,12 +53,11 @@ def _prepare_streams() -> None:
             stream.reconfigure(encoding="utf-8", errors="replace", newline="\n")
 
 
-def _leave(status: int) -> None:
-    """Exits without taking every module and array apart first."""
-    if sys.gettrace() or sys.getprofile() or "cProfile" in sys.modules:
-        sys.exit(status)  # a debugger or profiler has its report still to make
-    atexit._run_exitfuncs()
+def _flush_streams() -> None:
+    """A failed write has been reported where it was met; Python would try it again at exit."""
     for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(OSError):  # met, and reported, at the write itself
+        try:
             stream.flush()
-    os._exit(status)
+        except OSError:
+            with contextlib.suppress(OSError):
+                stream.close()

@@ -6,37 +6,27 @@ import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from nlsq_cli.batch.run.plan import plan, survey
+from nlsq_cli.batch.run.jobs import SUFFIXES, DeckResult, Job, OutputFormat, Product
+from nlsq_cli.batch.run.plan import decks_among, plan
 from nlsq_cli.batch.run.remarks import totals
+from nlsq_cli.batch.run.rendering import collected, failure
 from nlsq_cli.batch.run.targets import (
-    Guard,
-    NoRoomError,
+    DiskError,
+    OverwriteGuard,
     check_folder_writable,
     check_writable,
     make_folder,
     names_folder,
 )
-from nlsq_cli.batch.run.work import (
-    SUFFIXES,
-    DeckResult,
-    Format,
-    Job,
-    Product,
-    collected,
-    failure,
-    lost,
-    run_together,
-)
+from nlsq_cli.batch.run.work import lost, run_together
 from nlsq_cli.cli.console import Exit, emit, opened_stream, print_err
-from nlsq_cli.cli.outputs import OPTIONS, Outputs, errors_in_json, exit_status, tell_remarks
+from nlsq_cli.cli.outputs import OPTIONS, Outputs, errors_in_json, exit_status, print_remarks
 from nlsq_cli.cli.workers import run_jobs
+from nlsq_cli.deck.reader import DeckOptions
 from nlsq_cli.errors import InputError, Place, printable
 from nlsq_cli.util.files import is_stream
-
-if TYPE_CHECKING:
-    from nlsq_cli.deck.reader import DeckOptions
 
 _VERDICTS = {Exit.OK: "ok", Exit.ATTENTION: "did not converge", Exit.BAD_INPUT: "failed"}
 _WIDEST_NAME = 60
@@ -47,7 +37,7 @@ def run_many(
 ) -> Exit:
     with errors_in_json(outputs):
         folders, shared = _destinations(outputs)
-        found = survey(paths, options)
+        found = decks_among(paths, options)
         planned = plan(found.decks, options, outputs.format, folders, [shared] if shared else [])
         for folder in folders.values():
             make_folder(folder)
@@ -116,13 +106,13 @@ class _Tally:
         self._collect(result)
         try:
             self._write(result)
-        except NoRoomError:
+        except DiskError:
             raise
         except InputError as error:
             result = result._replace(errors=(*result.errors, error))
             self._collect(failure(result.job, error))
         errors = list(map(str, result.errors))
-        tell_remarks(result._replace(errors=()) if errors == self._last_errors else result)
+        print_remarks(result._replace(errors=()) if errors == self._last_errors else result)
         self._last_errors = errors
         status = exit_status(result)
         self.counts[status] += 1
@@ -131,7 +121,7 @@ class _Tally:
 
     def write_file(self, content: bytes, path: str, product: Product) -> None:
         if self._late_inputs:
-            Guard(self._late_inputs).claim(path, f"the {product}")
+            OverwriteGuard(self._late_inputs).claim(path, f"the {product}")
         emit(content, path)
 
     def closing_table(self, passed_over: int) -> str:
@@ -154,7 +144,7 @@ class _Tally:
                 self.write_file(content, path, product)
             else:
                 self._write_listing(self._gap + content)
-                self._gap = b"" if result.job.format is Format.ASA else b"\n\n"
+                self._gap = b"" if result.job.format is OutputFormat.ASA else b"\n\n"
 
 
 def _reason(result: DeckResult) -> str:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from nlsq_cli.batch.run.work import load_engine
 from nlsq_cli.deck.cards.keywords import CARDS, CardSpec
 
 if TYPE_CHECKING:
@@ -65,13 +64,12 @@ def workers_option() -> click.Parameter:
 
 
 def deck_options(values: Mapping[str, Any]) -> DeckOptions:
-    """Loads the engine, so call it once the command line has passed its checks."""
+    """Imports numpy, so call it once the command line has passed its checks."""
     cards = {}
     for card in CARDS:
         texts: Sequence[str] = values.get(_name_of(card), ())
         if texts:
             cards[card.keyword] = tuple(texts if card.repeatable else texts[-1:])
-    load_engine()
     from nlsq_cli.deck.reader import DeckOptions
 
     return DeckOptions(cards, values.get("dialect"), values.get("fortran"), values.get("tape"))

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import click
 
-from nlsq_cli.batch.run.work import DeckResult, Format, Job, Product, collected, failure
+from nlsq_cli.batch.run.jobs import DeckResult, Job, OutputFormat, Product
+from nlsq_cli.batch.run.rendering import collected, failure
 from nlsq_cli.cli.console import Exit, emit, print_err
 from nlsq_cli.errors import InputError, printable
 
@@ -21,7 +22,7 @@ OPTIONS = {
 
 
 class Outputs(NamedTuple):
-    format: Format
+    format: OutputFormat
     paths: Mapping[Product, str]  # RESULTS is always there; "-" is standard output
 
     @staticmethod
@@ -31,15 +32,15 @@ class Outputs(NamedTuple):
         for product, path in paths.items():
             if not path:
                 raise click.UsageError(f"{OPTIONS[product]} needs a name, but was given nothing")
-        return Outputs(Format(values["format"]), paths)
+        return Outputs(OutputFormat(values["format"]), paths)
 
 
 def output_options() -> list[click.Parameter]:
     return [
         click.Option(
             ["--format"],
-            type=click.Choice([format.value for format in Format], case_sensitive=False),
-            default=Format.LISTING.value,
+            type=click.Choice([format.value for format in OutputFormat], case_sensitive=False),
+            default=OutputFormat.LISTING.value,
             help="The form of the results; listing by default. asa is that in printer pages.",
         ),
         click.Option(
@@ -56,13 +57,15 @@ def errors_in_json(outputs: Outputs) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if outputs.format is Format.JSON and outputs.paths[Product.RESULTS] == "-":
+        if outputs.format is OutputFormat.JSON and outputs.paths[Product.RESULTS] == "-":
             with contextlib.suppress(InputError):
-                emit(collected(Format.JSON, [failure(Job("", Format.JSON), error).piece]))
+                emit(
+                    collected(OutputFormat.JSON, [failure(Job("", OutputFormat.JSON), error).piece])
+                )
         raise
 
 
-def tell_remarks(result: DeckResult) -> None:
+def print_remarks(result: DeckResult) -> None:
     for remark in (*result.unconverged, *result.warnings):
         print_err(printable(f"{result.job.name}: warning: {remark}"))
     for error in result.errors:

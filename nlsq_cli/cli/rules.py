@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from nlsq_cli.batch.compare.differences import Rules
+from nlsq_cli.batch.compare.differences import ComparisonRules
 from nlsq_cli.batch.compare.tokens import Tolerance
 
 
@@ -22,7 +22,7 @@ def rule_options() -> list[click.Parameter]:
     ]
 
 
-def rules_of(values: Mapping[str, Any]) -> Rules:
+def rules_of(values: Mapping[str, Any]) -> ComparisonRules:
     for name in ("rtol", "atol"):
         if values[name] is None:
             continue
@@ -30,4 +30,4 @@ def rules_of(values: Mapping[str, Any]) -> Rules:
             raise click.UsageError(f"--strict compares bytes, so --{name} can't be used with it")
         if not 0 <= values[name] < math.inf:
             raise click.UsageError(f"--{name} must be a finite number, and not negative")
-    return Rules(values["strict"], Tolerance(values["rtol"], values["atol"]))
+    return ComparisonRules(values["strict"], Tolerance(values["rtol"], values["atol"]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from functools import partial
 from typing import Any
 
 import click
@@ -17,7 +16,6 @@ from nlsq_cli.cli.options import (
     workers_option,
 )
 from nlsq_cli.cli.outputs import Outputs, output_options
-from nlsq_cli.cli.single import run_single
 
 
 @click.command(
@@ -48,9 +46,9 @@ def run(decks: tuple[str, ...], jobs: int | None, **values: Any) -> Exit:
     outputs = Outputs.of(values)
     options = deck_options(values)
     if len(decks) == 1 and (decks[0] == "-" or not os.path.isdir(decks[0])):
-        from nlsq_cli.deck.reader import read_deck
+        from nlsq_cli.cli.single import run_deck
 
-        return run_single(decks[0], partial(read_deck, decks[0], options), outputs)
+        return run_deck(decks[0], options, outputs)
     from nlsq_cli.cli.many import run_many
 
     return run_many(decks, options, outputs, jobs)

@@ -3,51 +3,58 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 from nlsq_cli.batch.run.faults import as_input_error
-from nlsq_cli.batch.run.targets import Guard, check_writable, make_folder, names_folder
-from nlsq_cli.batch.run.work import (
-    SUFFIXES,
-    DeckResult,
-    Format,
-    Job,
-    Product,
-    collected,
-    failure,
-    solve_job,
-)
+from nlsq_cli.batch.run.jobs import SUFFIXES, DeckResult, Job, OutputFormat, Product
+from nlsq_cli.batch.run.rendering import collected, encoded, failure
+from nlsq_cli.batch.run.targets import OverwriteGuard, check_writable, make_folder, names_folder
+from nlsq_cli.batch.run.work import solve_job
 from nlsq_cli.cli.console import Exit, ProgressBar, emit
-from nlsq_cli.cli.outputs import Outputs, errors_in_json, exit_status, tell_remarks
+from nlsq_cli.cli.outputs import Outputs, errors_in_json, exit_status, print_remarks
+from nlsq_cli.deck.reader import Deck, DeckOptions, equivalent_deck, read_deck, read_fit
 from nlsq_cli.errors import InputError
-
-if TYPE_CHECKING:
-    from nlsq_cli.deck.reader import Deck
 
 _JSON_OPENING = b'{\n  "schema"'
 
 
-def run_single(source: str, read: Callable[[], Deck], outputs: Outputs) -> Exit:
+def run_deck(path: str, options: DeckOptions, outputs: Outputs) -> Exit:
+    return _run(path, partial(read_deck, path, options), outputs)
+
+
+def fit_table(data: str, models: Sequence[str], options: DeckOptions, outputs: Outputs) -> Exit:
+    return _run(data, partial(read_fit, data, models, options), outputs)
+
+
+def write_equivalent_deck(
+    data: str, models: Sequence[str], options: DeckOptions, path: str, other_inputs: Sequence[str]
+) -> Exit:
+    _claim_targets({Product.RESULTS: path}, [data, *other_inputs])
+    emit(encoded(equivalent_deck(data, models, options)), path)
+    return Exit.OK
+
+
+def _run(source: str, read: Callable[[], Deck], outputs: Outputs) -> Exit:
     with errors_in_json(outputs):
         job = Job(source, outputs.format, _targets(source, outputs))
         try:
             deck = read()
         except Exception as fault:
-            claim_targets(job.targets, [source])
+            _claim_targets(job.targets, [source])
             result = failure(job, as_input_error(fault, job.name))
             if not _safe_for_errors(job.targets[Product.RESULTS]):
                 raise result.errors[0] from None
         else:
-            claim_targets(job.targets, [source, *deck.inputs])
+            _claim_targets(job.targets, [source, *deck.inputs])
             with ProgressBar() as bar:
                 result = solve_job(job, deck.problems, bar.show)
     return _deliver(result)
 
 
-def claim_targets(targets: Mapping[Product, str], inputs: Iterable[str]) -> None:
+def _claim_targets(targets: Mapping[Product, str], inputs: Iterable[str]) -> None:
     if any(path != "-" for path in targets.values()):
-        guard = Guard(inputs)
+        guard = OverwriteGuard(inputs)
         for product, path in targets.items():
             guard.claim(path, f"the {product}")
 
@@ -84,11 +91,11 @@ def _deliver(result: DeckResult) -> Exit:
     unwritten: list[InputError] = []
     for product, content in result.contents.items():
         unwritten += _write_errors(content, job.targets[product])
-    if job.format is Format.JSON or (job.format is Format.CSV and result.fitted):
+    if job.format is OutputFormat.JSON or (job.format is OutputFormat.CSV and result.fitted):
         pieces = [result.piece, *(failure(job, error).piece for error in unwritten)]
         unwritten += _write_errors(collected(job.format, pieces), job.targets[Product.RESULTS])
     result = result._replace(errors=(*result.errors, *unwritten))
-    tell_remarks(result)
+    print_remarks(result)
     return exit_status(result)
 
 

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from nlsq_cli.batch.run.work import Job
+from nlsq_cli.batch.run.jobs import Job
 from nlsq_cli.cli.console import ProgressBar
 from nlsq_cli.util.files import is_stream
 

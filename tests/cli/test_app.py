@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from nlsq_cli import pipeline
+from nlsq_cli.batch.run import work
 from nlsq_cli.cli.app import COMMANDS
 from nlsq_cli.cli.app import nlsq as group
 from nlsq_cli.deck.cards.keywords import CARDS
@@ -71,7 +71,7 @@ def test_an_unforeseen_exception_is_a_short_error(nlsq, monkeypatch, fault, mess
         raise fault
 
     monkeypatch.delenv("NLSQ_TRACEBACK")
-    monkeypatch.setattr(pipeline, "run_problems", fail)
+    monkeypatch.setattr(work, "run_problems", fail)
     done = nlsq("run", "-", "--format", "json", stdin=GOOD)
     assert done.code == 2
     assert message in done.stderr and "Traceback" not in done.stderr

@@ -7,15 +7,17 @@ from functools import lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
-from nlsq_cli.batch.compare.sections import FIRST_SECTION, Kind, ListingLine, read_listing
+from nlsq_cli.batch.compare.sections import FIRST_SECTION, LineKind, ListingLine, read_listing
 from nlsq_cli.batch.compare.tokens import Number, Tolerance, distance, tokens
+from nlsq_cli.deck.decoding import read_bytes
+from nlsq_cli.limits import MAX_TABLE_BYTES
 from nlsq_cli.util.wording import counted
 
 MOST_COUNTED = 20  # differences
 _LOOK_AHEAD = 80  # lines, in the search for where the listings agree again
 
 
-class Rules(NamedTuple):
+class ComparisonRules(NamedTuple):
     strict: bool = False
     tolerance: Tolerance = Tolerance()
 
@@ -31,7 +33,11 @@ class Difference(NamedTuple):
         return f"{line.section}, line {line.number}: {self.size}"
 
 
-def differences(expected: bytes, actual: bytes, rules: Rules) -> list[Difference]:
+def read_listing_file(path: str) -> bytes:
+    return read_bytes(path, MAX_TABLE_BYTES)
+
+
+def differences(expected: bytes, actual: bytes, rules: ComparisonRules) -> list[Difference]:
     """The first few. There are none only if the listings count as the same."""
     if expected == actual:
         return []
@@ -55,7 +61,7 @@ def _decoded(content: bytes) -> str:
 
 
 def _compared_lines(text: str) -> list[ListingLine]:
-    return [line for line in read_listing(text) if line.kind is Kind.TEXT]
+    return [line for line in read_listing(text) if line.kind is LineKind.TEXT]
 
 
 def _every_line(text: str) -> list[ListingLine]:
@@ -63,7 +69,7 @@ def _every_line(text: str) -> list[ListingLine]:
     lines, section = [], FIRST_SECTION
     for number, line in enumerate(text.split("\n"), 1):
         section = sections.get(number, section)
-        lines.append(ListingLine(number, line, section, Kind.TEXT))
+        lines.append(ListingLine(number, line, section, LineKind.TEXT))
     return lines
 
 

@@ -1,22 +1,24 @@
-"""One deck against its golden listing, and one listing against another."""
+"""One deck against its golden listing."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from nlsq_cli.batch.compare.differences import Rules, described, differences
+from nlsq_cli.batch.compare.differences import (
+    ComparisonRules,
+    described,
+    differences,
+    read_listing_file,
+)
 from nlsq_cli.batch.run.discovery import files_under
 from nlsq_cli.batch.run.faults import as_input_error
-from nlsq_cli.batch.run.work import SUFFIXES, DeckResult, Job, Product, lost, run_together
-from nlsq_cli.deck.decoding import read_bytes
+from nlsq_cli.batch.run.jobs import SUFFIXES, DeckResult, Job, Product
+from nlsq_cli.batch.run.work import lost, run_together
+from nlsq_cli.deck.reader import DeckOptions
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.limits import MAX_TABLE_BYTES
-
-if TYPE_CHECKING:
-    from nlsq_cli.deck.reader import DeckOptions
 
 
 class Finding(StrEnum):
@@ -40,13 +42,13 @@ class Check(NamedTuple):
 
 
 def check_together(
-    options: DeckOptions, rules: Rules, update: bool, jobs: Sequence[Job]
+    options: DeckOptions, rules: ComparisonRules, update: bool, jobs: Sequence[Job]
 ) -> list[Check]:
     """A job's RESULTS target is its golden listing. Nothing is written here."""
     return [_checked(result, rules, update) for result in run_together(options, jobs)]
 
 
-def _checked(result: DeckResult, rules: Rules, update: bool) -> Check:
+def _checked(result: DeckResult, rules: ComparisonRules, update: bool) -> Check:
     job = result.job
     if result.errors:
         return Check(job, Finding.BROKEN, errors=result.errors)
@@ -80,10 +82,6 @@ def orphans(folder: str, jobs: Iterable[Job]) -> list[str]:
         if found.name.endswith(SUFFIXES[Product.RESULTS])
         and os.path.realpath(found.path) not in owned
     ]
-
-
-def read_listing_file(path: str) -> bytes:
-    return read_bytes(path, MAX_TABLE_BYTES)
 
 
 def _read_golden(path: str) -> bytes:

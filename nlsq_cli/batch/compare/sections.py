@@ -15,7 +15,7 @@ from typing import NamedTuple
 FIRST_SECTION = "start of the listing"
 
 
-class Kind(Enum):
+class LineKind(Enum):
     TEXT = auto()
     LOG = auto()
     PLOT = auto()
@@ -26,24 +26,24 @@ class ListingLine(NamedTuple):
     number: int  # from 1
     text: str  # without carriage control
     section: str  # the last heading
-    kind: Kind
+    kind: LineKind
 
 
 _PAGE_HEADING = re.compile(r"1?NLSQ (.* )?PAGE \d+")
 _HEADING = re.compile(r"[A-Z'][A-Z',:()/% -]{3,}( \(.*\)| \d+)?")
 _OPENINGS = {
-    Kind.LOG: re.compile(
+    LineKind.LOG: re.compile(
         r"ITERATIONS \(until .*\)|ITERATION ERROR PARAMETERS|INTERMEDIATE RESULTS AT ITERATION \d+"
     ),
-    Kind.PLOT: re.compile(
+    LineKind.PLOT: re.compile(
         r"PLOT OF (THE (FIT|(WEIGHTED )?RESIDUALS)|NORMAL QUANTILES|.* WITH RESPECT TO .*)"
     ),
 }
 _CAPTIONS = {
-    Kind.LOG: re.compile(
+    LineKind.LOG: re.compile(
         r"step .*|MEAN|NO\. HALVINGS SQUARE|'Z' VALUES|CO-ORDINATES OF VERTICES|.*REFLECTIONS.*"
     ),
-    Kind.PLOT: re.compile(r"MEAN VALUES SUBSTITUTED .*|VARIABLE \d+"),
+    LineKind.PLOT: re.compile(r"MEAN VALUES SUBSTITUTED .*|VARIABLE \d+"),
 }
 _WORD = re.compile(r"\b(?!(?:UNDEFINED|INFINITE|inf)\b)[^\W\d_]{2,}")
 _COUNTS = [
@@ -74,7 +74,7 @@ def count_spans(line: str) -> list[range]:
 
 
 def _classified(lines: list[str]) -> Iterator[ListingLine]:
-    section, kind = FIRST_SECTION, Kind.TEXT
+    section, kind = FIRST_SECTION, LineKind.TEXT
     may_be_heading = True  # after a blank line or a row of numbers, but not amid column headings
     in_legend = False  # between a plot's heading and its first row
     for number, line in enumerate(lines, 1):
@@ -82,27 +82,27 @@ def _classified(lines: list[str]) -> Iterator[ListingLine]:
         if not words:
             may_be_heading = True
         elif _PAGE_HEADING.fullmatch(words):
-            yield ListingLine(number, line, section, Kind.PAGE_HEADING)
+            yield ListingLine(number, line, section, LineKind.PAGE_HEADING)
         elif not _WORD.search(words):
             in_legend, may_be_heading = False, True
             yield ListingLine(number, line, section, kind)
         else:
             is_heading = _HEADING.fullmatch(words) is not None
             if opened := _opened_by(words):
-                section, kind, in_legend = words, opened, opened is Kind.PLOT
+                section, kind, in_legend = words, opened, opened is LineKind.PLOT
             elif not (_is_caption(words, kind) or (in_legend and not is_heading)):
-                kind, in_legend = Kind.TEXT, False
+                kind, in_legend = LineKind.TEXT, False
                 if is_heading and may_be_heading:
                     section = words
             may_be_heading = False
             yield ListingLine(number, line, section, kind)
 
 
-def _opened_by(words: str) -> Kind | None:
+def _opened_by(words: str) -> LineKind | None:
     return next((kind for kind, opening in _OPENINGS.items() if opening.fullmatch(words)), None)
 
 
-def _is_caption(words: str, kind: Kind) -> bool:
+def _is_caption(words: str, kind: LineKind) -> bool:
     return kind in _CAPTIONS and _CAPTIONS[kind].fullmatch(words) is not None
 
 

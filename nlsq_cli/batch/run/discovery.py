@@ -12,44 +12,44 @@ from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_DECK_BYTES
 
 
-class Found(NamedTuple):
+class FoundFile(NamedTuple):
     path: str
     name: str  # below the folder that it was found in, or else the file's own name
 
 
-class Survey(NamedTuple):
-    decks: list[Found]
+class FoundDecks(NamedTuple):
+    decks: list[FoundFile]
     passed_over: int
     errors: list[InputError]  # folders that could not be read
 
 
-def find_decks(paths: Sequence[str], is_deck: Callable[[str], bool]) -> Survey:
+def find_decks(paths: Sequence[str], is_deck: Callable[[str], bool]) -> FoundDecks:
     """A file that is named is always a deck."""
-    decks: dict[tuple[str, str], Found] = {}
+    decks: dict[tuple[str, str], FoundFile] = {}
     errors: list[InputError] = []
     passed_over = 0
     for path in paths:
         if not is_folder(path):
             name = "stdin" if path == "-" else os.path.basename(path.rstrip("/" + os.sep))
-            decks.setdefault(_entry(path), Found(path, name))
+            decks.setdefault(_entry(path), FoundFile(path, name))
             continue
         for found in files_under(path, errors):
             if _may_be_deck(found.path, is_deck):
                 decks.setdefault(_entry(found.path), found)
             else:
                 passed_over += 1
-    return Survey(list(decks.values()), passed_over, errors)
+    return FoundDecks(list(decks.values()), passed_over, errors)
 
 
 def is_folder(path: str) -> bool:
     return path != "-" and os.path.isdir(path)
 
 
-def files_under(root: str, errors: list[InputError]) -> list[Found]:
+def files_under(root: str, errors: list[InputError]) -> list[FoundFile]:
     """All but the hidden files, in the same order everywhere. No folder is entered twice."""
     seen = set()
     files = []
-    folders = deque([Found(root, "")])
+    folders = deque([FoundFile(root, "")])
     while folders:
         folder = folders.popleft()
         if (real := os.path.realpath(folder.path)) in seen:
@@ -65,19 +65,19 @@ def files_under(root: str, errors: list[InputError]) -> list[Found]:
     return sorted(files, key=lambda found: found.name.split(os.sep))
 
 
-def output_stems(decks: Sequence[Found]) -> list[str]:
+def output_stems(decks: Sequence[FoundFile]) -> list[str]:
     """For `a/b.txt`, `a/b`. Decks that would share a stem keep more of their paths."""
     stems = [os.path.splitext(deck.name)[0] for deck in decks]
-    for rivals in _clashes([deck.name for deck in decks]):
-        paths = [os.path.abspath(decks[index].path) for index in rivals]
+    for namesakes in _clashes([deck.name for deck in decks]):
+        paths = [os.path.abspath(decks[index].path) for index in namesakes]
         common = os.path.commonpath([os.path.dirname(path) for path in paths])
-        for index, path in zip(rivals, paths, strict=True):
+        for index, path in zip(namesakes, paths, strict=True):
             longer = max(os.path.relpath(path, common), decks[index].name, key=len)
             stems[index] = os.path.splitext(longer)[0]
     while clashing := [
         index
-        for rivals in _clashes(stems)
-        for index in rivals
+        for namesakes in _clashes(stems)
+        for index in namesakes
         if not stems[index].endswith(decks[index].name)
     ]:
         for index in clashing:
@@ -87,14 +87,14 @@ def output_stems(decks: Sequence[Found]) -> list[str]:
 
 def _clashes(names: Sequence[str]) -> list[list[int]]:
     counts = Counter(map(comparable, names))
-    rivals: dict[str, list[int]] = {}
+    namesakes: dict[str, list[int]] = {}
     for index, name in enumerate(map(comparable, names)):
         if counts[name] > 1:
-            rivals.setdefault(name, []).append(index)
-    return list(rivals.values())
+            namesakes.setdefault(name, []).append(index)
+    return list(namesakes.values())
 
 
-def _entries(folder: Found, errors: list[InputError]) -> Iterator[Found]:
+def _entries(folder: FoundFile, errors: list[InputError]) -> Iterator[FoundFile]:
     try:
         names = sorted(os.listdir(folder.path))
     except OSError as error:
@@ -103,7 +103,7 @@ def _entries(folder: Found, errors: list[InputError]) -> Iterator[Found]:
         return
     for name in names:
         if not name.startswith("."):
-            yield Found(os.path.join(folder.path, name), os.path.join(folder.name, name))
+            yield FoundFile(os.path.join(folder.path, name), os.path.join(folder.name, name))
 
 
 def _may_be_deck(path: str, is_deck: Callable[[str], bool]) -> bool:

@@ -5,29 +5,25 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from nlsq_cli.batch.run.discovery import Found, Survey, find_decks, output_stems
-from nlsq_cli.batch.run.targets import Guard
-from nlsq_cli.batch.run.work import SUFFIXES, Format, Job, Product
+from nlsq_cli.batch.run.discovery import FoundDecks, FoundFile, find_decks, output_stems
+from nlsq_cli.batch.run.jobs import SUFFIXES, Job, OutputFormat, Product
+from nlsq_cli.batch.run.targets import OverwriteGuard
+from nlsq_cli.deck.reader import DeckOptions, is_deck, named_files
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.util.files import is_stream
 from nlsq_cli.util.wording import counted
 
-if TYPE_CHECKING:
-    from nlsq_cli.deck.reader import DeckOptions
 
-
-class Plan(NamedTuple):
+class BatchPlan(NamedTuple):
     jobs: list[Job]
-    guard: Guard
+    guard: OverwriteGuard
     renamed: list[tuple[str, str]]  # decks whose usual output name is another's too, and the stem
 
 
-def survey(paths: Sequence[str], options: DeckOptions) -> Survey:
+def decks_among(paths: Sequence[str], options: DeckOptions) -> FoundDecks:
     """The decks that `paths` lead to, of which there must be one at least."""
-    from nlsq_cli.deck.reader import is_deck
-
     found = find_decks(paths, partial(is_deck, options=options))
     if found.decks:
         return found
@@ -41,12 +37,12 @@ def survey(paths: Sequence[str], options: DeckOptions) -> Survey:
 
 
 def plan(
-    decks: Sequence[Found],
+    decks: Sequence[FoundFile],
     options: DeckOptions,
-    format: Format,
+    format: OutputFormat,
     folders: Mapping[Product, str],
     other_outputs: Iterable[str] = (),
-) -> Plan:
+) -> BatchPlan:
     """A job whose file would overwrite an input, or another's file, is refused."""
     stems = output_stems(decks)
     jobs = [
@@ -55,19 +51,19 @@ def plan(
     ]
     outputs = [*other_outputs, *(path for job in jobs for path in job.targets.values())]
     at_risk = any(os.path.exists(path) for path in outputs)
-    guard = Guard(file for job in jobs if at_risk for file in _inputs_of(job.deck, options))
+    guard = OverwriteGuard(
+        file for job in jobs if at_risk for file in _inputs_of(job.deck, options)
+    )
     renamed = [
         (deck.path, stem)
         for deck, stem in zip(decks, stems, strict=True)
         if folders and stem != os.path.splitext(deck.name)[0]
     ]
-    return Plan([_claimed(job, guard) for job in jobs], guard, renamed)
+    return BatchPlan([_claimed(job, guard) for job in jobs], guard, renamed)
 
 
 def _inputs_of(deck: str, options: DeckOptions) -> list[str]:
     """The deck and the files that it names, as far as they can be known without using it up."""
-    from nlsq_cli.deck.reader import named_files
-
     return [deck, *named_files(os.devnull if is_stream(deck) else deck, options)]
 
 
@@ -78,7 +74,7 @@ def _targets(stem: str, folders: Mapping[Product, str]) -> dict[Product, str]:
     }
 
 
-def _claimed(job: Job, guard: Guard) -> Job:
+def _claimed(job: Job, guard: OverwriteGuard) -> Job:
     try:
         for product, path in job.targets.items():
             guard.claim(path, f"the {product} of {job.deck}")

@@ -1,4 +1,8 @@
-"""Worker processes on this machine: a pool that outlives the death of a worker."""
+"""Worker processes on this machine: a pool that outlives the death of a worker.
+
+Each worker has a pipe of its own, so its death fails only its own task. `ProcessPoolExecutor`
+shares one pipe, and waits for ever for the rest of a result whose sender was killed.
+"""
 
 from __future__ import annotations
 
@@ -11,14 +15,18 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from typing import ParamSpec, TypeVar
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from functools import partial
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
+from typing import Any, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _CPU_QUOTA_FILE = "/sys/fs/cgroup/cpu.max"
-_MOST_WORKERS = 61 if sys.platform == "win32" else 1024
+_MOST_WORKERS = 1024
+_INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
 
 
 def usable_cores(quota_file: str = _CPU_QUOTA_FILE) -> int:
@@ -31,40 +39,93 @@ def usable_cores(quota_file: str = _CPU_QUOTA_FILE) -> int:
 
 
 class WorkerPool(Executor):
-    """A `ProcessPoolExecutor` that is replaced when it breaks."""
+    """A thread for each worker hands it a task, and waits for the result."""
 
     def __init__(self, workers: int) -> None:
-        self._workers = min(workers, _MOST_WORKERS)
-        self._strangers = set(multiprocessing.active_children())
-        self._pool = self._new_pool()
+        self._workers = [_Worker() for _ in range(min(workers, _MOST_WORKERS))]
+        self._threads = ThreadPoolExecutor(len(self._workers))
+        self._idle: SimpleQueue[_Worker] = SimpleQueue()
+        for worker in self._workers:
+            worker.start()
+            self._idle.put(worker)
 
     def submit(
         self, fn: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Future[Result]:
-        with _interrupts_held():
-            try:
-                return self._pool.submit(fn, *args, **kwargs)
-            except BrokenExecutor:
-                self._pool.shutdown()
-                self._pool = self._new_pool()
-                return self._pool.submit(fn, *args, **kwargs)
+        with _interrupts_held():  # a new thread inherits this, so Ctrl-C wakes the main one
+            return self._threads.submit(self._in_a_worker, partial(fn, *args, **kwargs))
 
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._pool.shutdown(wait, cancel_futures=cancel_futures)
+    def __exit__(self, *_: object) -> None:
+        """Work that is still under way is abandoned."""
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.kill()
+        self._threads.shutdown()
+        for worker in self._workers:
+            worker.close()
 
-    def __exit__(self, exception: type[BaseException] | None, *_: object) -> None:
-        """Work that an exception has cut short is not waited for."""
-        if exception:
-            for worker in set(multiprocessing.active_children()) - self._strangers:
-                worker.kill()
-        # A worker killed while sending a result leaves the pool's thread waiting for the rest.
-        self.shutdown(wait=not exception, cancel_futures=True)
+    def _in_a_worker(self, task: Callable[[], Result]) -> Result:
+        worker = self._idle.get()
+        try:
+            return worker.run(task)
+        finally:
+            self._idle.put(worker)
 
-    def _new_pool(self) -> ProcessPoolExecutor:
+
+class _Worker:
+    """One process at a time: another takes the place of one that died."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()  # so that none is started after `kill`
+        self._killed = False
+
+    def start(self) -> None:
         # A fork starts with our imports done, but is safe only on Linux and with no other thread.
         forks = sys.platform == "linux" and threading.active_count() == 1
-        context = multiprocessing.get_context("fork" if forks else "spawn")
-        return ProcessPoolExecutor(self._workers, context, initializer=_become_worker)
+        context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        self._pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end,), daemon=True)
+        with far_end, _interrupts_held():
+            self._process.start()
+
+    def run(self, task: Callable[[], Result]) -> Result:
+        try:
+            self._pipe.send(task)
+            result, fault = self._pipe.recv()
+        except (EOFError, OSError):
+            self._replace()
+            raise BrokenExecutor("a worker died") from None
+        if fault is not None:
+            raise fault
+        return result
+
+    def kill(self) -> None:
+        with self._lock:
+            self._killed = True
+            self._process.kill()
+
+    def close(self) -> None:
+        self._process.join()
+        self._pipe.close()
+
+    def _replace(self) -> None:
+        with self._lock:
+            if not self._killed:
+                self._process.kill()
+                self.close()
+                self.start()
+
+
+def _serve(pipe: Connection) -> None:
+    _become_worker()
+    with contextlib.suppress(EOFError, OSError):  # the parent has gone
+        while True:
+            task = pipe.recv()
+            try:
+                reply = task(), None
+            except Exception as fault:
+                reply = None, fault
+            pipe.send(reply)
 
 
 @contextlib.contextmanager
@@ -73,7 +134,7 @@ def _interrupts_held() -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)
     try:
         yield
     finally:
@@ -85,10 +146,12 @@ def _become_worker() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _INTERRUPTS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
 def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
-        os._exit(1)
+        os.kill(os.getpid(), signal.SIGTERM)

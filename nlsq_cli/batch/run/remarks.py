@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
+from nlsq_cli.results import Fit, Status
+from nlsq_cli.solution import Outcome
 from nlsq_cli.util.wording import counted
-
-if TYPE_CHECKING:
-    from nlsq_cli.results import Fit
-    from nlsq_cli.solution import Outcome
 
 _GROUPS_NAMED = 3  # for each kind of remark
 
@@ -35,10 +32,8 @@ def warnings_of(outcome: Outcome) -> list[str]:
     return [f"{found[0]}{line}" if len(found) == 1 else line for line, found in labels.items()]
 
 
-def shortfalls_of(outcome: Outcome) -> list[str]:
+def unconverged_of(outcome: Outcome) -> list[str]:
     """What is to be said of the fits that are neither converged nor evaluated."""
-    from nlsq_cli.results import Status
-
     lines = []
     for label, fits in _labelled(outcome):
         by_status: dict[Status, list[tuple[Fit, str]]] = {}

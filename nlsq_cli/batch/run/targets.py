@@ -15,11 +15,11 @@ _NAMES_IGNORE_CASE = sys.platform in ("darwin", "win32")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 
 
-class NoRoomError(InputError):
+class DiskError(InputError):
     """A write failed in a way that every later one would too."""
 
 
-class Guard:
+class OverwriteGuard:
     """Knows the inputs, and the outputs so far, under any of their names and links."""
 
     def __init__(self, inputs: Iterable[str] = ()) -> None:
@@ -96,6 +96,6 @@ def writing(path: str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        kind = NoRoomError if error.errno in _NO_ROOM else InputError
+        kind = DiskError if error.errno in _NO_ROOM else InputError
         reason = (error.strerror or str(error)).lower()
         raise kind(f"cannot write here: {reason}", Place(path)) from None

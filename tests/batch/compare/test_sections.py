@@ -1,13 +1,13 @@
 import pytest
 
-from nlsq_cli.batch.compare.sections import Kind, read_listing
+from nlsq_cli.batch.compare.sections import LineKind, read_listing
 from tests.report.samples import BMDX85, DOSE_RESPONSE, MURTY, lines_in_groups
 
 RUNS = [(BMDX85,), (MURTY,), (DOSE_RESPONSE, "--print", "all")]
 
 
 def compared(text):
-    return [line.text.split() for line in read_listing(text) if line.kind is Kind.TEXT]
+    return [line.text.split() for line in read_listing(text) if line.kind is LineKind.TEXT]
 
 
 @pytest.mark.parametrize("run", RUNS)
@@ -20,11 +20,11 @@ def test_pages_spacing_and_line_endings_change_nothing(nlsq, run):
 @pytest.mark.parametrize("run", RUNS)
 def test_logs_and_plots_are_skipped_and_nothing_else(nlsq, run):
     lines = read_listing(nlsq("run", *run).stdout)
-    assert {line.kind for line in lines} == {Kind.TEXT, Kind.LOG, Kind.PLOT}
+    assert {line.kind for line in lines} == {LineKind.TEXT, LineKind.LOG, LineKind.PLOT}
     for line in lines:
-        assert (line.kind is Kind.PLOT) == line.section.startswith("PLOT OF")
-        assert (line.kind is Kind.LOG) == ("ITERATION" in line.section)
-        assert line.kind is Kind.PLOT or "+---" not in line.text
+        assert (line.kind is LineKind.PLOT) == line.section.startswith("PLOT OF")
+        assert (line.kind is LineKind.LOG) == ("ITERATION" in line.section)
+        assert line.kind is LineKind.PLOT or "+---" not in line.text
 
 
 @pytest.mark.parametrize(
@@ -38,14 +38,14 @@ def test_logs_and_plots_are_skipped_and_nothing_else(nlsq, run):
 )
 def test_results_are_compared_under_their_heading(nlsq, deck, figure, section):
     line = next(line for line in read_listing(nlsq("run", deck).stdout) if figure in line.text)
-    assert (line.kind, line.section) == (Kind.TEXT, section)
+    assert (line.kind, line.section) == (LineKind.TEXT, section)
 
 
 def test_a_label_or_title_cannot_open_a_plot(nlsq):
     data = lines_in_groups(["PLOT OF THE FIT", "1", "2"])
     options = ("--by", "g", "--title", "PLOT OF THE FIT")
     lines = read_listing(nlsq("fit", "-", "y ~ a + b*x", *options, stdin=data).stdout)
-    assert {line.kind for line in lines} == {Kind.TEXT}
+    assert {line.kind for line in lines} == {LineKind.TEXT}
 
 
 def test_no_legacy_plot_is_split_between_pages(nlsq):

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from nlsq_cli.batch.run.discovery import Found, find_decks, output_stems
+from nlsq_cli.batch.run.discovery import FoundFile, find_decks, output_stems
 from nlsq_cli.limits import MAX_DECK_BYTES
 
 
@@ -18,8 +18,8 @@ def make(*paths):
 
 
 def names(*paths):
-    survey = find_decks(paths, lambda path: path.endswith(".txt"))
-    return [deck.name for deck in survey.decks], survey.passed_over
+    decks_among = find_decks(paths, lambda path: path.endswith(".txt"))
+    return [deck.name for deck in decks_among.decks], decks_among.passed_over
 
 
 def test_folders_are_searched_in_depth_and_in_order():
@@ -60,4 +60,4 @@ def test_linked_folders_are_entered_once():
     ],
 )
 def test_output_names(decks, stems):
-    assert output_stems([Found(*deck) for deck in decks.items()]) == stems
+    assert output_stems([FoundFile(*deck) for deck in decks.items()]) == stems
