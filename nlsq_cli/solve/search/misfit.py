@@ -10,17 +10,10 @@ import numpy as np
 
 from nlsq_cli.solve.core.linear_algebra import dot
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.util.arrays import EPSILON, Array
+from nlsq_cli.util.arrays import Array
 
-_CANCELLATION = 1e3  # times the rounding of the response
 _PATTERN_DEVIATIONS = 2.0  # below 1, for the ratio to be more than chance
 _PATTERN = 0.85  # and the most it may be: in long data a slight correlation is significant too
-
-
-def has_cancelling_terms(objective: Objective, theta: Array, members: Array) -> Array:
-    """Whether huge terms cancel, as when two peaks have merged to mimic a slope."""
-    rounding = EPSILON * objective.observed_norms[members % objective.problem_count]
-    return objective.cancellation(theta, members) > _CANCELLATION * rounding
 
 
 def shows_pattern(objective: Objective, theta: Array, members: Array) -> Array:

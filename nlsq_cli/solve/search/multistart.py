@@ -22,7 +22,7 @@ from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.restarts.symmetry import terms_of
 from nlsq_cli.solve.search.breakpoints import refine_breakpoints
 from nlsq_cli.solve.search.frequencies import Frequencies
-from nlsq_cli.solve.search.misfit import has_cancelling_terms, shows_pattern
+from nlsq_cli.solve.search.misfit import shows_pattern
 from nlsq_cli.solve.search.repeated_terms import repeated_terms, spread_terms
 from nlsq_cli.solve.search.sampler import Sampler
 from nlsq_cli.solve.tolerances import (
@@ -154,7 +154,8 @@ class Multistart:
         patience = self._effort.patience + bool(self._sampler.frequencies())
         idle = np.zeros(len(members))
         for number in range(self._round_count()):
-            extra = self._effort.persistence * self._is_doubtful(best.theta, members)
+            doubtful = shows_pattern(self._final.objective, best.theta, members)
+            extra = self._effort.persistence * doubtful
             rows = np.flatnonzero(idle < patience * bool(terms) + extra)
             if not len(rows):
                 return
@@ -172,12 +173,6 @@ class Multistart:
             if objective.is_slow
             else min(max(affordable, _FEWEST_ROUNDS), _MAX_ROUNDS)
         )
-
-    def _is_doubtful(self, theta: Array, members: Array) -> Array:
-        doubtful = shows_pattern(self._final.objective, theta, members)
-        if len(self._screen.linear) > 1:
-            doubtful |= has_cancelling_terms(self._screen.objective, theta, members)
-        return doubtful
 
     def _candidate_count(self, drawn: list[int]) -> int:
         objective = self._screen.objective

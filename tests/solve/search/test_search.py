@@ -90,6 +90,27 @@ def test_a_base_is_not_made_negative_to_suit_even_exponents():
     assert bases == pytest.approx([0.8] * 5, abs=0.01)
 
 
+def test_a_base_is_not_made_negative_to_fit_noise_that_alternates():
+    y = 1 + 0.3 * 0.8**X + 0.1 * np.random.default_rng(9).standard_normal(len(X))
+    theta = curve_fit(lambda x, a, b, c: a * b**x + c, X, y, [0.3, 0.8, 1])[0]
+    result = fit("a*b^x + c", y, seed=0)
+    assert estimates(result) == pytest.approx(theta, rel=1e-3)
+    assert fit("a*b^x + c", y, max="b=0").sse < result.sse
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_an_alias_that_fits_better_by_chance_is_not_preferred(seed):
+    nearly_even = X + 1e-3 * np.random.default_rng(0).standard_normal(len(X))
+    result = fit("A*sin(w*x + p)", 2 * np.sin(2.9 * X + 1) + 0.1 * NOISE, nearly_even, seed=seed)
+    assert result.parameters["w"].estimate == pytest.approx(2.9, abs=0.01)
+
+
+def test_a_redundant_parameter_is_left_at_zero_and_not_where_it_was_drawn():
+    y = 3 * np.exp(-0.2 * X) + 0.01 * NOISE
+    theta = curve_fit(lambda x, a, b: a * np.exp(b * x), X, y, [3, -0.2])[0]
+    assert estimates(fit("a*exp(b*x + c)", y)) == pytest.approx([*theta, 0], abs=1e-5)
+
+
 @pytest.mark.parametrize("cases", [100, 8000])
 def test_a_jump_is_placed_between_the_right_cases(cases):
     x = np.linspace(0, 1, cases)
@@ -142,7 +163,8 @@ def test_a_poor_fit_that_the_short_look_cannot_beat_is_still_warned_of():
     y = 100 * np.exp(-0.011 * x) + peaks + 2.5 * np.random.default_rng(1).standard_normal(len(x))
     formula = "a*exp(-k*x) + b*exp(-(x - m)^2/s^2) + c*exp(-(x - n)^2/t^2)"
     result = fit(formula, y, x, param=dict.fromkeys("akbmscnt", 1))
-    assert result.sse < 2 * 2.5**2 * len(x) or warning(result, "better_minimum")
+    card = warning(result, "better_minimum").split("PARAM ")[1]
+    assert fit(formula, y, x, param=card).sse < 1.2 * 2.5**2 * len(x) < 0.1 * result.sse
 
 
 def test_a_logistic_in_many_predictors_needs_no_starts():

@@ -19,6 +19,10 @@ def peaks(a, m, s, b, n, t, x):
     return a * exp(-(((x - m) / s) ** 2)) + b * exp(-(((x - n) / t) ** 2))
 
 
+def logistic(middle, rate, x):
+    return 1 / (1 + exp(rate * (middle - x)))
+
+
 def noisy(curve, truth, x=X, **bounds):
     y = curve(*truth, x) + 0.05 * np.sin(np.arange(len(x)) ** 2)
     case = Case(curve, NO_START[: len(truth)], y, x=x, **bounds)
@@ -32,7 +36,9 @@ SINUSOID, LOWEST = noisy(sinusoid, [2, 7.3, 1], lower=[0, 0, -4], upper=[10, 15,
 def test_it_leaves_the_wrong_basin_of_its_start(method, seed):
     case = SINUSOID.changed(start=[1, 2, 0])
     assert case.sse(case.scipy_minimum()) > 100 * LOWEST
-    assert case.sse(case.run(method, seed=seed).theta) == pytest.approx(LOWEST)
+    run = case.run(method, seed=seed)
+    assert case.sse(run.theta) == pytest.approx(LOWEST)
+    assert run.iterations[-2].sse < 1.001 * LOWEST  # before the default solver goes on
 
 
 def test_the_generations_themselves_make_progress(method):
@@ -40,9 +46,17 @@ def test_the_generations_themselves_make_progress(method):
     assert generations[-1].sse < 1.01 * LOWEST < generations[0].sse
 
 
+def test_the_generations_alone_near_a_minimum_that_no_first_draw_is_near(method):
+    case, lowest = noisy(logistic, [9, 0.7], lower=[0, 0], upper=[20, 5])
+    *generations, _ = case.run(f"{method} epsilon=1e-8 iterations=100").iterations
+    assert generations[-1].sse < (1 + 1e-4) * lowest
+
+
 def test_it_needs_neither_start_nor_bounds(method):
     case, lowest = noisy(peaks, [5, 4, 1, 1, 15, 0.7])
-    assert case.sse(case.run(f"{method} iterations=60").theta) == pytest.approx(lowest)
+    *generations, last = case.run(f"{method} iterations=60").iterations
+    assert generations[-1].sse < 0.5 * generations[0].sse
+    assert last.sse == pytest.approx(lowest)
 
 
 def test_the_seed_decides_the_path(method):
