@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 from nlsq_cli.report.document import NAME_WIDTH, Column, ColumnGroup, Table, words
@@ -93,7 +94,7 @@ def _rows(columns: Sequence[_Padded], gap: str) -> list[str]:
 def _flush_right(heading: str, cells: Sequence[str]) -> _Padded:
     width = max(width_of(heading), max(map(len, cells), default=0))
     top = " " * (width - width_of(heading)) + heading
-    return _Padded([top, *(cell.rjust(width) for cell in cells)], width)
+    return _Padded([top, *map(str.rjust, cells, repeat(width))], width)
 
 
 def points_in_line(cells: Sequence[str], spare: int) -> Sequence[str]:
@@ -102,8 +103,9 @@ def points_in_line(cells: Sequence[str], spare: int) -> Sequence[str]:
     longest = max(tails, default=0)
     if longest == min(tails, default=0):
         return cells
+    blanks = [" " * (longest - tail) for tail in range(longest + 1)]
     padded = [
-        cell + " " * (longest - tail) if tail or cell.lstrip("-").isdigit() else cell
+        cell + blanks[tail] if tail or cell.lstrip("-").isdigit() else cell
         for cell, tail in zip(cells, tails, strict=True)
     ]
     allowed = max(max(map(len, cells)) + _MAX_ALIGNMENT, spare)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import repeat
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -110,7 +111,7 @@ def _fixed(values: Array, places: int) -> list[str]:
 
 
 def _formatted(values: Array, form: str) -> list[str]:
-    cells = [format(value, form) for value in values.tolist()]
+    cells = list(map(format, values.tolist(), repeat(form)))
     for index in np.flatnonzero(~np.isfinite(values)).tolist():
         cells[index] = MISSING
     return cells
