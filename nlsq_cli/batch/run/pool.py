@@ -121,6 +121,7 @@ def _serve(pipe: Connection) -> None:
     with contextlib.suppress(EOFError, OSError):  # the parent has gone
         while True:
             task = pipe.recv()
+            reply: tuple[object, Exception | None]
             try:
                 reply = task(), None
             except Exception as fault:

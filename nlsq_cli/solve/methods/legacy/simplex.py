@@ -12,9 +12,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from nlsq_cli import findings
 from nlsq_cli.legacy_settings import MurtySettings
-from nlsq_cli.results import Stop
+from nlsq_cli.results import Simplex, Stop
 from nlsq_cli.solution import Run
 from nlsq_cli.solve.core.primitives import ROUNDING
 from nlsq_cli.solve.methods.loop import EXACT_FIT, StepRule, StopReason
@@ -60,9 +59,9 @@ class NelderMead(StepRule):
         deviations = self.z - self.z.sum() / len(self.z)
         return math.hypot(*deviations.tolist()) / math.sqrt(len(self.z) - 1)
 
-    def state(self) -> findings.Simplex:
+    def state(self) -> Simplex:
         vertices = self.objective.with_fixed(self.vertices.copy())
-        return findings.Simplex(self.initial_z, self.z.copy(), vertices, **self.counts)
+        return Simplex(self.initial_z, self.z.copy(), vertices, **self.counts)
 
     def completed(self, run: Run) -> Run:
         return run._replace(simplex=self.state())
@@ -189,7 +188,7 @@ class MurtySimplex(NelderMead):
         self.z = objective.batched.sse(self.vertices)
         self.initial_z = self.z.copy()
         self.point = self.vertex(0)
-        self.snapshots: list[tuple[int, findings.Simplex]] = []
+        self.snapshots: list[tuple[int, Simplex]] = []
         self.next_print = self.settings.print_from or self.settings.print_interval
 
     def reported_vertex(self) -> int:
