@@ -10,7 +10,7 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import Comparison, Status
 from nlsq_cli.solution import Analysis, Outcome, Progress, Solution
-from nlsq_cli.solve.driver import solve
+from nlsq_cli.solve.single import solve
 from nlsq_cli.stats.summary import summarize
 from nlsq_cli.util.gc_pause import collector_paused
 

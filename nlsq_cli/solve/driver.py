@@ -1,200 +1,226 @@
-"""One problem from its start to its verdict: where to start, which method, and when to search."""
+"""The default solver for any number of problems: start, descend, restart, judge.
+
+A lone fit is a batch of one. `fit_batch` is the whole policy, and `fit_locally` is the part of it
+that needs no search. `members` says which of the objective's problems each row belongs to.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from nlsq_cli.errors import InputError
-from nlsq_cli.method_controls import POPULATION_METHODS
-from nlsq_cli.model.base import DifferencedModel
-from nlsq_cli.problem import Problem, Search
-from nlsq_cli.results import Iteration, Status, Stop
-from nlsq_cli.solution import Run, Solution
+from nlsq_cli.problem import DEFAULT_SEED, Problem, Search
+from nlsq_cli.results import Status
+from nlsq_cli.solution import Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
-from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.solve.local import fit_locally
-from nlsq_cli.solve.verdict.better_minimum import better_minimum, is_good, is_lower, rounded
+from nlsq_cli.solve.core.history import History
+from nlsq_cli.solve.core.levenberg_marquardt import Termination
+from nlsq_cli.solve.core.local_fit import BULK, CAREFUL, DescentEffort, descend, fit_by_qr
+from nlsq_cli.solve.restarts.refit import LocalFits
+from nlsq_cli.solve.restarts.symmetry import to_canonical_form
+from nlsq_cli.solve.tolerances import CLEARLY_LOWER_SSE, FEW_PROBLEMS, is_lower
+from nlsq_cli.solve.verdict.better_minimum import is_below, is_good, with_better_minimum
+from nlsq_cli.solve.verdict.status import judge, solutions_of
 from nlsq_cli.util.arrays import Array
 
-_CLEARLY_LOWER = 1e-3
-_LOWER = 1e-7
-_LARGEST_RESPONSE = 1e150
+START_SUPPLIED = "The search supplied the start."
+START_UNDEFINED = "The model is undefined at the start given, so the search supplied another."
+_TOOK_OVER = "The fit from the start given {}, so the search took over."
 
 
-def solve(problem: Problem) -> Solution:
+class FitOptions(NamedTuple):
+    search: Search = Search.AUTO
+    seed: int = DEFAULT_SEED
+    effort: DescentEffort = CAREFUL
+    look_elsewhere: bool = True  # for a lower minimum to warn of, after a good fit from a start
+    max_steps: int | None = None  # the user's limit
+    keep_log: bool = True  # it changes no result
+
+    @staticmethod
+    def of(problem: Problem, count: int = 1) -> FitOptions:
+        """As the problem asks, with the effort that `count` fits like it can each be given."""
+        limit = problem.method.controls.get("iterations") if problem.method.name == "auto" else None
+        return FitOptions(
+            problem.search,
+            problem.seed,
+            CAREFUL if count <= FEW_PROBLEMS else BULK,
+            look_elsewhere=count == 1,
+            max_steps=int(limit) if isinstance(limit, int | float) else None,
+        )
+
+
+def fit_batch(bounded: BoundedObjective, starts: Array, options: FitOptions) -> list[Solution]:
+    """A judged fit for each row of `starts`, (B, p), which is NaN where the search is to choose.
+
+    The objective holds B problems, or one that they share. Bad numbers raise nothing: a problem
+    that is undefined everywhere has the status FAILED.
+    """
+    members = np.arange(len(starts))
     with np.errstate(all="ignore"):
-        return _Fitter(problem).solve()
+        if np.isnan(starts).any():
+            return fit_by_search(bounded, starts, members, options, START_SUPPLIED)
+        undefined = np.isinf(bounded.sse(starts, members))
+        if options.search == Search.NEVER or not undefined.any():
+            return _fit_from_starts(bounded, starts, members, options)
+        bad, good = members[undefined], members[~undefined]
+        solutions = fit_by_search(bounded, starts[bad], bad, options, START_UNDEFINED)
+        solutions += _fit_from_starts(bounded, starts[good], good, options) if len(good) else []
+        return [solutions[k] for k in np.argsort(np.concatenate([bad, good]))]
 
 
-def bounded_objective_of(problem: Problem) -> BoundedObjective:
-    """The problem's surface, with the derivatives that the default solver is to use."""
-    model, derivatives = problem.model, problem.method.controls.get("derivatives", "exact")
-    if problem.method.name == "auto" and derivatives != "exact":
-        model = DifferencedModel(model, central=derivatives == "central")
-    return BoundedObjective(Objective.of(problem, model), problem.lower, problem.upper)
+def fit_locally(
+    bounded: BoundedObjective, starts: Array, members: Array, options: FitOptions, *, given: Array
+) -> list[Solution]:
+    """Descend, restart and judge. `given` is as much of each start as the user chose."""
+    history = History(bounded, starts, members) if options.keep_log else None
+    limit = options.max_steps
+    if limit is None:
+        result = descend(bounded, starts, members, options.effort, history)
+    else:
+        result = fit_by_qr(bounded, starts, members, limit, history, project=limit > 0)
+    fits = LocalFits(bounded, result, options.effort, history)
+    diverging = np.zeros(starts.shape, dtype=bool)
+    if limit is None:
+        _restart_without_projection(fits, starts)
+        fits.refit(to_canonical_form(bounded, result, given))
+    cut_short = (result.terminations == Termination.LIMIT) & (limit is not None)
+    if len(rows := np.flatnonzero(~result.stationarity.regular & ~cut_short)):
+        diverging[rows] = _restart_irregular(fits, rows, options.seed)
+    verdicts = judge(bounded, result, diverging, cut_short)
+    logs = history.logs(result.points, moved=limit != 0) if history else [()] * len(starts)
+    runs = [v.run(*end) for v, *end in zip(verdicts, result.points.theta, logs, strict=True)]
+    return solutions_of(bounded, result, runs, [verdict.status for verdict in verdicts])
 
 
-class _Fitter:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.bounded = bounded_objective_of(problem)
-        self.given = problem.start
-        self.is_auto = problem.method.name == "auto"
-        limit = problem.method.controls.get("iterations")
-        self.steps = int(limit) if isinstance(limit, int | float) else None
+def _restart_without_projection(fits: LocalFits, starts: Array) -> None:
+    if len(rows := np.flatnonzero(~fits.result.stationarity.regular)):
+        from nlsq_cli.solve.restarts.unprojected import without_projection
 
-    def solve(self) -> Solution:
-        problem = self.problem
-        if problem.method.name in POPULATION_METHODS:
-            return self._run(self.given)
-        if any(parameter.grid is not None for parameter in problem.parameters):
-            return self._from_grid()
-        if np.isnan(self.given).any():
-            return self._from_search("The search supplied the start.")
-        # Murty's first vertex is often the origin, where many a model is undefined.
-        has_own_simplex = problem.is_legacy_run and problem.method.name == "simplex"
-        if not has_own_simplex and np.isinf(self.bounded.objective.sse_at(self.given)):
-            if problem.search == Search.NEVER:
-                raise undefined_at(problem, self.given)
-            return self._from_search(
-                "The model is undefined at the start given, so the search supplied another."
-            )
-        return self._with_search(self._run(self.given))
+        fits.refit(without_projection(fits, rows, starts[rows]))
 
-    def _run(self, start: Array) -> Solution:
-        problem = self.problem
-        if self.is_auto and self.bounded.movable.any():
-            return self._fit(start, self.steps)
-        from nlsq_cli.solve.verdict.named_methods import judge_run
 
-        if problem.method.name == "grid":
-            log = (Iteration(self.bounded.objective.sse_at(start), tuple(start)),)
-            run = Run(start, Stop.NOT_FITTED, "This is the best point of the grid.", log)
-        else:
-            from nlsq_cli.solve.methods.registry import run_method
+def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
+    """Move fits off plateaus and along kinks. Returns which of their parameters diverge."""
+    from nlsq_cli.solve.restarts.nonsmooth import along_kinks
+    from nlsq_cli.solve.restarts.plateau import off_plateau
+    from nlsq_cli.solve.verdict.unbounded import find_diverging
 
-            run = run_method(problem, start)
-        return judge_run(problem, self.bounded, run)
+    bounded, result = fits.bounded, fits.result
+    diverging, lower_points = find_diverging(bounded, result.take(rows))
+    moved = np.isin(rows, fits.refit(off_plateau(bounded, result, rows, lower_points)))
+    if moved.any():
+        diverging[moved] = find_diverging(bounded, result.take(rows[moved])).diverging
+    restart, at_minimum, at_kink = along_kinks(bounded, result, rows, seed)
+    fits.refit(restart)
+    # The population, and no longer the descent, now says which of these lie on a kink.
+    unconfirmed = rows[result.terminations[rows] == Termination.NONSMOOTH]
+    result.terminations[np.concatenate([unconfirmed, at_minimum])] = Termination.NO_PROGRESS
+    result.terminations[at_kink] = Termination.NONSMOOTH
+    return diverging
 
-    def _fit(self, start: Array, steps: int | None = None) -> Solution:
-        return fit_locally(self.bounded, start, self.problem.seed, given=self.given, steps=steps)
 
-    def _from_grid(self) -> Solution:
-        from nlsq_cli.solve.search.grid import best_grid_points, grid_size
+def _fit_from_starts(
+    bounded: BoundedObjective, starts: Array, members: Array, options: FitOptions
+) -> list[Solution]:
+    solutions = fit_locally(bounded, starts, members, options, given=starts)
+    return search_further(bounded, solutions, starts, members, options)
 
-        parameters, start = self.problem.parameters, self.given
-        missing = [j for j, p in enumerate(parameters) if p.grid is None and np.isnan(p.start)]
-        if set(missing) - set(self.problem.model.linear_parameters(missing)):
-            start = np.where(np.isnan(start), self._searched()[0], start)
-        best = best_grid_points(self.bounded.objective, parameters, start)
-        if not best:
-            if self.problem.search != Search.NEVER and self.problem.method.name != "grid":
-                return self._from_search(
-                    "The model is undefined all over the grid, so the search supplied the start."
-                )
-            corner = [
-                x if p.grid is None else p.grid[0] for p, x in zip(parameters, start, strict=True)
-            ]
-            raise undefined_at(self.problem, np.nan_to_num(corner, nan=1.0))
-        self.given = np.array(best[0].parameters)
-        solution = self._run(self.given)
-        solution = solution._replace(
-            run=solution.run._replace(runners_up=best),
-            origin=f"The start is the best of {grid_size(parameters):,} grid points.",
-        )
-        return self._with_search(solution)
 
-    def _from_search(self, origin: str) -> Solution:
-        theta, sse = self._searched()
-        if np.isinf(sse):
-            start = np.clip(
-                np.nan_to_num(self.given, nan=1.0), self.problem.lower, self.problem.upper
-            )
-            raise undefined_at(self.problem, start, searched=True)
-        found = self._fit_near(theta)
-        if not self.is_auto or self.steps is not None:
-            start = np.array(found.run.iterations[0].parameters)
-            found = self._run(start)
-        return found._replace(origin=origin)
+def fit_by_search(
+    bounded: BoundedObjective, given: Array, members: Array, options: FitOptions, origin: str
+) -> list[Solution]:
+    """Fits from the search's starts. Of many problems, most borrow theirs from a few."""
+    from nlsq_cli.solve.search import starts as search
 
-    def _with_search(self, solution: Solution) -> Solution:
-        """The fit from the user's start, rescued, replaced or warned about as SEARCH says."""
-        search = self.problem.search
-        exact = solution.sse <= solution.rounding_sse and is_good(solution)
-        if search == Search.NEVER or solution.status == Status.EVALUATED or exact:
-            return solution
-        rescue = self.is_auto and not is_good(solution)
-        if rescue and self.steps is not None and solution.status == Status.ITERATION_LIMIT:
-            return solution  # the user asked for no more
-        if rescue or search == Search.ALWAYS:
-            return self._replaced_if_lower(solution, rescue)
-        return self._warned_if_lower(solution) if solution.status == Status.CONVERGED else solution
+    if len(members) <= FEW_PROBLEMS:
+        solutions = _searched(bounded, given, members, options)
+    else:
+        starts = search.borrowed_starts(bounded, given, members, options.seed)
+        solutions = fit_locally(bounded, starts, members, options, given=given)
+        if options.search != Search.NEVER:
+            doubtful = search.poorly_explained(bounded, [s.sse for s in solutions], members)
+            solutions = search_further(bounded, solutions, given, members, options, doubtful)
+    return [solution._replace(origin=origin) for solution in solutions]
 
-    def _warned_if_lower(self, solution: Solution) -> Solution:
-        from nlsq_cli.solve.search.lone_search import look_elsewhere
 
-        lower = look_elsewhere(self.bounded, solution.theta, self.problem.seed)
-        if lower is None:
-            return solution
-        other = self._fit(lower)
-        if not is_lower(other, solution, _CLEARLY_LOWER):
-            return solution
-        notice = better_minimum(
-            self.problem, other, "this is not the lowest minimum: the search finds"
-        )
-        others = (earlier for earlier in solution.warnings if earlier.code != notice.code)
-        return solution._replace(warnings=(*others, notice))
+def search_further(
+    bounded: BoundedObjective,
+    solutions: Sequence[Solution],
+    given: Array,
+    members: Array,
+    options: FitOptions,
+    doubtful: Array | bool = False,
+    *,
+    rescue: bool = True,
+) -> list[Solution]:
+    """Fits replaced or warned about as SEARCH says. With `rescue`, those that failed are replaced.
 
-    def _replaced_if_lower(self, solution: Solution, rescue: bool) -> Solution:
-        theta, sse = self._searched()
-        if np.isinf(sse):
-            return solution
-        found = self._fit_near(theta)
-        as_low = not is_lower(solution, found, _LOWER)
-        if not (is_lower(found, solution, _LOWER) or (rescue and as_low and is_good(found))):
-            return solution
-        if not self.is_auto:
-            found = self._run(np.array(found.run.iterations[0].parameters))
-        why = "failed" if rescue else "ended at a higher minimum"
-        return found._replace(
-            origin=f"The fit from the start given {why}, so the search took over."
-        )
+    `doubtful` marks any that are to be searched however they ended.
+    """
+    solutions = list(solutions)
+    if options.search == Search.NEVER:
+        return solutions
+    good = np.array([is_good(solution) for solution in solutions])
+    final = good & np.array([solution.sse <= solution.rounding_sse for solution in solutions])
+    failed = ~good & rescue
+    if options.max_steps is not None:  # the user asked for no more
+        final |= np.array([solution.status == Status.ITERATION_LIMIT for solution in solutions])
+    unlimited = options._replace(max_steps=None)
+    wanted = (failed | doubtful | (options.search == Search.ALWAYS)) & ~final
+    if len(rows := np.flatnonzero(wanted)):
+        rivals = _searched(bounded, given[rows], members[rows], unlimited)
+        for row, rival in zip(rows.tolist(), rivals, strict=True):
+            solutions[row] = _better_of(solutions[row], rival, failed=failed[row])
+    if options.look_elsewhere:
+        converged = np.array([solution.status == Status.CONVERGED for solution in solutions])
+        for row in np.flatnonzero(converged & ~wanted & ~final).tolist():
+            one = slice(row, row + 1)
+            solutions[row] = _warned(bounded, solutions[row], given[one], members[one], unlimited)
+    return solutions
 
-    def _searched(self) -> tuple[Array, float]:
-        from nlsq_cli.solve.search.lone_search import search_one
 
-        return search_one(self.bounded, self.given, self.problem.seed)
-
-    def _fit_near(self, theta: Array) -> Solution:
-        """The fit from a point of the search, rounded if that does no harm."""
-        objective = self.bounded.objective
-        solution = self._fit(rounded(objective, theta, self.problem.lower, self.problem.upper))
-        if solution.sse > objective.sse_at(theta) * (1 + _LOWER) + solution.rounding_sse:
-            return self._fit(theta)
+def _better_of(solution: Solution, rival: Solution, *, failed: bool) -> Solution:
+    sound_and_as_low = failed and is_good(rival) and not is_below(solution, rival)
+    if not (is_below(rival, solution) or sound_and_as_low):
         return solution
+    why = "failed" if failed else "ended at a higher minimum"
+    return rival._replace(origin=_TOOK_OVER.format(why))
 
 
-def undefined_at(problem: Problem, start: Array, *, searched: bool = False) -> InputError:
-    """The error for a start at which the SSE is not finite: the first bad case, and why."""
-    values = np.broadcast_to(problem.model.at(start, problem.variables), problem.observed.shape)
-    bad = ~np.isfinite(values)
-    if problem.weights is not None:
-        bad &= problem.weights > 0
-    hint = "choose starts, or bounds, that keep the model defined at every case"
-    if searched:
-        hint = "the search found no start that does better; check the model, or drop the case"
-    if np.abs(problem.observed).max() > _LARGEST_RESPONSE:
-        message = f"the squares of {problem.response} overflow"
-        return InputError(message, problem.place, "rescale it: the response may be an expression")
-    if not bad.any():
-        message = "the sum of squares overflows at the start"
-        return InputError(message, problem.place, "start nearer the data, or rescale them")
-    case = int(bad.argmax())
-    variables = {name: float(column[case]) for name, column in problem.variables.items()}
-    operation, place = problem.model.why_undefined(start, variables)
-    details = [f"{name} = {variables[name]:.6g}" for name in problem.model.variables[:4]]
-    if problem.lines is not None:
-        details.insert(0, f"line {problem.lines[case]}")
-    where = f"case {case + 1}" + (f" ({', '.join(details)})" if details else "")
-    message = f"the model is undefined at the start, for {where}: {operation}"
-    return InputError(message, place or problem.place, hint)
+def _warned(
+    bounded: BoundedObjective, solution: Solution, given: Array, member: Array, options: FitOptions
+) -> Solution:
+    from nlsq_cli.solve.search.starts import look_elsewhere
+
+    alone = bounded.part(member)
+    start = look_elsewhere(alone, solution.theta, options.seed)
+    if start is None:
+        return solution
+    (other,) = fit_locally(bounded, start[None], member, options, given=given)
+    if not is_below(other, solution, CLEARLY_LOWER_SSE):
+        return solution
+    finder = "this is not the lowest minimum: the search finds"
+    return with_better_minimum(solution, alone, other, finder)
+
+
+def _searched(
+    bounded: BoundedObjective, given: Array, members: Array, options: FitOptions
+) -> list[Solution]:
+    """The fits from each problem's own search. A start is rounded if that does no harm."""
+    from nlsq_cli.solve.search.starts import searched_starts
+
+    points, starts = searched_starts(bounded, given, members, options.seed)
+    unlimited = options._replace(max_steps=None)
+    solutions = fit_locally(bounded, starts, members, unlimited, given=given)
+    sse, rounding = np.array([(s.sse, s.rounding_sse) for s in solutions]).T
+    harmed = is_lower(bounded.objective.sse(points, members), sse, rounding)
+    if len(rows := np.flatnonzero(harmed & (points != starts).any(axis=1))):
+        starts[rows] = points[rows]
+        again = fit_locally(bounded, starts[rows], members[rows], unlimited, given=given[rows])
+        for row, solution in zip(rows.tolist(), again, strict=True):
+            solutions[row] = solution
+    if options.max_steps is None:
+        return solutions
+    return fit_locally(bounded, starts, members, options, given=given)

@@ -12,10 +12,10 @@ from nlsq_cli.problem import Grouping, Problem
 from nlsq_cli.results import State, Status, Stop
 from nlsq_cli.solution import Progress, Run, Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
-from nlsq_cli.solve.core.local_fit import LONG_DATA
 from nlsq_cli.solve.core.objective import Objective
-from nlsq_cli.solve.driver import solve
-from nlsq_cli.solve.group_batch import solve_batch
+from nlsq_cli.solve.driver import FitOptions, fit_batch
+from nlsq_cli.solve.single import model_to_fit, solve
+from nlsq_cli.solve.tolerances import LONG_DATA
 from nlsq_cli.util.arrays import Array
 
 _BATCH_VALUES = 120_000  # cases in one batch
@@ -48,8 +48,7 @@ def solve_groups(problem: Problem, progress: Progress | None = None) -> list[Sol
     for batch in _batches(np.flatnonzero(~short & ~alone), sizes):
         objective = _padded(problem, order, firsts[batch], sizes[batch])
         bounded = BoundedObjective(objective, problem.lower, problem.upper)
-        with np.errstate(all="ignore"):
-            fitted = solve_batch(problem, bounded, starts[batch])
+        fitted = _fit_together(problem, bounded, starts[batch], len(sizes))
         solutions.update(zip(batch.tolist(), fitted, strict=True))
         _report(progress, len(solutions), groups)
     return [solutions[group] for group in range(len(sizes))]
@@ -61,13 +60,20 @@ def _report(progress: Progress | None, done: int, groups: Grouping) -> None:
 
 
 def _needs_single_fits(problem: Problem) -> bool:
-    """The batches know only the default solver as it stands, and keep no iteration log."""
-    return (
-        problem.method.name != "auto"
-        or bool(problem.method.controls)
-        or "iterations" in problem.requests.sections
-        or any(parameter.grid is not None for parameter in problem.parameters)
-    )
+    """Named methods and grids take one problem at a time."""
+    return problem.method.name != "auto" or any(p.grid is not None for p in problem.parameters)
+
+
+def _fit_together(
+    problem: Problem, bounded: BoundedObjective, starts: Array, group_count: int
+) -> list[Solution]:
+    keep_log = "iterations" in problem.requests.sections or bool(problem.method.controls)
+    options = FitOptions.of(problem, group_count)._replace(keep_log=keep_log)
+    solutions = fit_batch(bounded, starts, options)
+    if keep_log or np.isnan(starts).any():
+        return solutions
+    # A table of groups lists no starts, so it has no need to say where one came from.
+    return [s._replace(origin="") if s.origin else s for s in solutions]
 
 
 def _batches(groups: Array, sizes: Array) -> Iterator[Array]:
@@ -90,7 +96,7 @@ def _padded(problem: Problem, order: Array, firsts: Array, sizes: Array) -> Obje
     if problem.weights is not None:
         weights = problem.weights[cases] * real
     columns = {name: problem.variables[name][cases] for name in problem.model.variables}
-    return Objective(problem.model, columns, problem.observed[cases], weights)
+    return Objective(model_to_fit(problem), columns, problem.observed[cases], weights)
 
 
 def _solve_alone(problem: Problem, start: Array) -> Solution:

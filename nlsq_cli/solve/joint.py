@@ -15,7 +15,7 @@ from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.problem import Problem, Search
 from nlsq_cli.solution import GROUP_VARIABLE, Solution
 from nlsq_cli.solve.core.local_fit import fit_by_qr
-from nlsq_cli.solve.driver import bounded_objective_of, solve
+from nlsq_cli.solve.single import bounded_objective_of, solve
 from nlsq_cli.solve.tolerances import SAME_SSE
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array

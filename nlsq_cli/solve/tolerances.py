@@ -35,6 +35,10 @@ LONG_DATA = 20_000  # cases, beyond which a sample and cross-products save more 
 COSTLY_SCREENING_CASES = 40
 COSTLY_SAMPLE_CASES = 200
 
+# Up to this many problems cost little more than one, since numpy's overhead is most of the time.
+# Each then gets the effort of a lone fit.
+FEW_PROBLEMS = 100
+
 
 def is_lower(
     sse: Array | float, other: Array | float, rounding_sse: Array | float, margin: float = SAME_SSE

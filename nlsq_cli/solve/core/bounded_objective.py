@@ -1,4 +1,4 @@
-"""The surface that the default solver walks on: an objective, its bounds, and how it is viewed."""
+"""An objective with its bounds (the active set), its factorization, and variable projection."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.primitives import ROUNDING, outside_active_set
 from nlsq_cli.util.arrays import Array
 
-_BOUND_PASSES = 3
+_BOUND_PASSES = 3  # rounds of adding to the active set within one step; more seldom change it
 
 
 class Iterates(NamedTuple):
@@ -21,7 +21,7 @@ class Iterates(NamedTuple):
     theta: Array
     members: Array  # which problem each belongs to
     linearization: Linearization
-    cancellation: Array  # as `Objective.cancellation`; 0 for the quickest view
+    cancellation: Array  # as `Objective.cancellation`; 0 for plain cross-products
 
     @property
     def sse(self) -> Array:
@@ -44,8 +44,8 @@ class Iterates(NamedTuple):
 class BoundedObjective:
     """With `project`, the parameters that enter linearly are solved for at every point.
 
-    That is variable projection (Golub and Pereyra, 1973, in Kaufman's form of 1975). It straightens
-    the curved valleys in which a factor and an exponent trade off against each other.
+    That is variable projection (Golub and Pereyra, 1973, in Kaufman's form of 1975). It removes
+    the ill-conditioning that comes of a factor and an exponent trading off against each other.
     """
 
     def __init__(
@@ -67,6 +67,27 @@ class BoundedObjective:
         self.nonlinear: list[int] = [j for j in among if j not in self.linear]
         self.damped = np.ones(len(self.movable))
         self.damped[list(self.linear)] = 0.0
+
+    def part(self, members: Array) -> BoundedObjective:
+        """Some of the problems."""
+        if self.objective.problem_count == 1 and len(self.lower) == 1:
+            return self
+        return self._on(self.objective.part(members), *self.bounds(members))
+
+    def sample(self, count: int) -> BoundedObjective:
+        """All the problems, on about `count` of the cases."""
+        return self._on(self.objective.sample(count), self.lower, self.upper)
+
+    def _on(self, objective: Objective, lower: Array, upper: Array) -> BoundedObjective:
+        return BoundedObjective(
+            objective, lower, upper, factorization=self.factorization, project=bool(self.linear)
+        )
+
+    def sse(self, theta: Array, members: Array) -> Array:
+        """As the objective's, which remembers the last for a lone problem."""
+        if len(theta) == self.objective.problem_count == 1:
+            return np.array([self.objective.sse_at(theta[0])])
+        return self.objective.sse(theta, members)
 
     def bounds(self, members: Array) -> tuple[Array, Array]:
         if len(self.lower) == 1:

@@ -3,7 +3,11 @@
 A step minimises |r - Ju|^2 + damping |Du|^2, where D holds the greatest length that each column
 of J has had (Moré, 1978). As in a trust region it is the step's length that is controlled: the
 damping is changed by as much as will shorten or lengthen the step by a chosen factor, judging by
-the curvature along it. Comparing sums of squares resolves about eight digits; polish.py goes on.
+the curvature along it. Comparing sums of squares resolves about eight digits; refinement.py goes on.
+
+Along a step u the damped model has the curvature c = u'(J'J + damping D^2)u / |Du|^2, and the
+step's length is about the gradient over c. So to divide the length by k, add (k - 1) c to the
+damping. The stopping test is in `_still_going`.
 """
 
 from __future__ import annotations
@@ -13,27 +17,40 @@ from enum import IntEnum
 import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
+from nlsq_cli.solve.core.history import History
 from nlsq_cli.solve.core.linear_algebra import dot
 from nlsq_cli.solve.core.primitives import remembered_scale
+from nlsq_cli.solve.tolerances import SSE_RESOLUTION
 from nlsq_cli.util.arrays import Array
 
-NEAR_ENOUGH = 1e-9  # the gain left to a Gauss-Newton step
-_FIRST_DAMPING = 1e-4
-_POOR, _GOOD = 0.25, 0.6  # actual over predicted gain
+# The columns of J have unit length, so a damping of 1 halves a well-determined step.
+_FIRST_DAMPING = 1e-4  # nearly Gauss-Newton, but safe where the columns are almost dependent
+# Of the actual to the predicted reduction. Moré has 0.25 and 0.75; a step is lengthened sooner
+# here, since a rejection costs only one evaluation.
+_POOR_RATIO, _GOOD_RATIO = 0.25, 0.6
+_STEP_GROWTH = 2.5  # after a good step
+_LEAST_DAMPING_KEPT = 0.02  # in one step: c is an average, and weak directions grow far more
+_MAX_DAMPING_RISE = 1e30  # keeps the damping finite where c is not
 _MOST_REJECTIONS = 24  # in a row, each of which shortens the step twice as much as the last
+_LOST_IN_ROUNDING = 0.1  # a reduction below this share of the residuals' rounding cannot be seen
+_UNSEEN_STEP_RELIEF = 1e-3  # multiplies the damping when it alone makes a step too short to see
+_NO_DAMPING = 1e-40  # far below the squared rank tolerance: less would not lengthen the step
 
 
 class Termination(IntEnum):
-    LIMIT = 0
-    CONVERGED = 1
-    NO_PROGRESS = 2
+    LIMIT = 0  # the trial steps ran out
+    CONVERGED = 1  # the stopping test was met
+    NO_PROGRESS = 2  # no step lowers the SSE, though the linear model says that one should
     UNDEFINED = 3
+    NONSMOOTH = 4  # no progress, and a kink of the model or the edge of its domain is why
 
 
 class LevenbergMarquardt:
     """The problems still under way. `points` and `terminations` hold the state of all of them."""
 
-    def __init__(self, bounded: BoundedObjective, points: Iterates, tolerance: float = NEAR_ENOUGH):
+    def __init__(
+        self, bounded: BoundedObjective, points: Iterates, tolerance: float = SSE_RESOLUTION
+    ) -> None:
         self.bounded, self.points, self.tolerance = bounded, points, tolerance
         self.terminations = np.where(
             np.isfinite(points.sse), Termination.LIMIT, Termination.UNDEFINED
@@ -45,14 +62,14 @@ class LevenbergMarquardt:
         self._rejections = np.zeros(len(self._rows))
         self._most_rejections = _MOST_REJECTIONS if bounded.nonlinear else 1
 
-    def run(self, trials: int, history: list[Iterates] | None = None) -> LevenbergMarquardt:
-        """Try up to `trials` steps. `history` receives the points of a lone problem."""
+    def run(self, trials: int, history: History | None = None) -> LevenbergMarquardt:
+        """Try up to `trials` steps. `history` receives those that are accepted."""
         for _ in range(trials):
             if not len(self._rows):
                 break
             accepted = self._try_step()
             if history is not None and accepted.any():
-                history.append(self._here)
+                history.record(self._here, accepted)
         self.points.put(self._rows, self._here)
         return self
 
@@ -75,7 +92,7 @@ class LevenbergMarquardt:
             theta, predicted, curvature = theta[going], predicted[going], curvature[going]
             here = self._here
             if not len(theta):
-                return going
+                return np.zeros(0, dtype=bool)
         trial = bounded.at(theta, here.members)
         actual = 1 - (trial.residual_norm_bound / here.residual_norm_bound) ** 2
         accepted = actual > 0
@@ -88,36 +105,38 @@ class LevenbergMarquardt:
 
     def _adjust_damping(self, ratio: Array, curvature: Array) -> None:
         self._rejections = (self._rejections + 1) * (ratio < 0)
-        # Adding k - 1 times the curvature along a step makes it about k times shorter.
-        shortening = 2.0 ** np.maximum(self._rejections, 1) - 1
-        raised = self._damping + np.fmin(shortening * np.fmax(curvature, self._damping), 1e30)
-        lowered = np.fmax(self._damping - 0.6 * curvature, 0.02 * self._damping)
+        damping, shortening = self._damping, 2.0 ** np.maximum(self._rejections, 1)
+        rise = np.fmin((shortening - 1) * np.fmax(curvature, damping), _MAX_DAMPING_RISE)
+        fall = (1 - 1 / _STEP_GROWTH) * curvature
+        lowered = np.fmax(damping - fall, _LEAST_DAMPING_KEPT * damping)
         self._damping = np.where(
-            ratio < _POOR, raised, np.where(ratio > _GOOD, lowered, self._damping)
+            ratio < _POOR_RATIO, damping + rise, np.where(ratio > _GOOD_RATIO, lowered, damping)
         )
 
     def _still_going(self, predicted: Array) -> Array | None:
-        """Retire the problems that have ended, and say which remain; None if all do."""
+        """The stopping test: retire the problems that end, and say which remain; None if all do.
+
+        One has converged when even an undamped step predicts less than the tolerance.
+        """
         here = self._here
-        # Below this, a gain is lost in the rounding of the SSE.
-        faint = 0.1 * self.bounded.noise(here) / here.linearization.norms[:, -1]
-        faint[self._rejections > self._most_rejections] = np.inf
-        rows = np.flatnonzero(~(np.abs(predicted) > np.maximum(faint, self.tolerance)))
+        visible = _LOST_IN_ROUNDING * self.bounded.noise(here) / here.linearization.norms[:, -1]
+        visible[self._rejections > self._most_rejections] = np.inf
+        rows = np.flatnonzero(~(np.abs(predicted) > np.maximum(visible, self.tolerance)))
         if not len(rows):
             return None
         slowed = here.take(rows)
         remaining = slowed.linearization.predicted_reduction(
             slowed.linearization.step(self.bounded.free(slowed))
         )
-        arrived = ~(remaining > np.maximum(faint[rows], self.tolerance)) & np.isfinite(faint[rows])
-        lost = ~(np.abs(predicted[rows]) > faint[rows])
-        stuck = lost & ((self._rejections[rows] > 1) | (self._damping[rows] < 1e-40))
-        self._damping[rows[lost]] *= 1e-3
-        ended = arrived | stuck
+        converged = ~(remaining > np.maximum(visible[rows], self.tolerance)) & np.isfinite(visible[rows])
+        lost = ~(np.abs(predicted[rows]) > visible[rows])
+        no_progress = lost & ((self._rejections[rows] > 1) | (self._damping[rows] < _NO_DAMPING))
+        self._damping[rows[lost]] *= _UNSEEN_STEP_RELIEF
+        ended = converged | no_progress
         if not ended.any():
             return None
         self.terminations[self._rows[rows[ended]]] = np.where(
-            arrived[ended], Termination.CONVERGED, Termination.NO_PROGRESS
+            converged[ended], Termination.CONVERGED, Termination.NO_PROGRESS
         )
         going = np.ones(len(predicted), dtype=bool)
         going[rows[ended]] = False

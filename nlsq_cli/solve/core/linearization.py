@@ -1,7 +1,7 @@
-"""The model's tangent plane at a point, and damped least-squares steps within it.
+"""The Jacobian and residuals at a point, and the damped Gauss-Newton step that they give.
 
 The columns of [J r] are scaled to unit length, so nothing here depends on units. A step u is in
-those scaled terms: parameter j moves by u[j] |r| / |J[j]|. A gain is a share of the SSE.
+those scaled terms: parameter j moves by u[j] |r| / |J[j]|. A reduction is a share of the SSE.
 
 There are two forms. The cross-products are quick, but square the condition number; the QR factor
 is slower, and serves however nearly dependent the columns are.
@@ -24,10 +24,10 @@ from nlsq_cli.solve.core.linear_algebra import (
     triangular_factor,
 )
 from nlsq_cli.solve.core.objective import Objective, Subset
+from nlsq_cli.solve.tolerances import RANK_MARGIN
 from nlsq_cli.util.arrays import EPSILON, Array, euclidean_norms
 
-RANK_MARGIN = 500  # a singular value within this many derivative errors of 0 is 0
-_RIDGE = 50 * EPSILON
+_RIDGE = 50 * EPSILON  # above the rounding of cross-products, so that they stay positive definite
 _MAX_INFLATION = 1e6  # of variances by collinearity; cross-products lose that factor in accuracy
 
 
@@ -43,11 +43,11 @@ class Linearization(ABC):
 
     @abstractmethod
     def slope(self) -> Array:
-        """J'r, which points downhill."""
+        """J'r: minus the gradient of half the SSE."""
 
     @abstractmethod
     def predicted_reduction(self, step: Array) -> Array:
-        """The gain that the plane predicts for a step."""
+        """The reduction of the SSE that the linear model predicts for a step."""
 
     @abstractmethod
     def step(self, free: Array, damping: Array | float = 0.0, forced: Array | None = None) -> Array:
@@ -136,7 +136,7 @@ class GramLinearization(Linearization):
         return linearization
 
     def factored(self) -> tuple[QrLinearization, Array]:
-        """The same planes as QR factors, and where that has lost no digit that matters."""
+        """The same Jacobians as QR factors, and where that has lost no digit that matters."""
         factor = cholesky(self.matrix)
         inverse = invert_upper(factor[:, :-1, :-1])
         reliable = np.einsum("bij,bij->b", inverse, inverse) < _MAX_INFLATION

@@ -1,7 +1,7 @@
-"""The default solver: descent with variable projection, then polishing.
+"""The descent from a start: Levenberg-Marquardt with variable projection, then the last digits.
 
 Many problems, or long data, are first tried on cross-products, which settle nearly all of them.
-The rest, and any small problem on its own, go through QR factors.
+The rest, and a few small problems, go through QR factors.
 """
 
 from __future__ import annotations
@@ -11,22 +11,28 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
+from nlsq_cli.solve.core.history import History
 from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt, Termination
 from nlsq_cli.solve.core.linearization import GramLinearization, QrLinearization
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.refinement import refine_digits
 from nlsq_cli.solve.core.stationarity import Stationarity, assess
+from nlsq_cli.solve.tolerances import LONG_DATA, SAME_ROUGH_SSE, SAMPLE_CASES
 from nlsq_cli.util.arrays import Array
 
-MAX_TRIALS = 1000
-BATCH_TRIALS = 200
-LONG_DATA = 20_000  # cases
-_WARM_UP_CASES = 4_000
-_SECOND_TRIALS = 60
-_QUICK_TRIALS = 30
-_QUICK_HANDOVER = 1e-5  # the gain at which polishing takes over
-# Polishing ends at a step this short beside the residuals: for a lone fit, a batch, or much work.
+SECOND_TRIALS = 60  # for a descent that follows one that failed, and may well fail too
+_QUICK_TRIALS = 30  # on cross-products: a sound fit from a fair start needs under half of these
+# Refinement ends at a step this short beside the residuals: for a lone fit, a batch, or much work.
 _FULL_LENGTH, _BATCH_LENGTH, _QUICK_LENGTH = 1e-14, 1e-10, 1e-7
+
+
+class DescentEffort(NamedTuple):
+    trials: int  # the most trial steps
+    cross_products_first: bool
+
+
+CAREFUL = DescentEffort(1000, cross_products_first=False)
+BULK = DescentEffort(200, cross_products_first=True)
 
 
 class BatchResult(NamedTuple):
@@ -35,6 +41,21 @@ class BatchResult(NamedTuple):
     points: Iterates  # with QR factors
     terminations: Array
     stationarity: Stationarity
+
+    @property
+    def exact(self) -> Array:
+        """Whether nothing is left in the residuals but rounding."""
+        return self.points.sse <= self.stationarity.rounding_sse
+
+    @property
+    def converged(self) -> Array:
+        """The one definition of convergence, whatever the method.
+
+        Its stopping rule was met at a stationary point or on a kink, or the point is beyond doubt.
+        """
+        stopped = self.terminations != Termination.LIMIT
+        at_minimum = self.stationarity.stationary | (self.terminations == Termination.NONSMOOTH)
+        return (stopped & at_minimum) | self.stationarity.regular
 
     def put(self, rows: Array, other: BatchResult) -> None:
         self.points.put(rows, other.points)
@@ -57,70 +78,53 @@ def refine(objective: Objective, starts: Array, lower: Array, upper: Array) -> R
     """Fit B problems from `starts`, (B, p). The bounds are (p,) or (B, p)."""
     with np.errstate(all="ignore"):
         result = fit_many(BoundedObjective(objective, lower, upper), np.clip(starts, lower, upper))
-        converged = (result.terminations != Termination.LIMIT) & result.stationarity.stationary
-        return Refined(result.points.theta, result.points.sse, converged)
+        return Refined(result.points.theta, result.points.sse, result.converged)
+
+
+def descend(
+    bounded: BoundedObjective,
+    starts: Array,
+    members: Array,
+    effort: DescentEffort,
+    history: History | None = None,
+) -> BatchResult:
+    if bounded.objective.length > LONG_DATA:
+        return _fit_long(bounded, starts, members, history)
+    if effort.cross_products_first:
+        return fit_many(bounded, starts, members, effort.trials, history)
+    return fit_by_qr(bounded, starts, members, effort.trials, history)
 
 
 def fit_many(
     bounded: BoundedObjective,
     starts: Array,
     members: Array | None = None,
-    trials: int = BATCH_TRIALS,
+    trials: int = BULK.trials,
+    history: History | None = None,
 ) -> BatchResult:
-    result, settled = _fit_by_normal_equations(bounded, starts, members, min(trials, _QUICK_TRIALS))
+    quick_trials = min(trials, _QUICK_TRIALS)
+    result, settled = _fit_by_normal_equations(bounded, starts, members, quick_trials, history)
     rows = np.flatnonzero(~settled)
     if len(rows):
-        # A quick fit that did not arrive may have strayed where projection would not.
-        starts = np.where(
-            (result.terminations == Termination.CONVERGED)[:, None], result.points.theta, starts
-        )
+        # A quick fit that did not converge may have gone where projection would not.
+        afresh = result.terminations != Termination.CONVERGED
+        starts = np.where(afresh[:, None], starts, result.points.theta)
+        if history:
+            history.forget(result.points.members[afresh])
         own = result.points.members[rows]
-        result.put(rows, fit_by_qr(bounded, starts[rows], own, trials))
+        result.put(rows, fit_by_qr(bounded, starts[rows], own, trials, history))
     return result
 
 
-def fit_one(
-    bounded: BoundedObjective, start: Array, steps: int | None, history: list[Iterates]
+def _fit_long(
+    bounded: BoundedObjective, starts: Array, members: Array, history: History | None
 ) -> BatchResult:
-    """Fit one problem, leaving its iterates in `history`. `steps` is the user's limit, if any."""
-    starts = start[None]
-    if steps is not None:
-        return fit_by_qr(bounded, starts, None, steps, history, project=steps > 0)
-    if bounded.objective.length > LONG_DATA:
-        return _fit_long(bounded, starts, history)
-    result = fit_by_qr(bounded, starts, None, MAX_TRIALS, history)
-    if (
-        not result.stationarity.regular[0]
-        and bounded.with_factorization(QrLinearization, project=True).linear
-    ):
-        # Projection's first move can be a leap into another valley; plain steps stay nearer.
-        other_history: list[Iterates] = []
-        other = fit_by_qr(bounded, starts, None, _SECOND_TRIALS, other_history, project=False)
-        if other.points.sse[0] < result.points.sse[0] * (1 - 1e-7):
-            history[:] = other_history
-            if other.terminations[0] == Termination.LIMIT:
-                return fit_by_qr(bounded, other.points.theta, None, MAX_TRIALS, history)
-            return other
-    return result
-
-
-def _fit_long(bounded: BoundedObjective, starts: Array, history: list[Iterates]) -> BatchResult:
     """Most of the way is gone on a sample of the cases."""
-    sample = BoundedObjective(
-        bounded.objective.sample(_WARM_UP_CASES), bounded.lower, bounded.upper
-    )
-    rough = fit_one(sample, starts[0], None, [])
-    if rough.stationarity.regular[0]:
-        result, settled = _fit_by_normal_equations(
-            bounded, rough.points.theta, None, _QUICK_TRIALS, history
-        )
-        if settled[0]:
-            return result
-        if np.isfinite(result.points.sse[0]):
-            starts = result.points.theta
-        return fit_by_qr(bounded, starts, None, BATCH_TRIALS, history)
-    # What has no proper minimum on the sample is apt to creep on for as long as it is allowed.
-    return fit_by_qr(bounded, starts, None, _SECOND_TRIALS, history)
+    rough = fit_by_qr(bounded.sample(SAMPLE_CASES), starts, members, CAREFUL.trials)
+    if rough.stationarity.regular.all():
+        return fit_many(bounded, rough.points.theta, members, BULK.trials, history)
+    # What has no proper minimum on the sample is apt to go on for as long as it is allowed.
+    return fit_by_qr(bounded, starts, members, SECOND_TRIALS, history)
 
 
 def fit_by_qr(
@@ -128,7 +132,7 @@ def fit_by_qr(
     starts: Array,
     members: Array | None,
     trials: int,
-    history: list[Iterates] | None = None,
+    history: History | None = None,
     *,
     project: bool = True,
 ) -> BatchResult:
@@ -144,7 +148,7 @@ def fit_by_qr(
     if projected.linear and len(stuck := np.flatnonzero(terminations == Termination.NO_PROGRESS)):
         # Bounds on the linear parameters can keep projection from their very best values.
         onward = LevenbergMarquardt(plain, points.take(stuck)).run(
-            min(trials, _SECOND_TRIALS), history
+            min(trials, SECOND_TRIALS), history
         )
         points.put(stuck, onward.points)
         terminations[stuck] = np.where(
@@ -156,6 +160,8 @@ def fit_by_qr(
         (terminations == Termination.CONVERGED) | (terminations == Termination.NO_PROGRESS)
     )
     refine_digits(plain, points, _FULL_LENGTH if len(starts) == 1 else _BATCH_LENGTH, rows)
+    if not bounded.objective.model.smooth:
+        terminations[terminations == Termination.NO_PROGRESS] = Termination.NONSMOOTH
     return BatchResult(points, terminations, assess(plain, points))
 
 
@@ -164,12 +170,12 @@ def _fit_by_normal_equations(
     starts: Array,
     members: Array | None,
     trials: int,
-    history: list[Iterates] | None = None,
+    history: History | None = None,
 ) -> tuple[BatchResult, Array]:
     """The fits on cross-products, and which of them need nothing more."""
     points = bounded.at(starts.copy(), members)
     terminations = (
-        LevenbergMarquardt(bounded, points, _QUICK_HANDOVER).run(trials, history).terminations
+        LevenbergMarquardt(bounded, points, SAME_ROUGH_SSE).run(trials, history).terminations
     )
     is_small = len(starts) * bounded.objective.length <= LONG_DATA
     tolerance = _BATCH_LENGTH if is_small else _QUICK_LENGTH

@@ -22,6 +22,10 @@ _WELL_CONDITIONED = 1e6  # an inverse no larger than this needs no SVD
 _COARSEST_ROUNDING = 1e-6  # of the data: beyond it, cancellation is no excuse for a residual
 _NO_EFFECT = 1e-12  # of the data: a parameter whose true value is 0 never moves little for its size
 _FAINT = 1e-6  # an effect on the fit, as a share of the residuals
+_FAINT_ROUNDINGS = 1e3  # or as a multiple of their rounding
+# A parameter is probed by a move whose predicted effect is this share of the residuals, plus this
+# multiple of their rounding. It has an effect if the actual one is within the tolerance of that.
+_PROBE_SHARE, _PROBE_ROUNDINGS, _PROBE_TOLERANCE = 1e-3, 1e5, 0.2
 
 
 class Stationarity(NamedTuple):
@@ -52,7 +56,7 @@ def assess(bounded: BoundedObjective, points: Iterates) -> Stationarity:
     norms, residual = points.linearization.norms[:, :-1], points.linearization.norms[:, -1]
     noise, observed = bounded.noise(points), bounded.observed_norms(points.members)
     effects = np.abs(points.theta) * norms
-    faint = effects <= (_FAINT * residual + 1e3 * noise)[:, None]
+    faint = effects <= (_FAINT * residual + _FAINT_ROUNDINGS * noise)[:, None]
     step, predicted_reduction, rank, held, unidentified, no_effect, root = _columns(
         bounded, points, faint
     )
@@ -93,13 +97,13 @@ def _columns(bounded: BoundedObjective, points: Iterates, faint: Array) -> _Colu
     plain = np.sqrt(np.einsum("bij,bij->b", root, root)) < _WELL_CONDITIONED
     rows = np.flatnonzero(~plain | (held | faint).any(axis=1))
     if len(rows):
-        closer = _awkward_columns(bounded, points.take(rows), held[rows], faint[rows])
+        closer = _degenerate_columns(bounded, points.take(rows), held[rows], faint[rows])
         for whole, part in zip(columns, closer, strict=True):
             whole[rows] = part
     return columns
 
 
-def _awkward_columns(
+def _degenerate_columns(
     bounded: BoundedObjective, points: Iterates, held: Array, faint: Array
 ) -> _Columns:
     """For points on a bound, or with faint or nearly dependent columns. It alters `points`."""
@@ -136,19 +140,19 @@ def _without_effect(bounded: BoundedObjective, points: Iterates, suspects: Array
     """Tell a parameter that is out on a plateau from one that is merely near 0.
 
     Both have next to no effect in proportion to their size. But the second, moved far enough to
-    be felt, does what its derivative says.
+    show, does what its derivative says.
     """
     norms = points.linearization.norms
     no_effect = suspects & (norms[:, :-1] == 0)
     rows, columns = np.nonzero(suspects & ~no_effect)
     if len(rows):
-        felt = (1e-3 * norms[:, -1] + 1e5 * bounded.noise(points))[rows]
+        effect = (_PROBE_SHARE * norms[:, -1] + _PROBE_ROUNDINGS * bounded.noise(points))[rows]
         theta, members = points.theta[rows], points.members[rows]
-        move = np.eye(theta.shape[1])[columns] * (felt / norms[rows, columns])[:, None]
+        move = np.eye(theta.shape[1])[columns] * (effect / norms[rows, columns])[:, None]
         before = bounded.objective.residuals(theta, members)
-        obeys = np.zeros(len(rows), dtype=bool)
+        as_predicted = np.zeros(len(rows), dtype=bool)
         for moved in (theta + move, theta - move):
             change = bounded.objective.residuals(moved, members) - before
-            obeys |= np.abs(np.sqrt(dot(change, change)) / felt - 1) < 0.2
-        no_effect[rows, columns] = ~obeys & (felt > 0)
+            as_predicted |= np.abs(np.sqrt(dot(change, change)) / effect - 1) < _PROBE_TOLERANCE
+        no_effect[rows, columns] = ~as_predicted & (effect > 0)
     return no_effect

@@ -1,44 +1,68 @@
 """Minima at which the gradient does not vanish: on a kink, or where the model's domain ends.
 
-Derivatives cannot follow the crease, so a small population does, by differential evolution: the
-differences between its members come to lie along the crease, whatever its direction.
+Derivatives cannot follow a kink, so a small population does, by differential evolution: the
+differences between its members come to lie along the kink, whatever its direction.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.linearization import GramLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
+from nlsq_cli.solve.restarts.refit import Restart
+from nlsq_cli.solve.verdict.domain import is_blocked, rescale_notice
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
 _MAX_GENERATIONS = 400
 _MAX_VALUES = 2e8  # of the model, in all
 _BATCH = 500  # problems
-_SPREAD = 1e-12  # of the SSE over the population, at which it has closed in
-_FIRST_RADIUS = 0.05  # as a share of the residuals
+_SPREAD = 1e-12  # of the SSE over the population, at which it has converged
+_FIRST_RADIUS, _LEAST_RADIUS = 0.05, 0.01  # as a share of the residuals, and of that
+_MEMBERS, _MEMBERS_EACH, _MAX_MEMBERS = 24, 8, 200  # the second for each nonlinear parameter
+_LEAST_WEIGHT = 0.4  # of a difference; Storn and Price (1997) advise 0.4 to 1
+_STUCK = (Termination.NO_PROGRESS, Termination.NONSMOOTH, Termination.LIMIT)
 
 
-def follow_creases(
-    bounded: BoundedObjective, result: BatchResult, seed: int
-) -> tuple[Array, Array]:
-    """The lowest point near where each problem ended, and whether its population closed on it."""
+class KinkSearch(NamedTuple):
+    restart: Restart
+    at_minimum: Array  # the rows whose population converged
+    at_kink: Array  # those of them that lie on a kink, or at the edge of the domain
+
+
+def along_kinks(
+    bounded: BoundedObjective, result: BatchResult, rows: Array, seed: int
+) -> KinkSearch:
+    """The lowest point near each of these fits that is stuck where derivatives do not help."""
+    kinked, folded = np.zeros((2, len(result.terminations)), dtype=bool)
+    for row in rows[np.isin(result.terminations[rows], _STUCK)].tolist():
+        one = result.take(np.array([row]))
+        if not rescale_notice(bounded, one.points):
+            kinked[row] = not bounded.objective.model.smooth or is_blocked(bounded, one.points)
+            # A parameter that folds back at 0, as a in a**2, stops the descent in the same way.
+            folded[row] = one.stationarity.no_effect.any() and not one.stationarity.stationary[0]
+    rows = np.flatnonzero(kinked | folded)
+    starts, closed = result.points.theta[rows], np.zeros(len(rows), dtype=bool)
     projecting = bounded.with_factorization(GramLinearization, project=True)
-    rows = np.arange(len(result.terminations))
-    batches = (result.take(rows[first : first + _BATCH]) for first in rows[::_BATCH])
-    theta, closed = zip(*(_evolved(projecting, some, Draws(seed)) for some in batches), strict=True)
-    return np.concatenate(theta), np.concatenate(closed)
+    for first in range(0, len(rows), _BATCH):
+        some = slice(first, first + _BATCH)
+        starts[some], closed[some] = _evolved(projecting, result.take(rows[some]), Draws(seed))
+    restart = Restart(rows, starts, project=False)
+    return KinkSearch(restart, rows[closed], rows[closed & kinked[rows]])
 
 
 def _evolved(bounded: BoundedObjective, result: BatchResult, draws: Draws) -> tuple[Array, Array]:
     """The problems share the random numbers, so that each fares as it would alone."""
     points = result.points
     problems, size = points.theta.shape
-    count = min(24 + 8 * (size - len(bounded.linear)), 200)
+    count = min(_MEMBERS + _MEMBERS_EACH * (size - len(bounded.linear)), _MAX_MEMBERS)
     radius = (
-        _FIRST_RADIUS * points.linearization.norms[:, -1:, None] * 0.01 ** draws.uniform(count, 1)
+        _FIRST_RADIUS * points.linearization.norms[:, -1:, None] * _LEAST_RADIUS ** draws.uniform(count, 1)
     )
     scatter = radius * draws.normal(count, size) @ result.stationarity.inverse_root.swapaxes(1, 2)
     population, sse = _tried(bounded, points.theta[:, None] + scatter, points.members)
@@ -53,7 +77,8 @@ def _evolved(bounded: BoundedObjective, result: BatchResult, draws: Draws) -> tu
             break
         leaders = population[rows[:, None], ranked[rows][:, draws.integers(count // 5, count)]]
         first, second = (population[rows[:, None], k] for k in draws.integers(count, 2, count))
-        trial = leaders + (0.4 + 0.6 * draws.uniform(count, 1)) * (first - second)
+        weight = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * draws.uniform(count, 1)
+        trial = leaders + weight * (first - second)
         trial, trial_sse = _tried(bounded, trial, points.members[rows])
         better = trial_sse < sse[rows]
         population[rows] = np.where(better[:, :, None], trial, population[rows])

@@ -16,14 +16,16 @@ from nlsq_cli.model.graph.derivatives import gradients
 from nlsq_cli.model.graph.nodes import topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.linearization import QrLinearization
+from nlsq_cli.solve.core.local_fit import BatchResult
+from nlsq_cli.solve.restarts.refit import Restart
+from nlsq_cli.solve.tolerances import PROBE_CASES, SAME_SSE
 from nlsq_cli.util.arrays import Array
 
-_MAX_CASES = 1_000
-_MAX_NONLINEAR = 30
-_SAME = 1e-7  # relative difference in the SSE
+_MAX_NONLINEAR = 30  # the moves to try grow as the square of this
 _ROUNDING = 1e-12  # of the response's length
 # What counts against an image, beside 1 for each linear parameter of the wrong sign.
 _NONLINEAR_SIGN, _CROSSED, _HALF_TURN, _DESCENDING = 8.0, 3.0, 0.1, 1e-3
+_TIE = 1e-9  # between two such costs
 
 
 def terms_of(bounded: BoundedObjective) -> list[list[int]]:
@@ -49,15 +51,23 @@ def usual_image(bounded: BoundedObjective, theta: Array, members: Array) -> Arra
     return theta
 
 
+def to_canonical_form(bounded: BoundedObjective, result: BatchResult, given: Array) -> Restart:
+    """For the fits that are not in their preferred form, that form."""
+    theta = result.points.theta
+    images = canonical_form(bounded, theta, result.points.members, given)
+    rows = np.flatnonzero((images != theta).any(axis=1) & np.isfinite(theta).all(axis=1))
+    return Restart(rows, images[rows])
+
+
 def canonical_form(bounded: BoundedObjective, theta: Array, members: Array, starts: Array) -> Array:
-    """Each point's preferred mirror image. `starts` is NaN where the user gave none."""
-    mirror = _projecting(bounded)
+    """The preferred one of the points that give each curve. `starts` is NaN where the user gave none."""
+    projecting = _projecting(bounded)
     theta = theta.copy()
     rows = np.flatnonzero(np.isfinite(theta).all(axis=1))
-    if 0 < len(mirror.nonlinear) <= _MAX_NONLINEAR:
-        for _ in range(3 * len(mirror.nonlinear)):
+    if 0 < len(projecting.nonlinear) <= _MAX_NONLINEAR:
+        for _ in range(3 * len(projecting.nonlinear)):
             if len(rows):
-                moved, images = _better_images(mirror, theta[rows], members[rows], starts[rows])
+                moved, images = _better_images(projecting, theta[rows], members[rows], starts[rows])
                 rows = rows[moved]
                 theta[rows] = images
     return usual_image(bounded, theta, members)
@@ -65,17 +75,17 @@ def canonical_form(bounded: BoundedObjective, theta: Array, members: Array, star
 
 def without_redundancy(bounded: BoundedObjective, theta: Array) -> Array:
     """The same fit with 0 or 1 for a parameter that the linear ones can make up for."""
-    mirror = _projecting(bounded)
-    nonlinear = mirror.nonlinear
+    projecting = _projecting(bounded)
+    nonlinear = projecting.nonlinear
     if not nonlinear or len(nonlinear) > _MAX_NONLINEAR or not np.isfinite(theta).all():
         return theta
     for _ in nonlinear:
         alone = np.eye(len(theta), dtype=bool)[nonlinear]
-        in_proportion = theta / np.where(mirror.damped * mirror.movable, theta[nonlinear, None], 1)
+        in_proportion = theta / np.where(projecting.damped * projecting.movable, theta[nonlinear, None], 1)
         images = np.vstack([np.where(alone, 0, theta), np.where(alone, 1, theta), in_proportion])
         members = np.zeros(len(images), dtype=np.intp)
-        images = mirror.projected(images, members)[0]
-        same = _same_fit(mirror, images, np.tile(theta, (len(images), 1)), members)
+        images = projecting.projected(images, members)[0]
+        same = _same_fit(projecting, images, np.tile(theta, (len(images), 1)), members)
         plainness = [((t == 0) | (t == 1))[..., nonlinear].sum(axis=-1) for t in (images, theta)]
         better = np.flatnonzero(same & (plainness[0] > plainness[1]))
         if not len(better):
@@ -85,10 +95,7 @@ def without_redundancy(bounded: BoundedObjective, theta: Array) -> Array:
 
 
 def _projecting(bounded: BoundedObjective) -> BoundedObjective:
-    sample = bounded.objective.sample(_MAX_CASES)
-    return BoundedObjective(
-        sample, bounded.lower, bounded.upper, factorization=QrLinearization, project=True
-    )
+    return bounded.sample(PROBE_CASES).with_factorization(QrLinearization, project=True)
 
 
 def _better_images(
@@ -115,15 +122,15 @@ def _better_images(
 
     everywhere = slice(None)
     # Half a turn costs a little, and may pay by changing the sign of an amplitude.
-    allowance = np.where(np.isnan(half_turns).all(axis=1), -1e-9, 1.1 * _HALF_TURN)
+    allowance = np.where(np.isnan(half_turns).all(axis=1), -_TIE, 1.1 * _HALF_TURN)
     hopeful = cost(images.swapaxes(0, 1), everywhere, linear=False)
     rows, moves = np.nonzero((hopeful < cost(theta, everywhere, linear=False) + allowance).T)
     if not len(rows):
         return rows, theta[rows]
     tried = bounded.projected(images[rows, moves], members[rows])[0]
-    home = bounded.projected(theta[rows], members[rows])[0]
-    saving = cost(home, rows, linear=True) - cost(tried, rows, linear=True)
-    good = np.flatnonzero((saving > 1e-9) & _same_fit(bounded, tried, home, members[rows]))
+    original = bounded.projected(theta[rows], members[rows])[0]
+    saving = cost(original, rows, linear=True) - cost(tried, rows, linear=True)
+    good = np.flatnonzero((saving > _TIE) & _same_fit(bounded, tried, original, members[rows]))
     best = {rows[k]: k for k in good[np.argsort(saving[good].round(9), kind="stable")]}
     return np.array(list(best), dtype=np.intp), tried[list(best.values())]
 
@@ -178,5 +185,5 @@ def _half_turns(bounded: BoundedObjective, theta: Array, members: Array) -> Arra
 def _same_fit(bounded: BoundedObjective, images: Array, theta: Array, members: Array) -> Array:
     lower, upper = bounded.bounds(members)
     there, here = (np.sqrt(bounded.objective.sse(points, members)) for points in (images, theta))
-    same = np.abs(there - here) <= _SAME * here + _ROUNDING * bounded.observed_norms(members)
+    same = np.abs(there - here) <= SAME_SSE * here + _ROUNDING * bounded.observed_norms(members)
     return same & ((lower <= images) & (images <= upper)).all(axis=1)

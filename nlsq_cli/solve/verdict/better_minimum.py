@@ -8,13 +8,15 @@ from nlsq_cli.errors import Notice
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import State, Status
 from nlsq_cli.solution import Solution
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
+from nlsq_cli.solve.tolerances import SAME_SSE, SAMPLE_CASES, is_lower
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 _DIGITS = (3, 4, 5, 6, 8, 10, 13, 17)
 _HARMLESS_RISE = 0.05  # in the SSE, from rounding a start
 _NEGLIGIBLE = 1e-8  # of the response's length
-_MAX_CASES = 4_000
+_NO_EFFECT = 1e-13  # of the response's length: such a parameter is 0 but for rounding
 
 
 def is_good(solution: Solution) -> bool:
@@ -22,13 +24,9 @@ def is_good(solution: Solution) -> bool:
     return solution.status == Status.CONVERGED and State.UNIDENTIFIED not in solution.states
 
 
-def is_lower(solution: Solution, other: Solution, margin: float) -> bool:
-    """Whether one SSE is lower than another by a relative margin, and by more than rounding."""
-    if not np.isfinite(other.sse):
-        return bool(np.isfinite(solution.sse))
-    return other.sse > other.rounding_sse and bool(
-        np.sqrt(solution.sse) + np.sqrt(other.rounding_sse) < np.sqrt(other.sse * (1 - margin))
-    )
+def is_below(solution: Solution, other: Solution, margin: float = SAME_SSE) -> bool:
+    """Whether one fit's SSE is lower than another's by the margin, and by more than rounding."""
+    return bool(is_lower(solution.sse, other.sse, other.rounding_sse, margin))
 
 
 def rounded(objective: Objective, theta: Array, lower: Array, upper: Array) -> Array:
@@ -36,10 +34,10 @@ def rounded(objective: Objective, theta: Array, lower: Array, upper: Array) -> A
 
     That is fit to be printed as a start, and free of the last digits, which vary among machines.
     """
-    objective = objective.sample(_MAX_CASES)
+    objective = objective.sample(SAMPLE_CASES)
     size = float(objective.observed_norms[0])
     slopes = objective.jacobian(theta[None])[1][0]
-    tidy = np.where(np.abs(theta) * euclidean_norms(slopes, axis=1) < 1e-13 * size, 0.0, theta)
+    tidy = np.where(np.abs(theta) * euclidean_norms(slopes, axis=1) < _NO_EFFECT * size, 0.0, theta)
     options = [[float(f"{x:.{d}g}") for x in point] for point in (tidy, theta) for d in _DIGITS]
     points = np.clip(options, lower, upper)
     sse = objective.sse(points)
@@ -48,14 +46,24 @@ def rounded(objective: Objective, theta: Array, lower: Array, upper: Array) -> A
 
 def param_card(problem: Problem, theta: Array) -> str:
     """The card that starts a fit near this point."""
-    start = rounded(Objective.of(problem), theta, problem.lower, problem.upper)
-    values = zip(problem.parameters, start.tolist(), strict=True)
-    return "PARAM " + " ".join(f"{p.name}={x + 0.0:.15g}" for p, x in values if not p.fixed)
+    return card_for(BoundedObjective(Objective.of(problem), problem.lower, problem.upper), theta)
 
 
-def better_minimum(problem: Problem, solution: Solution, finder: str) -> Notice:
-    exact = solution.sse <= solution.rounding_sse
-    message = f"{finder} a sum of squares of {0 if exact else solution.sse:.6g}"
-    if is_good(solution):
-        message += f", from {param_card(problem, solution.theta)}"
-    return Notice("better_minimum", message)
+def card_for(bounded: BoundedObjective, theta: Array) -> str:
+    """The same, for the objective of one problem."""
+    start = rounded(bounded.objective, theta, bounded.lower[0], bounded.upper[0])
+    values = zip(bounded.objective.model.parameters, start.tolist(), bounded.movable, strict=True)
+    return "PARAM " + " ".join(f"{name}={x + 0.0:.15g}" for name, x, free in values if free)
+
+
+def with_better_minimum(
+    solution: Solution, bounded: BoundedObjective, other: Solution, finder: str
+) -> Solution:
+    """The solution, with a warning of a lower one in place of any earlier such warning."""
+    exact = other.sse <= other.rounding_sse
+    message = f"{finder} a sum of squares of {0 if exact else other.sse:.6g}"
+    if is_good(other):
+        message += f", from {card_for(bounded, other.theta)}"
+    notice = Notice("better_minimum", message)
+    earlier = (warning for warning in solution.warnings if warning.code != notice.code)
+    return solution._replace(warnings=(*earlier, notice))

@@ -1,4 +1,4 @@
-"""Telling whether a run ended against a wall: of the model's domain, or of floating point."""
+"""Telling whether a run ended at the edge of the model's domain, or of floating point's range."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.stationarity import SMALLEST_RESIDUAL
+from nlsq_cli.solve.tolerances import PROBE_CASES
 from nlsq_cli.util.arrays import Array
 
-_HUGE, _TINY = 1e280, 1e-280
+_HUGE, _TINY = 1e280, 1e-280  # so near the limits of a double that derivatives pass them
 _PROBES = np.array([[1e-4], [1e-7]])  # shares of the Gauss-Newton step
 _SHORT = 0.1  # of each parameter
 _NUDGE = 1e-9  # of each parameter
-_VISIBLE_NUDGE = 1e-5
-_MAX_CASES = 2_000
+_VISIBLE_NUDGE = 1e-5  # enough to take a whole exponent off its whole number
 
 
 def is_blocked(bounded: BoundedObjective, points: Iterates) -> bool:
-    """Whether the model of one problem is undefined a very short way downhill."""
+    """Whether the model of one problem is undefined a very short way along the step."""
     step = bounded.advance(points)[0] - points.theta
     nudges = np.diag(np.sign(step[0]) * np.abs(points.theta[0]) * _NUDGE)
     moves = np.vstack([_PROBES * step, nudges])
@@ -52,7 +52,7 @@ def rescale_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None
         and 0 < bounded.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
     ):
         return Notice("rescale", "the squares of the residuals underflow: rescale the response")
-    objective = bounded.objective.part(points.members).sample(_MAX_CASES)
+    objective = bounded.objective.part(points.members).sample(PROBE_CASES)
     sizes = np.abs(np.concatenate([points.theta[0], points.linearization.norms[0, :-1]]))
     culprits = _extreme_nodes(objective, points.theta, is_blocked(bounded, points))
     parameters = sizes[: points.theta.shape[1]]
@@ -84,7 +84,7 @@ def _remoteness(column: Array) -> float:
 
 
 def _extreme_nodes(objective: Objective, theta: Array, blocked: bool) -> list[Node]:
-    """The exponentials and powers that are out of range at every case, or that bar the way."""
+    """The exponentials and powers that are out of range at every case, or that block the step."""
     model = objective.model
     if not (graph := model.graph):
         return []

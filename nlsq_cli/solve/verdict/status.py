@@ -1,25 +1,24 @@
-"""One test, with true derivatives, of where any method stopped."""
+"""The verdict on where the default solver stopped, and the `Solution` that reports it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from nlsq_cli.errors import Notice
-from nlsq_cli.results import State, Status, Stop
+from nlsq_cli.results import Iteration, State, Status, Stop
 from nlsq_cli.solution import Run, Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.linearization import QrLinearization
-from nlsq_cli.solve.core.local_fit import BATCH_TRIALS, BatchResult, fit_by_qr
+from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import Stationarity
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import in_words
 
-AT_A_WALL = ("rescale", "undefined")  # warnings that say why a run could go no further
+DOMAIN_WARNINGS = ("rescale", "undefined")  # they say why a run could go no further
 _STATES = (State.FREE, State.AT_LOWER, State.AT_UPPER, State.FIXED, State.UNIDENTIFIED)
 
 
@@ -32,12 +31,15 @@ class Verdict(NamedTuple):
     remedy: str = ""
     warnings: tuple[Notice, ...] = ()
 
+    def run(self, theta: Array, log: tuple[Iteration, ...]) -> Run:
+        return Run(theta, self.stop, self.message, log, self.remedy, warnings=self.warnings)
+
 
 _STATIONARY = Verdict(
     Status.CONVERGED, Stop.GRADIENT, "No change in the parameters lowers the sum of squares."
 )
 _EXACT = Verdict(Status.CONVERGED, Stop.SMALL_SSE, "The residuals are zero but for rounding.")
-AT_A_CREASE = Verdict(
+_NONSMOOTH = Verdict(
     Status.CONVERGED,
     Stop.NO_DESCENT,
     "The minimum lies on a kink of the model, or at the edge of its domain.",
@@ -61,7 +63,7 @@ _STALLED = Verdict(
     "No step lowers the sum of squares, yet this is not a minimum.",
     "Try other starting values, or bounds that keep the parameters where the model makes sense.",
 )
-UNDEFINED = Verdict(
+_UNDEFINED = Verdict(
     Status.FAILED,
     Stop.UNDEFINED,
     "The model is undefined at every point tried.",
@@ -69,102 +71,44 @@ UNDEFINED = Verdict(
 )
 
 
-def judge_result(
-    bounded: BoundedObjective, result: BatchResult, seed: int, *, limited: bool = False
+def judge(
+    bounded: BoundedObjective, result: BatchResult, diverging: Array, cut_short: Array
 ) -> list[Verdict]:
-    """A verdict for each problem. One on a plateau or a crease is first moved down it.
+    """A verdict for each problem.
 
-    `limited` says that the limit on iterations was the user's, and so needs no explaining.
+    `diverging`, (B, p), is from `find_diverging`. `cut_short` marks the fits that met the user's
+    own limit on iterations, which needs no explaining.
     """
-    exact = result.points.sse <= result.stationarity.rounding_sse
-    verdicts = [_EXACT if is_exact else _STATIONARY for is_exact in exact.tolist()]
-    cut_short = limited & (result.terminations == Termination.LIMIT) & ~result.stationarity.regular
-    for row in np.flatnonzero(cut_short).tolist():
-        verdicts[row] = _OUT_OF_STEPS
-    rows = np.flatnonzero(~result.stationarity.regular & ~cut_short)
-    if not len(rows):
-        return verdicts
-    from nlsq_cli.solve.verdict.unbounded import find_diverging
-
-    runaways, way_down = find_diverging(bounded, result.take(rows))
-    overshot = np.flatnonzero(np.isfinite(way_down).all(axis=1))
-    if len(overshot):
-        moved = overshot[_move_on(bounded, result, rows[overshot], way_down[overshot])]
-        if len(moved):
-            runaways[moved] = find_diverging(bounded, result.take(rows[moved])).running
-    on_crease = _settle(bounded, result, rows, seed)[rows]
-    for row, crease, runaway in zip(rows.tolist(), on_crease, runaways, strict=True):
-        one = result.take(np.array([row]))
-        verdicts[row] = _STATIONARY if one.points.sse > one.stationarity.rounding_sse else _EXACT
-        if not one.stationarity.regular[0]:
-            verdicts[row] = _diagnosis(bounded, one, crease, runaway) or verdicts[row]
+    verdicts = [_EXACT if is_exact else _STATIONARY for is_exact in result.exact.tolist()]
+    for row in np.flatnonzero(~result.stationarity.regular).tolist():
+        if cut_short[row]:
+            verdicts[row] = _OUT_OF_STEPS
+        elif verdict := _diagnosis(bounded, result.take(np.array([row])), diverging[row]):
+            verdicts[row] = verdict
     return verdicts
 
 
-def _move_on(
-    bounded: BoundedObjective,
-    result: BatchResult,
-    rows: Array,
-    starts: Array,
-    *,
-    project: bool = True,
-) -> Array:
-    """Refit some problems from other starts, keep what ends no higher, and say which did."""
-    members = result.points.members[rows]
-    onward = fit_by_qr(bounded, starts, members, BATCH_TRIALS, project=project)
-    lower = np.flatnonzero(onward.points.sse <= result.points.sse[rows])
-    result.put(rows[lower], onward.take(lower))
-    return lower
-
-
-def _settle(bounded: BoundedObjective, result: BatchResult, rows: Array, seed: int) -> Array:
-    """Move problems to the bottom of the creases that they are stuck on; say which lie on one."""
-    from nlsq_cli.solve.restarts.nonsmooth import follow_creases
-    from nlsq_cli.solve.verdict.domain import is_blocked, rescale_notice
-
-    creased, folded = np.zeros((2, len(result.terminations)), dtype=bool)
-    for row in rows.tolist():
-        one = result.take(np.array([row]))
-        if one.terminations[0] in (
-            Termination.NO_PROGRESS,
-            Termination.LIMIT,
-        ) and not rescale_notice(bounded, one.points):
-            creased[row] = not bounded.objective.model.smooth or is_blocked(bounded, one.points)
-            # A parameter that folds back at 0, as a in a**2, jams the descent in the same way.
-            folded[row] = one.stationarity.no_effect.any() and not one.stationarity.stationary[0]
-    rows = np.flatnonzero(creased | folded)
-    if len(rows):
-        starts, closed = follow_creases(bounded, result.take(rows), seed)
-        _move_on(bounded, result, rows, starts, project=False)
-        result.terminations[rows[closed]] = Termination.NO_PROGRESS
-        creased[rows] &= closed
-    return creased
-
-
-def _diagnosis(
-    bounded: BoundedObjective, one: BatchResult, crease: bool, runaway: Array
-) -> Verdict | None:
+def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) -> Verdict | None:
+    """What is wrong with a fit that is not regular; None if it is a plain minimum all the same."""
     from nlsq_cli.solve.verdict.domain import isolated_notice, rescale_notice
 
-    if one.terminations[0] == Termination.UNDEFINED:
-        return UNDEFINED
-    if runaway.any():
-        return _unbounded(_named(bounded, runaway))
+    termination = one.terminations[0]
+    if termination == Termination.UNDEFINED:
+        return _UNDEFINED
+    if diverging.any():
+        return _unbounded(_named(bounded, diverging))
     if rescale := rescale_notice(bounded, one.points):
         return _STALLED._replace(
             message="The numbers in the model grew too large or too small to compute.",
             remedy="Start nearer the data, or rescale the column that the warning names.",
             warnings=(rescale,),
         )
-    exact = one.points.sse[0] <= one.stationarity.rounding_sse[0]
-    if not exact and (isolated := isolated_notice(bounded, one.points)):
+    if not one.exact[0] and (isolated := isolated_notice(bounded, one.points)):
         remedy = "FIX that parameter, or leave out the cases at fault with WHERE."
         return _STALLED._replace(remedy=remedy, warnings=(isolated,))
-    if one.terminations[0] == Termination.LIMIT:
-        return _OUT_OF_STEPS
-    if crease:
-        return AT_A_CREASE
-    return None if one.stationarity.stationary[0] else _STALLED
+    if one.converged[0]:
+        return _NONSMOOTH if termination == Termination.NONSMOOTH else None
+    return _OUT_OF_STEPS if termination == Termination.LIMIT else _STALLED
 
 
 def _unbounded(names: Sequence[str]) -> Verdict:
@@ -178,17 +122,11 @@ def _unbounded(names: Sequence[str]) -> Verdict:
     )
 
 
-def own_run(theta: Array, verdict: Verdict) -> Run:
-    run = Run(theta, verdict.stop, verdict.message, (), verdict.remedy)
-    return run._replace(warnings=verdict.warnings) if verdict.warnings else run
-
-
 def solutions_of(
     bounded: BoundedObjective,
     result: BatchResult,
     runs: Sequence[Run],
     statuses: Sequence[Status],
-    origin: str = "",
 ) -> list[Solution]:
     points, stationarity = result.points, result.stationarity
     assert isinstance(points.linearization, QrLinearization)
@@ -203,7 +141,7 @@ def solutions_of(
         if (
             stationarity.unidentified[row].any()
             and statuses[row] != Status.FAILED
-            and not any(notice.code in AT_A_WALL for notice in warnings[row])
+            and not any(notice.code in DOMAIN_WARNINGS for notice in warnings[row])
         ):
             warnings[row] += (_not_identifiable(bounded, stationarity, row, statuses[row]),)
     factor = points.linearization.matrix[:, :-1, :-1] * points.linearization.norms[:, None, :-1]
@@ -218,7 +156,7 @@ def solutions_of(
         stationarity.relative_offset.tolist(),
         stationarity.rounding_sse.tolist(),
     )
-    return list(map(Solution, runs, statuses, *fields, warnings, repeat(origin)))
+    return list(map(Solution, runs, statuses, *fields, warnings))
 
 
 def _not_identifiable(

@@ -16,62 +16,50 @@ from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import assess
+from nlsq_cli.solve.tolerances import SAMPLE_CASES
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
-_FACTORS = np.array([1.0, 2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-9])
-_NUDGES = np.outer([1, -1], np.logspace(-15, 15, 31)).ravel()  # 0 gives no clue to the scale
+_FACTORS = np.array([1.0, 2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-9])  # as it is, doubled, and shrunk
+_ILL_DETERMINED = 0.1  # a bound on the standard error, as a share of the estimate
+_PROFILE_TOLERANCE = 1e-13  # of the descents, well below the differences that are compared
+_SAME_PROFILE_SSE = 1e-10  # a doubling far out changes the SSE by less than the usual margins
+_CLEARLY_BELOW = 1e3  # times that margin
 # The second of each pair is for a model that runs case by case.
-_MAX_SUSPECTS, _SLOW_SUSPECTS = 4, 2
-_TRIALS, _SLOW_TRIALS = 20, 8
-_MAX_CASES, _SLOW_CASES = 5_000, 60
+_MAX_SUSPECTS, _COSTLY_SUSPECTS = 4, 2
+_TRIALS, _COSTLY_TRIALS = 20, 8
+_COSTLY_CASES = 60
 
 
-class Outlook(NamedTuple):
-    running: Array  # (B, p): whether each parameter is running off
-    way_down: Array  # (B, p): a lower point, reached by moving one that is ill determined; or NaN
+class Divergence(NamedTuple):
+    diverging: Array  # (B, p): whether each parameter is running off
+    lower_points: Array  # (B, p): found on the way, by moving an ill-determined parameter; or NaN
 
 
-def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Outlook:
+def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence:
     points, stationarity = result.points, result.stationarity
     suspects = _suspects(bounded, result)
-    outlook = Outlook(np.zeros_like(suspects), _off_the_saddle(bounded, result))
+    found = Divergence(np.zeros_like(suspects), np.full(suspects.shape, np.nan))
     rows, columns = np.nonzero(suspects)
     if not len(rows):
-        return outlook
+        return found
     theta, sse, rank = _profile(bounded, points.take(rows), suspects[rows], columns)
     here, further, nearer = sse[:, :1], sse[:, 1:2], sse[:, 2:]
-    slack = 1e-10 * here + 4 * np.sqrt(here) * bounded.noise(points)[rows, None]
+    slack = _SAME_PROFILE_SSE * here + 4 * np.sqrt(here) * bounded.noise(points)[rows, None]
     slack += stationarity.rounding_sse[rows, None]
     deficient = stationarity.unidentified[rows].any(axis=1, keepdims=True)
     no_less_redundant = deficient & (rank[:, 2:] <= stationarity.rank[rows, None])
     worse = (nearer > here + slack) & np.isfinite(nearer) & ~no_less_redundant
-    better = (nearer < here - 1e3 * slack).any(axis=1)
+    better = (nearer < here - _CLEARLY_BELOW * slack).any(axis=1)
     free_to_grow = (further <= here + slack)[:, 0] & ~better
-    outlook.running[rows, columns] = free_to_grow & worse.any(axis=1)
-    # One that cannot be told from a runaway goes with it, perhaps too far out to show it alone.
+    found.diverging[rows, columns] = free_to_grow & worse.any(axis=1)
+    # One that is collinear with a diverging one goes with it, perhaps too far out to show it alone.
     collinear = stationarity.unidentified & ~stationarity.no_effect
-    dragged = collinear & (collinear & outlook.running).any(axis=1, keepdims=True)
-    outlook.running[rows, columns] |= free_to_grow & dragged[rows, columns]
-    escapes = np.flatnonzero(better)
-    for k in escapes[np.argsort(-sse[escapes].min(axis=1), kind="stable")]:
-        outlook.way_down[rows[k]] = theta[k, sse[k].argmin()]
-    return outlook
-
-
-def _off_the_saddle(bounded: BoundedObjective, result: BatchResult) -> Array:
-    """A start of 0, as in a*(1 - exp(-b*x)), can make every derivative 0 at no minimum."""
-    points = result.points
-    lower = np.full(points.theta.shape, np.nan)
-    stranded = result.stationarity.no_effect & (points.theta == 0)
-    projecting = bounded.with_factorization(QrLinearization, project=True)
-    for row in np.flatnonzero(stranded.any(axis=1)):
-        members = np.repeat(points.members[row], len(_NUDGES))
-        theta = np.where(stranded[row], _NUDGES[:, None], points.theta[row])
-        theta = projecting.projected(np.clip(theta, *bounded.bounds(members)), members)[0]
-        sse = bounded.objective.sse(theta, members)
-        if sse.min() < points.sse[row] * (1 - 1e-6) - result.stationarity.rounding_sse[row]:
-            lower[row] = theta[sse.argmin()]
-    return lower
+    coupled = collinear & (collinear & found.diverging).any(axis=1, keepdims=True)
+    found.diverging[rows, columns] |= free_to_grow & coupled[rows, columns]
+    lower = np.flatnonzero(better)
+    for k in lower[np.argsort(-sse[lower].min(axis=1), kind="stable")]:
+        found.lower_points[rows[k]] = theta[k, sse[k].argmin()]
+    return found
 
 
 def _suspects(bounded: BoundedObjective, result: BatchResult) -> Array:
@@ -84,8 +72,8 @@ def _suspects(bounded: BoundedObjective, result: BatchResult) -> Array:
     if not bounded.objective.model.smooth:
         doubt[points.linearization.norms[:, :-1] == 0] = 0.0  # a breakpoint beyond the data
     places = np.argsort(np.argsort(-doubt, axis=1, kind="stable"), axis=1)
-    most = _SLOW_SUSPECTS if bounded.objective.is_slow else _MAX_SUSPECTS
-    return (doubt > 0.1) & (places < most)
+    most = _COSTLY_SUSPECTS if bounded.objective.is_slow else _MAX_SUSPECTS
+    return (doubt > _ILL_DETERMINED) & (places < most)
 
 
 def _profile(
@@ -108,13 +96,13 @@ def _profile(
     starts = np.clip(starts.reshape(-1, size), lower, upper)
     pinned = np.broadcast_to(alone[:, None, None], shape).reshape(-1, size)
     is_slow = bounded.objective.is_slow
-    objective = bounded.objective.sample(_SLOW_CASES if is_slow else _MAX_CASES)
+    objective = bounded.objective.sample(_COSTLY_CASES if is_slow else SAMPLE_CASES)
     objective = objective.part(np.repeat(points.members, 2 * len(_FACTORS)))
     bounds = np.where(pinned, starts, lower), np.where(pinned, starts, upper)
     held = BoundedObjective(objective, *bounds, factorization=QrLinearization, project=True)
     refitted = (
-        LevenbergMarquardt(held, held.at(starts), 1e-13)
-        .run(_SLOW_TRIALS if is_slow else _TRIALS)
+        LevenbergMarquardt(held, held.at(starts), _PROFILE_TOLERANCE)
+        .run(_COSTLY_TRIALS if is_slow else _TRIALS)
         .points
     )
     best = refitted.take(

@@ -1,4 +1,4 @@
-"""The verdict on a named method, and the default solver's second opinion."""
+"""A run of a named method, the verdict on it, and the default solver's second opinion."""
 
 from __future__ import annotations
 
@@ -6,16 +6,18 @@ import numpy as np
 
 from nlsq_cli.errors import Notice
 from nlsq_cli.problem import Problem
-from nlsq_cli.results import State, Status, Stop
+from nlsq_cli.results import Iteration, State, Status, Stop
 from nlsq_cli.solution import Run, Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import MAX_RELATIVE_OFFSET, assess
+from nlsq_cli.solve.driver import FitOptions, fit_locally
+from nlsq_cli.solve.methods.registry import run_method
 from nlsq_cli.solve.restarts.symmetry import usual_image
-from nlsq_cli.solve.verdict.better_minimum import better_minimum, is_lower
-from nlsq_cli.solve.verdict.status import AT_A_WALL, solutions_of
+from nlsq_cli.solve.verdict.better_minimum import is_below, with_better_minimum
+from nlsq_cli.solve.verdict.status import DOMAIN_WARNINGS, solutions_of
 from nlsq_cli.util.arrays import Array
 
 _BY_STOP = {
@@ -25,14 +27,26 @@ _BY_STOP = {
     Stop.MAX_STEP: Status.UNBOUNDED,
 }
 _SAFE_STEP = 1e-2  # relative; a stationary point with a longer Gauss-Newton step may be running off
+_SHOWS_IN_SIX_DIGITS = 1e-6  # of the SSE, as the warning prints it
+_INVOLVED = 1e-2  # a column's coefficient in the regression of one that was left out
+_ONLY = np.zeros(1, dtype=np.intp)
+
+
+def run_and_judge(problem: Problem, bounded: BoundedObjective, start: Array) -> Solution:
+    if problem.method.name == "grid":
+        log = (Iteration(bounded.objective.sse_at(start), tuple(start)),)
+        run = Run(start, Stop.NOT_FITTED, "This is the best point of the grid.", log)
+    else:
+        run = run_method(problem, start)
+    return judge_run(problem, bounded, run)
 
 
 def judge_run(problem: Problem, bounded: BoundedObjective, run: Run) -> Solution:
     bounded = bounded.with_factorization(QrLinearization)
     if run.simplex is None and run.entered_covariance is None and run.stop != Stop.NOT_FITTED:
-        run = run._replace(theta=usual_image(bounded, run.theta[None], np.zeros(1, int))[0])
-    result = _surveyed(bounded, run.theta)
-    status = Status.CONVERGED if result.stationarity.stationary[0] else Status.STALLED
+        run = run._replace(theta=usual_image(bounded, run.theta[None], _ONLY)[0])
+    result = _assessed(bounded, run.theta)
+    status = Status.CONVERGED if result.converged[0] else Status.STALLED
     status = _BY_STOP.get(run.stop, status) if np.isfinite(result.points.sse[0]) else Status.FAILED
     doubtful = status != Status.CONVERGED or _may_be_running_off(bounded, result)
     # With wrong partials, what the regression left out says nothing of the model.
@@ -44,7 +58,7 @@ def judge_run(problem: Problem, bounded: BoundedObjective, run: Run) -> Solution
     return solution
 
 
-def _surveyed(bounded: BoundedObjective, theta: Array) -> BatchResult:
+def _assessed(bounded: BoundedObjective, theta: Array) -> BatchResult:
     points = bounded.at(theta[None].copy(), allow_for_cancellation=False)
     stationarity = assess(bounded, points)
     if not stationarity.relative_offset[0] <= MAX_RELATIVE_OFFSET:
@@ -70,22 +84,21 @@ def _mark_singularities(result: BatchResult, left_out: Array) -> None:
     entered = np.flatnonzero(~left_out & ~stationarity.held[0])
     if left_out.any():
         shares = np.linalg.lstsq(matrix[:, entered], matrix[:, left_out], rcond=None)[0]
-        stationarity.unidentified[0, entered[(np.abs(shares) > 1e-2).any(axis=1)]] = True
+        stationarity.unidentified[0, entered[(np.abs(shares) > _INVOLVED).any(axis=1)]] = True
         stationarity.unidentified[0] |= left_out
 
 
 def _with_second_opinion(
     problem: Problem, bounded: BoundedObjective, solution: Solution
 ) -> Solution:
-    from nlsq_cli.solve.local import fit_locally
-
-    opinion = fit_locally(bounded, solution.theta, problem.seed, given=solution.theta)
+    start, options = solution.theta[None], FitOptions(seed=problem.seed, keep_log=False)
+    (opinion,) = fit_locally(bounded, start, _ONLY, options, given=start)
     codes = {notice.code for notice in opinion.warnings}
     status = solution.status
     notices: list[Notice] = []
     run = solution.run
-    if opinion.status == Status.UNBOUNDED or codes.intersection(AT_A_WALL):
-        notices += [notice for notice in opinion.warnings if notice.code in AT_A_WALL]
+    if opinion.status == Status.UNBOUNDED or codes.intersection(DOMAIN_WARNINGS):
+        notices += [notice for notice in opinion.warnings if notice.code in DOMAIN_WARNINGS]
         if status != Status.ITERATION_LIMIT:
             status = opinion.status
             message = f"{run.message} {opinion.run.message}"
@@ -97,9 +110,11 @@ def _with_second_opinion(
     elif status == Status.CONVERGED and State.UNIDENTIFIED in solution.states:
         status = Status.STALLED  # on a plateau, which only looks like a minimum
     worth_telling = status != Status.CONVERGED or not _is_as_low(solution, opinion)
-    if worth_telling and is_lower(opinion, solution, 1e-6):
-        notices.append(better_minimum(problem, opinion, "going on from there, METHOD auto reaches"))
-    return solution._replace(run=run, status=status, warnings=(*solution.warnings, *notices))
+    solution = solution._replace(run=run, status=status, warnings=(*solution.warnings, *notices))
+    if worth_telling and is_below(opinion, solution, _SHOWS_IN_SIX_DIGITS):
+        finder = "going on from there, METHOD auto reaches"
+        return with_better_minimum(solution, bounded, opinion, finder)
+    return solution
 
 
 def _is_as_low(solution: Solution, minimum: Solution) -> bool:

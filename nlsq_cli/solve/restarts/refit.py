@@ -1,0 +1,48 @@
+"""Refit from the starts that a restart proposes, and keep the better."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.core.history import History
+from nlsq_cli.solve.core.local_fit import BULK, BatchResult, DescentEffort, descend, fit_by_qr
+from nlsq_cli.solve.tolerances import is_lower
+from nlsq_cli.util.arrays import Array
+
+
+class Restart(NamedTuple):
+    """Other starts for some of the fits. They are proposed only where they are wanted."""
+
+    rows: Array
+    starts: Array
+    project: bool = True
+    history: History | None = None  # of a descent that led to them from the first starts
+
+
+class LocalFits(NamedTuple):
+    """A batch of fits that restarts may yet improve."""
+
+    bounded: BoundedObjective
+    result: BatchResult
+    effort: DescentEffort
+    history: History | None
+
+    def refit(self, restart: Restart) -> Array:
+        """Take each new fit unless it is higher than the old, and return the rows that changed."""
+        result, rows = self.result, restart.rows
+        if not len(rows):
+            return rows
+        members = result.points.members[rows]
+        if restart.project:
+            other = descend(self.bounded, restart.starts, members, self.effort, restart.history)
+        else:
+            other = fit_by_qr(self.bounded, restart.starts, members, BULK.trials, project=False)
+        higher = is_lower(result.points.sse[rows], other.points.sse, other.stationarity.rounding_sse)
+        kept = np.flatnonzero(~higher & np.isfinite(other.points.sse))
+        result.put(rows[kept], other.take(kept))
+        if self.history and restart.history:
+            self.history.adopt(restart.history, members[kept])
+        return rows[kept]

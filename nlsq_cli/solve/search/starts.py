@@ -1,0 +1,91 @@
+"""The search as the driver uses it: in full, lent by a few problems to many, or for a short look."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.core.linearization import GramLinearization
+from nlsq_cli.solve.restarts.symmetry import canonical_form, without_redundancy
+from nlsq_cli.solve.search.misfit import shows_pattern, unexplained_share
+from nlsq_cli.solve.search.multistart import FOR_GROUPS, SHORT_LOOK, THOROUGH, Multistart
+from nlsq_cli.solve.tolerances import FEW_PROBLEMS, SAMPLE_CASES
+from nlsq_cli.solve.verdict.better_minimum import rounded
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.random_numbers import Draws
+
+_ONLY = np.zeros(1, dtype=np.intp)
+_AT_ONCE = 500  # problems, whose candidates then fit in memory
+_PILOTS = 5  # problems whose searches offer starts to all the others
+_AFFORDABLE_CASES = 30_000  # in all: up to here, every problem also gets a search of its own
+_SUSPICIOUS = 5  # times the usual share of a problem's variation that is left unexplained
+_MOSTLY_UNEXPLAINED = 0.5
+_POOR_FIT = 0.02  # of the response's variation, left unexplained
+_SIZES = range(4, 13)  # parameters: fewer need no more than a short look; more take too long
+
+
+class Found(NamedTuple):
+    points: Array  # the lowest found for each problem
+    starts: Array  # the same in few digits, fit to be printed
+
+
+def searched_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Found:
+    """Each problem's own search. `given` is NaN where the user chose no start."""
+    points = _multistart(bounded, given, members, Draws(seed))
+    if len(members) > FEW_PROBLEMS:
+        return Found(points, points.copy())
+    parts = [bounded.part(member) for member in members[:, None]]
+    points = np.array(list(map(without_redundancy, parts, points)))
+    points = canonical_form(bounded, points, members, given)
+    starts = [
+        rounded(part.objective, theta, part.lower[0], part.upper[0])
+        for part, theta in zip(parts, points, strict=True)
+    ]
+    return Found(points, np.array(starts))
+
+
+def borrowed_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Array:
+    """For each of many problems the best of what a few searches found, and perhaps of its own."""
+    draws, count = Draws(seed), len(members)
+    pilots = np.arange(count)[:: max(count // _PILOTS, 1)][:_PILOTS]
+    lent = _multistart(bounded, given[pilots], members[pilots], draws)
+    options = [np.tile(theta, (count, 1)) for theta in lent]
+    if count * bounded.objective.length <= _AFFORDABLE_CASES:
+        options.append(_multistart(bounded, given, members, draws))
+    projecting = bounded.with_factorization(GramLinearization, project=True)
+    points, sse = zip(*(projecting.projected(theta, members) for theta in options), strict=True)
+    return np.array(points)[np.argmin(sse, axis=0), np.arange(count)]
+
+
+def poorly_explained(bounded: BoundedObjective, sse: Sequence[float], members: Array) -> Array:
+    """The problems that a borrowed start may have led to the wrong minimum."""
+    share = unexplained_share(bounded.part(members).objective, np.array(sse))
+    usual = np.sort(share)[len(share) // 2]
+    return ~(share <= min(_SUSPICIOUS * usual, _MOSTLY_UNEXPLAINED))
+
+
+def look_elsewhere(bounded: BoundedObjective, theta: Array, seed: int) -> Array | None:
+    """For one problem, the best of a full search, if a short one or the residuals call for it."""
+    hint = Multistart(bounded, SHORT_LOOK, Draws(seed)).lower_than(theta)
+    if hint is None and not _misses_a_feature(bounded, theta):
+        return None
+    given = theta if hint is None else hint
+    return searched_starts(bounded, given[None], _ONLY, seed).points[0]
+
+
+def _multistart(bounded: BoundedObjective, given: Array, members: Array, draws: Draws) -> Array:
+    search = Multistart(bounded, THOROUGH if len(members) <= FEW_PROBLEMS else FOR_GROUPS, draws)
+    pieces = (slice(first, first + _AT_ONCE) for first in range(0, len(members), _AT_ONCE))
+    return np.concatenate([search.run(given[piece], members[piece]).theta for piece in pieces])
+
+
+def _misses_a_feature(bounded: BoundedObjective, theta: Array) -> bool:
+    """Whether a fit is poor and leaves a pattern, under a model that is quick to search in full."""
+    if bounded.objective.is_slow or int(bounded.movable.sum()) not in _SIZES:
+        return False
+    sample = bounded.objective.sample(SAMPLE_CASES)
+    is_poor = unexplained_share(sample, sample.sse(theta[None]))[0] > _POOR_FIT
+    return bool(is_poor and shows_pattern(sample, theta[None], _ONLY)[0])
