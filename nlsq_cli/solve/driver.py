@@ -22,7 +22,7 @@ from nlsq_cli.solve.restarts.refit import LocalFits
 from nlsq_cli.solve.restarts.symmetry import to_canonical_form
 from nlsq_cli.solve.tolerances import CLEARLY_LOWER_SSE, FEW_PROBLEMS, is_lower
 from nlsq_cli.solve.verdict.better_minimum import is_below, is_good, with_better_minimum
-from nlsq_cli.solve.verdict.status import judge, solutions_of
+from nlsq_cli.solve.verdict.status import Verdict, judge, solutions_of
 from nlsq_cli.util.arrays import Array
 
 START_SUPPLIED = "The search supplied the start."
@@ -90,7 +90,7 @@ def fit_locally(
         diverging[rows] = _restart_irregular(fits, rows, options.seed)
     verdicts = judge(bounded, result, diverging, cut_short)
     logs = history.logs(result.points, moved=limit != 0) if history else [()] * len(starts)
-    runs = [v.run(*end) for v, *end in zip(verdicts, result.points.theta, logs, strict=True)]
+    runs = list(map(Verdict.run, verdicts, result.points.theta, logs))
     return solutions_of(bounded, result, runs, [verdict.status for verdict in verdicts])
 
 

@@ -3,7 +3,7 @@
 A step minimises |r - Ju|^2 + damping |Du|^2, where D holds the greatest length that each column
 of J has had (Moré, 1978). As in a trust region it is the step's length that is controlled: the
 damping is changed by as much as will shorten or lengthen the step by a chosen factor, judging by
-the curvature along it. Comparing sums of squares resolves about eight digits; refinement.py goes on.
+the curvature along it. Comparing SSEs resolves about eight digits; refinement.py gets the rest.
 
 Along a step u the damped model has the curvature c = u'(J'J + damping D^2)u / |Du|^2, and the
 step's length is about the gradient over c. So to divide the length by k, add (k - 1) c to the
@@ -128,7 +128,9 @@ class LevenbergMarquardt:
         remaining = slowed.linearization.predicted_reduction(
             slowed.linearization.step(self.bounded.free(slowed))
         )
-        converged = ~(remaining > np.maximum(visible[rows], self.tolerance)) & np.isfinite(visible[rows])
+        converged = ~(remaining > np.maximum(visible[rows], self.tolerance)) & np.isfinite(
+            visible[rows]
+        )
         lost = ~(np.abs(predicted[rows]) > visible[rows])
         no_progress = lost & ((self._rejections[rows] > 1) | (self._damping[rows] < _NO_DAMPING))
         self._damping[rows[lost]] *= _UNSEEN_STEP_RELIEF

@@ -62,7 +62,9 @@ def _evolved(bounded: BoundedObjective, result: BatchResult, draws: Draws) -> tu
     problems, size = points.theta.shape
     count = min(_MEMBERS + _MEMBERS_EACH * (size - len(bounded.linear)), _MAX_MEMBERS)
     radius = (
-        _FIRST_RADIUS * points.linearization.norms[:, -1:, None] * _LEAST_RADIUS ** draws.uniform(count, 1)
+        _FIRST_RADIUS
+        * points.linearization.norms[:, -1:, None]
+        * _LEAST_RADIUS ** draws.uniform(count, 1)
     )
     scatter = radius * draws.normal(count, size) @ result.stationarity.inverse_root.swapaxes(1, 2)
     population, sse = _tried(bounded, points.theta[:, None] + scatter, points.members)

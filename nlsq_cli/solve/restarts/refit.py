@@ -40,7 +40,9 @@ class LocalFits(NamedTuple):
             other = descend(self.bounded, restart.starts, members, self.effort, restart.history)
         else:
             other = fit_by_qr(self.bounded, restart.starts, members, BULK.trials, project=False)
-        higher = is_lower(result.points.sse[rows], other.points.sse, other.stationarity.rounding_sse)
+        higher = is_lower(
+            result.points.sse[rows], other.points.sse, other.stationarity.rounding_sse
+        )
         kept = np.flatnonzero(~higher & np.isfinite(other.points.sse))
         result.put(rows[kept], other.take(kept))
         if self.history and restart.history:

@@ -60,7 +60,7 @@ def to_canonical_form(bounded: BoundedObjective, result: BatchResult, given: Arr
 
 
 def canonical_form(bounded: BoundedObjective, theta: Array, members: Array, starts: Array) -> Array:
-    """The preferred one of the points that give each curve. `starts` is NaN where the user gave none."""
+    """Of the points that give each curve, the preferred. `starts` is NaN where none was given."""
     projecting = _projecting(bounded)
     theta = theta.copy()
     rows = np.flatnonzero(np.isfinite(theta).all(axis=1))
@@ -81,7 +81,9 @@ def without_redundancy(bounded: BoundedObjective, theta: Array) -> Array:
         return theta
     for _ in nonlinear:
         alone = np.eye(len(theta), dtype=bool)[nonlinear]
-        in_proportion = theta / np.where(projecting.damped * projecting.movable, theta[nonlinear, None], 1)
+        in_proportion = theta / np.where(
+            projecting.damped * projecting.movable, theta[nonlinear, None], 1
+        )
         images = np.vstack([np.where(alone, 0, theta), np.where(alone, 1, theta), in_proportion])
         members = np.zeros(len(images), dtype=np.intp)
         images = projecting.projected(images, members)[0]

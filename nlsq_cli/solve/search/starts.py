@@ -1,4 +1,4 @@
-"""The search as the driver uses it: in full, lent by a few problems to many, or for a short look."""
+"""The search as the driver uses it: in full, on a few of many problems, or for a short look."""
 
 from __future__ import annotations
 

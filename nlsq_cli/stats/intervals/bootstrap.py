@@ -14,7 +14,6 @@ from nlsq_cli.error_models.base import Observations
 from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
-from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.local_fit import fit_many
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.stats.fit_arrays import FitArrays
@@ -74,13 +73,12 @@ def _estimates(bounded: BoundedObjective, starts: Array, se: Array) -> Array:
     To leave such a sample out would narrow the interval, and the value that it stopped at is
     only where the solver gave up.
     """
-    points, terminations, stationarity = fit_many(bounded, starts)
+    result = fit_many(bounded, starts)
+    points, stationarity = result.points, result.stationarity
     moves = points.theta - starts
     lost = stationarity.unidentified | (np.abs(moves) > FAR * np.maximum(np.abs(starts), se))
     lost &= np.isfinite(se) & (moves != 0)
-    arrived = (terminations != Termination.LIMIT) & stationarity.stationary
-    on_a_kink = (terminations == Termination.NO_PROGRESS) & (not bounded.objective.model.smooth)
-    fitted = np.isfinite(points.sse) & (arrived | on_a_kink | lost.any(axis=1))
+    fitted = np.isfinite(points.sse) & (result.converged | lost.any(axis=1))
     estimates = np.where(lost, np.copysign(np.inf, moves), points.theta)
     return np.clip(estimates, bounded.lower, bounded.upper)[fitted]
 
