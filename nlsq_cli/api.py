@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
-from nlsq_cli.deck.build.names import as_typed
+from nlsq_cli.deck.builder.names import as_typed
 from nlsq_cli.deck.cards.keywords import CARDS, CardSpec
 from nlsq_cli.deck.reader import Deck, DeckOptions, read_deck, read_fit
 from nlsq_cli.deck.tables.table import Table, table_of_columns

@@ -132,7 +132,7 @@ def _supplied(path: str, options: DeckOptions) -> Supplied:
 
 
 def _keyword_deck(name: str, stages: Sequence[Stage]) -> Deck:
-    from nlsq_cli.deck.build.keyword_problem import keyword_problems
+    from nlsq_cli.deck.builder.keyword_problem import keyword_problems
 
     problems, files = keyword_problems(name, stages)
     return Deck(problems, _files(*files))

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from nlsq_cli.deck.build.assembly import model_sides
-from nlsq_cli.deck.build.names import CONSTANTS
-from nlsq_cli.deck.build.scope import definitions_of
+from nlsq_cli.deck.builder.assembly import model_sides
+from nlsq_cli.deck.builder.names import CONSTANTS
+from nlsq_cli.deck.builder.scope import definitions_of
 from nlsq_cli.deck.cards.lists import entries, name_of
 from nlsq_cli.deck.cards.splitting import Card, quoted_if_needed, words
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage

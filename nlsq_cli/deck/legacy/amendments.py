@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.deck.build.assembly import assembled, model_sides
-from nlsq_cli.deck.build.names import CONSTANTS
-from nlsq_cli.deck.build.scope import Scope, definitions_of
-from nlsq_cli.deck.build.selection import Rows
-from nlsq_cli.deck.build.sources import Sources
-from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.deck.builder.assembly import assembled, model_sides
+from nlsq_cli.deck.builder.names import CONSTANTS
+from nlsq_cli.deck.builder.scope import Scope, definitions_of
+from nlsq_cli.deck.builder.selection import Rows
+from nlsq_cli.deck.builder.sources import Sources
+from nlsq_cli.deck.builder.starts import Starts
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.legacy.legacy_fit import LegacyFit

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from nlsq_cli.deck.build.checks import checked
+from nlsq_cli.deck.builder.checks import checked
 from nlsq_cli.deck.cards.keywords import TABLE_CARDS
 from nlsq_cli.deck.cards.settings import blanks_rule, with_settings
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage

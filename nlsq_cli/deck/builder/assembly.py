@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.deck.build.checks import checked
-from nlsq_cli.deck.build.grouping import grouping, grouping_uses, shared_parameters
-from nlsq_cli.deck.build.scope import Scope
-from nlsq_cli.deck.build.selection import Rows, variables_of
-from nlsq_cli.deck.build.sources import Sources
-from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.deck.builder.checks import checked
+from nlsq_cli.deck.builder.grouping import grouping, grouping_uses, shared_parameters
+from nlsq_cli.deck.builder.scope import Scope
+from nlsq_cli.deck.builder.selection import Rows, variables_of
+from nlsq_cli.deck.builder.sources import Sources
+from nlsq_cli.deck.builder.starts import Starts
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.error_models.weighted import KnownSigma, RelativeWeights
@@ -97,7 +97,7 @@ def assembled(
     )
     problem = starts.applied(problem, rows)
     if stage.cards("PREDICT", "INVERT", "DERIVE"):
-        from nlsq_cli.deck.build.requests import requests_of
+        from nlsq_cli.deck.builder.requests import requests_of
 
         problem = problem._replace(requests=requests_of(problem, stage, rows, sources))
     warnings = (*rows.table.warnings, *rows.warnings, *problem.warnings)

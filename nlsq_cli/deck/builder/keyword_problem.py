@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.deck.build.assembly import assembled, condition_of, model_sides, weighting_of
-from nlsq_cli.deck.build.grouping import grouping_uses
-from nlsq_cli.deck.build.names import (
+from nlsq_cli.deck.builder.assembly import assembled, condition_of, model_sides, weighting_of
+from nlsq_cli.deck.builder.grouping import grouping_uses
+from nlsq_cli.deck.builder.names import (
     as_typed,
     definition_warnings,
     misspelling_warnings,
     parameters_among,
 )
-from nlsq_cli.deck.build.scope import Scope, definitions_of
-from nlsq_cli.deck.build.selection import Rows
-from nlsq_cli.deck.build.sources import Sources, data_name
-from nlsq_cli.deck.build.starts import Starts
+from nlsq_cli.deck.builder.scope import Scope, definitions_of
+from nlsq_cli.deck.builder.selection import Rows
+from nlsq_cli.deck.builder.sources import Sources, data_name
+from nlsq_cli.deck.builder.starts import Starts
 from nlsq_cli.deck.cards.settings import with_settings
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.errors import InputError, Notice, Place

@@ -40,7 +40,7 @@ class Sources:
             self.files[card.path] = None
         try:
             if form := stage.card("FORMAT"):
-                from nlsq_cli.deck.build.formatted_table import formatted_table
+                from nlsq_cli.deck.builder.formatted_table import formatted_table
 
                 return formatted_table(card, form, options, blanks_rule(stage))
             if card.lines:

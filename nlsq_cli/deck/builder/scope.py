@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nlsq_cli.deck.build.names import CONSTANTS, ColumnNames, as_typed
+from nlsq_cli.deck.builder.names import CONSTANTS, ColumnNames, as_typed
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import InputError, did_you_mean
 from nlsq_cli.limits import MAX_FORMULA_LENGTH

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nlsq_cli.deck.build.summaries import summarised
+from nlsq_cli.deck.builder.summaries import summarised
 from nlsq_cli.limits import MAX_DERIVED, MAX_KEYWORD_LINES, MAX_PARAMETERS
 from tests.deck.keyword_decks import LINE, marked, problem, refusal, warning
 

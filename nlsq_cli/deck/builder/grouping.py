@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.deck.build.scope import Scope
-from nlsq_cli.deck.build.selection import Rows
+from nlsq_cli.deck.builder.scope import Scope
+from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.cards.lists import name_of
 from nlsq_cli.deck.cards.splitting import words
 from nlsq_cli.deck.cards.stages import Stage

@@ -7,11 +7,11 @@ import os
 
 import numpy as np
 
-from nlsq_cli.deck.build.names import CONSTANTS, ColumnNames, as_typed, label_hint
-from nlsq_cli.deck.build.scope import Scope, definitions_of
-from nlsq_cli.deck.build.selection import Rows
-from nlsq_cli.deck.build.sources import Sources
-from nlsq_cli.deck.build.summaries import Numbers
+from nlsq_cli.deck.builder.names import CONSTANTS, ColumnNames, as_typed, label_hint
+from nlsq_cli.deck.builder.scope import Scope, definitions_of
+from nlsq_cli.deck.builder.selection import Rows
+from nlsq_cli.deck.builder.sources import Sources
+from nlsq_cli.deck.builder.summaries import Numbers
 from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, values
 from nlsq_cli.deck.cards.splitting import Card, unquoted, words
 from nlsq_cli.deck.cards.stages import Stage

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nlsq_cli.deck.build.names import as_typed, label_hint
-from nlsq_cli.deck.build.scope import Scope
+from nlsq_cli.deck.builder.names import as_typed, label_hint
+from nlsq_cli.deck.builder.scope import Scope
 from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, Notice, Place

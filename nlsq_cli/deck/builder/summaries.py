@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from nlsq_cli.deck.build.names import as_typed
-from nlsq_cli.deck.build.selection import Rows, computed, variables_of
+from nlsq_cli.deck.builder.names import as_typed
+from nlsq_cli.deck.builder.selection import Rows, computed, variables_of
 from nlsq_cli.deck.cards.stages import BOUND_CARDS
 from nlsq_cli.errors import InputError
 from nlsq_cli.model.formula.syntax import Expression

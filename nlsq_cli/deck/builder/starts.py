@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from nlsq_cli.deck.build.scope import Scope
-from nlsq_cli.deck.build.selection import Rows
-from nlsq_cli.deck.build.summaries import Numbers
+from nlsq_cli.deck.builder.scope import Scope
+from nlsq_cli.deck.builder.selection import Rows
+from nlsq_cli.deck.builder.summaries import Numbers
 from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, span_values
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
 from nlsq_cli.errors import InputError
