@@ -3,7 +3,8 @@
     python benchmarks/nist_accuracy.py FOLDER [--check]
 
 FOLDER holds NIST's 27 .dat files. The search is off. --check fails unless every run has ten
-digits, and every problem is also solved without starts under each of ten seeds.
+digits, ends the same as one of a few groups and of many, and every problem is also solved without
+starts under each of ten seeds.
 """
 
 from __future__ import annotations
@@ -11,8 +12,10 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 from families import curve
 from nist_problems import NistProblem, read_problems
 from scipy_peer import fit_with_scipy
@@ -22,6 +25,8 @@ import nlsq_cli
 CERTIFIED_DIGITS, WANTED_DIGITS = 11, 10
 WRONG = 2  # digits; an answer with fewer is wrong
 SEEDS = range(1, 11)
+GROUP_COUNTS = (2, 101)  # the second is beyond the number that get the effort of a lone fit
+GROUP_DIGITS = 6
 
 
 def digits(values: Mapping[str, float | None], certified: Mapping[str, float]) -> float:
@@ -40,6 +45,22 @@ def theirs(problem: NistProblem, start: dict[str, float]) -> float | None:
     observed = curve(problem.response)(**problem.columns)
     answer = fit_with_scipy(problem.formula, problem.columns, observed, start)
     return None if answer is None else digits(answer[0], problem.certified)
+
+
+def different_as_groups(problems: list[NistProblem]) -> list[str]:
+    """The runs that, repeated as the groups of one table, do not end at the certified values."""
+    missed = []
+    for problem, count in product(problems, GROUP_COUNTS):
+        table = {name: np.tile(column, count) for name, column in problem.columns.items()}
+        table["group"] = np.repeat(np.arange(count), len(problem.columns["y"]))
+        for number, start in enumerate(problem.starts, 1):
+            fit = nlsq_cli.fit(problem.model, table, param=start, by="group", search="never").fits[
+                -1
+            ]
+            estimates = {name: parameter.estimate for name, parameter in fit.parameters.items()}
+            if fit.status != "converged" or digits(estimates, problem.certified) < GROUP_DIGITS:
+                missed.append(f"{problem.name} from start {number} in {count} groups")
+    return missed
 
 
 def unsolved_without_starts(problems: list[NistProblem]) -> list[str]:
@@ -81,7 +102,9 @@ def main() -> int:
         return 0
     missed = unsolved_without_starts(problems)
     print(f"without starts: {len(missed)} of {len(problems) * len(SEEDS)} runs miss", *missed)
-    return int(bool(missed) or exact["nlsq"] < len(runs["nlsq"]))
+    different = different_as_groups(problems)
+    print(f"as groups: {len(different)} runs differ", *different)
+    return int(bool(missed or different) or exact["nlsq"] < len(runs["nlsq"]))
 
 
 if __name__ == "__main__":

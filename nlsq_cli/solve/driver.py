@@ -112,11 +112,11 @@ def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
     moved = np.isin(rows, fits.refit(off_plateau(bounded, result, rows, lower_points)))
     if moved.any():
         diverging[moved] = find_diverging(bounded, result.take(rows[moved])).diverging
-    restart, at_minimum, at_kink = along_kinks(bounded, result, rows, seed)
+    restart, at_kink = along_kinks(bounded, result, rows, seed)
     fits.refit(restart)
     # The population, and no longer the descent, now says which of these lie on a kink.
     unconfirmed = rows[result.terminations[rows] == Termination.NONSMOOTH]
-    result.terminations[np.concatenate([unconfirmed, at_minimum])] = Termination.NO_PROGRESS
+    result.terminations[unconfirmed] = Termination.NO_PROGRESS
     result.terminations[at_kink] = Termination.NONSMOOTH
     return diverging
 

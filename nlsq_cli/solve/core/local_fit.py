@@ -106,8 +106,9 @@ def fit_many(
     result, settled = _fit_by_normal_equations(bounded, starts, members, quick_trials, history)
     rows = np.flatnonzero(~settled)
     if len(rows):
-        # A quick fit that did not converge may have gone where projection would not.
+        # A quick fit that ended short, or on a plateau, may have gone where projection would not.
         afresh = result.terminations != Termination.CONVERGED
+        afresh |= result.stationarity.unidentified.any(axis=1)
         starts = np.where(afresh[:, None], starts, result.points.theta)
         if history:
             history.forget(result.points.members[afresh])

@@ -6,8 +6,6 @@ differences between its members come to lie along the kink, whatever its directi
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
@@ -29,31 +27,27 @@ _LEAST_WEIGHT = 0.4  # of a difference; Storn and Price (1997) advise 0.4 to 1
 _STUCK = (Termination.NO_PROGRESS, Termination.NONSMOOTH, Termination.LIMIT)
 
 
-class KinkSearch(NamedTuple):
-    restart: Restart
-    at_minimum: Array  # the rows whose population converged
-    at_kink: Array  # those of them that lie on a kink, or at the edge of the domain
-
-
 def along_kinks(
     bounded: BoundedObjective, result: BatchResult, rows: Array, seed: int
-) -> KinkSearch:
-    """The lowest point near each of these fits that is stuck where derivatives do not help."""
-    kinked, folded = np.zeros((2, len(result.terminations)), dtype=bool)
-    for row in rows[np.isin(result.terminations[rows], _STUCK)].tolist():
-        one = result.take(np.array([row]))
-        if not rescale_notice(bounded, one.points):
-            kinked[row] = not bounded.objective.model.smooth or is_blocked(bounded, one.points)
-            # A parameter that folds back at 0, as a in a**2, stops the descent in the same way.
-            folded[row] = one.stationarity.no_effect.any() and not one.stationarity.stationary[0]
-    rows = np.flatnonzero(kinked | folded)
+) -> tuple[Restart, Array]:
+    """The lowest points near the fits that are stuck on a kink or at the edge of the domain.
+
+    With them come the rows whose population converged, and so confirms a minimum.
+    """
+    rows = rows[np.isin(result.terminations[rows], _STUCK)]
+    rows = rows[np.array([_is_at_kink(bounded, result.take(row)) for row in rows[:, None]], bool)]
     starts, closed = result.points.theta[rows], np.zeros(len(rows), dtype=bool)
     projecting = bounded.with_factorization(GramLinearization, project=True)
     for first in range(0, len(rows), _BATCH):
         some = slice(first, first + _BATCH)
         starts[some], closed[some] = _evolved(projecting, result.take(rows[some]), Draws(seed))
-    restart = Restart(rows, starts, project=False)
-    return KinkSearch(restart, rows[closed], rows[closed & kinked[rows]])
+    return Restart(rows, starts, project=False), rows[closed]
+
+
+def _is_at_kink(bounded: BoundedObjective, one: BatchResult) -> bool:
+    if rescale_notice(bounded, one.points):
+        return False
+    return not bounded.objective.model.smooth or is_blocked(bounded, one.points)
 
 
 def _evolved(bounded: BoundedObjective, result: BatchResult, draws: Draws) -> tuple[Array, Array]:

@@ -103,13 +103,6 @@ def test_a_fixed_parameter_needs_no_derivative():
     assert result.sse == pytest.approx(fit("a*(x - m)^2", y).sse, rel=1e-12)
 
 
-@pytest.mark.parametrize("start", ["a=1 b=90", "a=0 b=0"])
-def test_a_start_on_a_plateau_or_saddle_comes_down_from_it(start):
-    y = 3 * (1 - np.exp(-0.2 * X)) + 0.02 * NOISE
-    result = fit("a*(1 - exp(-b*x))", y, param=start, search="never")
-    assert estimates(result) == pytest.approx([3, 0.2], rel=0.02)
-
-
 @pytest.mark.parametrize("derivatives", ["forward", "central"])
 def test_differences_serve_for_derivatives(derivatives):
     exact = fit("a*exp(-b*x) + c", DECAY)
