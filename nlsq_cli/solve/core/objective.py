@@ -209,11 +209,11 @@ class Objective:
         total = np.zeros((len(theta), theta.shape[1], theta.shape[1]))
         with np.errstate(all="ignore"):
             for block in self.blocks(len(theta), members, width=theta.shape[1] ** 2):
-                pull = self._residuals(theta, block)
+                weighted = self._residuals(theta, block)
                 if block.root_weights is not None:
-                    pull *= block.root_weights
+                    weighted *= block.root_weights
                 second = self.model.hessian(theta[block.rows], block.inputs)
-                total[block.rows] += (second * pull[:, None, None, :]).sum(axis=3)
+                total[block.rows] += (second * weighted[:, None, None, :]).sum(axis=3)
         return total
 
     def blocks(self, size: int, members: Array | None, width: int = 0) -> Iterator[Block]:
