@@ -13,25 +13,30 @@ if TYPE_CHECKING:
     from nlsq_cli.deck.reader import DeckOptions
 
 _DIALECTS = ("bmdx85", "murty", "keyword")
-
-
-class _CardOption(click.Option):
-    """Takes the text of a keyword card, and replaces that card."""
+_TOPICS = {card.option: card.topic for card in CARDS}
+_HELP_COLUMN = 24  # the same for every topic, so that they line up
 
 
 class CommandWithCards(click.Command):
+    """Its help lists the command's own options, and then those that stand for cards, by topic."""
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
-        titles = {False: "Options", True: "Cards as options (each replaces the deck's card)"}
-        for of_cards, title in titles.items():
-            chosen = [p for p in options if isinstance(p, _CardOption) == of_cards]
-            with formatter.section(title):
-                formatter.write_dl([row for p in chosen if (row := p.get_help_record(ctx))])
+        rows: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
+                topic = _TOPICS.get(option.opts[0], "Options")
+                rows.setdefault(topic, []).append((row[0].ljust(_HELP_COLUMN), row[1]))
+        for topic, own in rows.items():
+            with formatter.section(topic):
+                formatter.write_dl(own, col_max=_HELP_COLUMN)
+        if self.name != "fit":
+            formatter.write_paragraph()
+            formatter.write_text("An option that stands for a card replaces that card of the deck.")
 
 
 def card_options() -> list[click.Parameter]:
     return [
-        _CardOption(
+        click.Option(
             [card.option, _name_of(card)],
             metavar=card.metavar,
             multiple=True,

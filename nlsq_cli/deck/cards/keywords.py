@@ -11,12 +11,21 @@ class CardSpec(NamedTuple):
     metavar: str
     help: str
     repeatable: bool = False  # several cards, or options, add up
+    topic: str = ""  # the heading that help lists it under
 
 
-CARDS: tuple[CardSpec, ...] = (
+def _topic(heading: str, *cards: CardSpec) -> tuple[CardSpec, ...]:
+    return tuple(card._replace(topic=heading) for card in cards)
+
+
+_MODEL = _topic(
+    "The model",
     CardSpec("TITLE", "--title", "TEXT", "A heading for the listing."),
     CardSpec("MODEL", "--model", "FORMULA", "The model: 'y ~ a*exp(b*x)'."),
     CardSpec("LET", "--let", "DEFINITION", "A name for use in formulas: 'f(t) = exp(-k*t)'.", True),
+)
+_DATA = _topic(
+    "Reading the table, and choosing rows",
     CardSpec("DATA", "", "FILE", "The path of a table; without one, the table follows, up to END."),
     CardSpec("COLUMNS", "--columns", "NAMES", "Names for a table without a header."),
     CardSpec("FORMAT", "--data-format", "FORMAT", "A FORTRAN format for the table: '(2F6.1)'."),
@@ -25,27 +34,46 @@ CARDS: tuple[CardSpec, ...] = (
     CardSpec("SEPARATOR", "--separator", "CHAR", "comma, semicolon, tab, blanks or a character."),
     CardSpec("DECIMAL", "--decimal", "MARK", "The table's decimal mark: point or comma."),
     CardSpec("SKIP", "--skip", "N", "Lines to pass over at the top of the table."),
+    CardSpec("BLANKS", "--blanks", "RULE", "Blanks within a formatted number: zero or ignore."),
     CardSpec("WHERE", "--where", "CONDITION", "A condition that rows must meet: 'x > 0'."),
+)
+_PARAMETERS = _topic(
+    "Starts and bounds",
     CardSpec("PARAM", "--param", "STARTS", "Starts, 'a=1 b=max(y)', or grids, 'a=1:9:2'.", True),
     CardSpec("MINMUM", "--min", "BOUNDS", "Lower bounds: 'a=0 b=-1'.", True),
     CardSpec("MAXMUM", "--max", "BOUNDS", "Upper bounds: 'a=100'.", True),
     CardSpec("FIX", "--fix", "VALUES", "Parameters held at a value: 'c=0'.", True),
+)
+_SCATTER = _topic(
+    "Weights and errors",
     CardSpec("WEIGHT", "--weight", "EXPRESSION", "Relative weights: '1/y^2'."),
     CardSpec("SIGMA", "--sigma", "EXPRESSION", "Known standard deviations of the response."),
+)
+_FITTING = _topic(
+    "How to fit",
     CardSpec("METHOD", "--method", "METHOD", "A method and its controls: 'trust-region itmax=50'."),
     CardSpec("SEARCH", "--search", "WHEN", "When to search for starts: auto, always or never."),
     CardSpec("SEED", "--seed", "N", "The seed of the search and the bootstrap."),
+)
+_GROUPS = _topic(
+    "Groups",
     CardSpec("BY", "--by", "COLUMNS", "Columns that form groups, each with its own fit."),
     CardSpec("SHARE", "--share", "NAMES", "Parameters with one value for every group, or 'all'."),
+)
+_RESULTS = _topic(
+    "Intervals, predictions and what to print",
     CardSpec("INTERVAL", "--interval", "KIND", "wald, profile, or 'bootstrap [N]'."),
     CardSpec("LEVEL", "--level", "LEVEL", "The confidence level; 0.95 by default."),
     CardSpec("PREDICT", "--predict", "ROWS", "Where to predict: 'x=1,2,5', 'x=0:9:0.5' or a file."),
     CardSpec("INVERT", "--invert", "VALUES", "Values of the response to solve for the predictor."),
     CardSpec("DERIVE", "--derive", "DEFINITION", "A function of parameters: 'r = a/b'.", True),
     CardSpec("PRINT", "--print", "PARTS", "brief, all, or: iterations cases plots diagnostics."),
-    CardSpec("BLANKS", "--blanks", "RULE", "Blanks within a formatted number: zero or ignore."),
+)
+_DECK = _topic(
+    "Decks",
     CardSpec("RUN", "", "", "Makes a fit from the cards above."),
     CardSpec("FINISH", "", "", "Ends the deck."),
 )
+CARDS = (*_MODEL, *_DATA, *_PARAMETERS, *_SCATTER, *_FITTING, *_GROUPS, *_RESULTS, *_DECK)
 KEYWORDS = {card.keyword: card for card in CARDS}
 TABLE_CARDS = ("COLUMNS", "FORMAT", "SHEET", "ENCODING", "SEPARATOR", "DECIMAL", "SKIP")
