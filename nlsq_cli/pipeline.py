@@ -26,7 +26,8 @@ def run_problems(problems: Iterable[Problem], progress: Progress | None = None) 
             errors.append(error)
             continue
         if analyses and _same_cases(analyses[-1].problem, analysis.problem):
-            comparison = _compare(analyses[-1].solutions, analysis.solutions)
+            both = (analyses[-1].problem, analysis.problem)
+            comparison = _compare(analyses[-1].solutions, analysis.solutions, both)
             analysis = analysis._replace(same_cases_as_previous=True, against_previous=comparison)
         analyses.append(analysis)
     return Outcome(tuple(analyses), tuple(errors))
@@ -48,7 +49,9 @@ def _analyse(problem: Problem, progress: Progress | None) -> Analysis:
     separate = solve_groups(problem, progress)
     solutions = (solve_jointly(problem, joint, separate),)
     fits = summarize(joint, solutions, progress)
-    return Analysis(joint, solutions, fits, against_separate=_compare(solutions, separate))
+    return Analysis(
+        joint, solutions, fits, against_separate=_compare(solutions, separate, [problem])
+    )
 
 
 def _same_cases(first: Problem, second: Problem) -> bool:
@@ -61,8 +64,10 @@ def _same_cases(first: Problem, second: Problem) -> bool:
     )
 
 
-def _compare(first: Iterable[Solution], second: Iterable[Solution]) -> Comparison | None:
-    """The F test between two sets of fits, if all of them reached their least SSE."""
+def _compare(
+    first: Iterable[Solution], second: Iterable[Solution], problems: Iterable[Problem]
+) -> Comparison | None:
+    """The test between two sets of fits, if all of them reached their least SSE."""
     from nlsq_cli.stats.comparisons import extra_sum_of_squares
 
     totals = []
@@ -71,4 +76,5 @@ def _compare(first: Iterable[Solution], second: Iterable[Solution]) -> Compariso
             return None
         sse = sum(s.sse for s in solutions if s.sse > s.rounding_sse)
         totals.append((float(sse), sum(s.cases - s.rank for s in solutions)))
-    return extra_sum_of_squares(*totals[0], *totals[1])
+    scale_known = not any(problem.error_model.estimates_scale for problem in problems)
+    return extra_sum_of_squares(*totals[0], *totals[1], scale_known=scale_known)

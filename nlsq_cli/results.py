@@ -119,6 +119,8 @@ class Comparison:
     df1: int
     df2: int
     p: float | None
+    chi_squared: float | None = None  # with SIGMA: the fall in the SSE, on df1 degrees of freedom
+    chi_squared_p: float | None = None
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from nlsq_cli.util.dataclass_fields import fields_of
 
 if TYPE_CHECKING:
-    from nlsq_cli.results import Anova, Cases, Diagnostics, Estimate, Fit, Inversion, Prediction
+    from nlsq_cli.results import (
+        Anova,
+        Cases,
+        Comparison,
+        Diagnostics,
+        Estimate,
+        Fit,
+        Inversion,
+        Prediction,
+    )
     from nlsq_cli.solution import Outcome
     from nlsq_cli.util.arrays import Array
 
@@ -29,7 +38,7 @@ class JsonPiece(NamedTuple):
 def json_piece(outcome: Outcome) -> JsonPiece:
     fits = [_encoded(_fit(fit)) for analysis in outcome.analyses for fit in analysis.fits]
     comparisons = [
-        _encoded(fields_of(comparison))
+        _encoded(_comparison(comparison))
         for analysis in outcome.analyses
         for comparison in (analysis.against_previous, analysis.against_separate)
         if comparison
@@ -107,6 +116,12 @@ def _optional_parts(fit: Fit) -> JsonObject:
     return record
 
 
+def _comparison(test: Comparison) -> JsonObject:
+    """The keys of the F test are always there, and others only where they apply."""
+    others = {key: value for key, value in fields_of(test).items() if value is not None}
+    return _pick(test, "f df1 df2 p") | others
+
+
 def _on_curve(row: Prediction | Inversion) -> JsonObject:
     """Only with SHARE, where one fit has a curve for each group, does a row name its group."""
     record = {key: value for key, value in fields_of(row).items() if key != "group"}
@@ -125,7 +140,7 @@ def _diagnostics(found: Diagnostics) -> JsonObject:
             "parameter_effects": found.parameter_effects_curvature,
         },
         "condition_number": found.condition_number,
-        "lack_of_fit": found.lack_of_fit and fields_of(found.lack_of_fit),
+        "lack_of_fit": found.lack_of_fit and _comparison(found.lack_of_fit),
         "normality": {"w": found.normality_w, "p": found.normality_p},
         "runs": {"count": found.runs, "p": found.runs_p},
         "durbin_watson": found.durbin_watson,

@@ -23,7 +23,7 @@ from nlsq_cli.report.numbers import decimals, probability, significant
 from nlsq_cli.report.standard.precision import RATIO_DIGITS
 from nlsq_cli.report.standard.verdict import status_words
 from nlsq_cli.report.standard.view import AnalysisView
-from nlsq_cli.results import Status
+from nlsq_cli.results import Comparison, Status
 
 if TYPE_CHECKING:
     from nlsq_cli.report.standard.precision import FitFormatter
@@ -40,11 +40,13 @@ def comparison_table(analyses: Sequence[Analysis]) -> list[Section]:
         (formatter.fit.aicc for formatter in formatters if formatter.fit.aicc is not None),
         default=0.0,
     )
+    by_chi_squared = any(_is_chi_squared(analysis.against_previous) for analysis in analyses)
+    statistic = "chi-squared" if by_chi_squared else "F"
     rows = [
-        _row(formatter, analysis, best)
+        _row(formatter, analysis, best, by_chi_squared)
         for formatter, analysis in zip(formatters, analyses, strict=True)
     ]
-    *figures, f, p = number_columns(("df", "SSE", "AICc", "above best", "F", "p"), rows)
+    *figures, f, p = number_columns(("df", "SSE", "AICc", "above best", statistic, "p"), rows)
     columns: list[Column | ColumnGroup] = [*figures, beside(f, p)]
     if any(formatter.fit.status is not Status.CONVERGED for formatter in formatters):
         columns.append(
@@ -53,8 +55,9 @@ def comparison_table(analyses: Sequence[Analysis]) -> list[Section]:
     names = Items([_name(analysis) for analysis in analyses], is_numbered=True)
     keys = [numbers("fit", map(str, range(1, len(analyses) + 1)))]
     advice = (
-        "The lowest AICc is best; a difference under 2 says little. F tests a fit against the one "
-        "before it, and holds only if one model is a special case of the other."
+        "The lowest AICc is best; a difference under 2 says little. "
+        f"{statistic.capitalize()} tests a fit against the one before it, and holds only if one "
+        "model is a special case of the other."
     )
     return section("COMPARISON OF THE FITS", names, Table(keys, columns), text(advice))
 
@@ -62,22 +65,37 @@ def comparison_table(analyses: Sequence[Analysis]) -> list[Section]:
 def sharing_test(view: AnalysisView) -> list[Section]:
     analysis, formatter = view.analysis, view.formatter
     test, groups = analysis.against_separate, analysis.problem.groups
-    if groups is None or formatter.failed or formatter.exact:
+    by_chi_squared = _is_chi_squared(test)
+    if groups is None or formatter.failed or (formatter.exact and not by_chi_squared):
         return []
-    if test is None or test.p is None:
+    statistic, p = _statistic_and_p(test, by_chi_squared)
+    if test is None or p is None:
         reason = (
             "There is no test. It needs a joint fit and a fit of each group alone that all reach "
             "their least SSE, with more parameters in the separate fits and some scatter left."
         )
         return section(_SHARING_TEST, text(reason))
     shared = ", ".join(groups.shared)
-    if test.p < 1 - analysis.problem.requests.level:
+    if p < 1 - analysis.problem.requests.level:
         finding = f"The groups differ in {shared}: separate fits are significantly better."
     else:
         finding = f"No evidence that the groups differ in {shared}."
-    f, p = significant(test.f, RATIO_DIGITS, _F_NOISE), probability(test.p)
-    figures = f"F = {f} on {test.df1} and {test.df2} df, p = {p}".replace("= <", "< ")
+    name, df = ("Chi-squared", "") if by_chi_squared else ("F", f" and {test.df2}")
+    value = significant(statistic, RATIO_DIGITS, _F_NOISE)
+    figures = f"{name} = {value} on {test.df1}{df} df, p = {probability(p)}".replace("= <", "< ")
     return section(_SHARING_TEST, text(figures, finding))
+
+
+def _is_chi_squared(test: Comparison | None) -> bool:
+    return test is not None and test.chi_squared is not None
+
+
+def _statistic_and_p(
+    test: Comparison | None, by_chi_squared: bool
+) -> tuple[float | None, float | None]:
+    if test is None:
+        return None, None
+    return (test.chi_squared, test.chi_squared_p) if by_chi_squared else (test.f, test.p)
 
 
 def _name(analysis: Analysis) -> str:
@@ -92,10 +110,13 @@ def _name(analysis: Analysis) -> str:
     return f"{problem.formula} ({'; '.join(details)})" if details else problem.formula
 
 
-def _row(formatter: FitFormatter, analysis: Analysis, best: float) -> list[str]:
+def _row(
+    formatter: FitFormatter, analysis: Analysis, best: float, by_chi_squared: bool
+) -> list[str]:
     fit, test = formatter.fit, analysis.against_previous
     cells = [str(fit.df), formatter.sum_of_squares(fit.sse), formatter.criterion(fit.aicc)]
     cells.append(decimals(None if fit.aicc is None else fit.aicc - best, 2))
-    if test is None or formatter.exact:
+    if test is None or (formatter.exact and not by_chi_squared):
         return [*cells, "", ""]
-    return [*cells, significant(test.f, RATIO_DIGITS, _F_NOISE), probability(test.p)]
+    statistic, p = _statistic_and_p(test, by_chi_squared)
+    return [*cells, significant(statistic, RATIO_DIGITS, _F_NOISE), probability(p)]
