@@ -25,6 +25,7 @@ class Bmdx85Settings(NamedTuple):
     difference_step: float  # 0: none
     plot_width: int  # 101, 61, or 0 for no plots
     coded_partials: Model | None = None  # the model with FUN's own D as its derivatives
+    text_variables: tuple[str, ...] = ()  # those that an A field takes up; they count as 0
 
     @property
     def method_name(self) -> str:

@@ -80,9 +80,11 @@ class FormattedReader:
 
     def _fixed_rows(self, plan: ReadPlan, cards: Sequence[Line], describe: Describe) -> Array:
         texts = [card.text.expandtabs(TAB_STOP) for card in cards]
-        values = np.empty((len(plan.fields), len(cards) // plan.cards))
+        values = np.zeros((len(plan.fields), len(cards) // plan.cards))
         unusual = []
         for position, field in enumerate(plan.fields):
+            if field.is_text:
+                continue  # it counts as 0
             start, end = field.start, field.end
             plain = _plain_column(
                 [text[start:end] for text in texts[field.card :: plan.cards]], field

@@ -32,13 +32,17 @@ class Field(NamedTuple):
         return self.start + self.width
 
     @property
+    def is_text(self) -> bool:
+        return self.letter == "A"
+
+    @property
     def columns(self) -> str:
         return f"columns {self.start + 1}-{self.end}" if self.width > 1 else f"column {self.end}"
 
     @property
     def descriptor(self) -> str:
-        if self.letter == "I":
-            return f"I{self.width}"
+        if self.letter in "AI":
+            return f"{self.letter}{self.width}"
         scale = f"{self.scale}P" if self.scale else ""
         return f"{scale}{self.letter}{self.width}.{self.decimals}"
 
@@ -61,6 +65,7 @@ class _Item(NamedTuple):
 class FormatSpec(NamedTuple):
     source: Text  # from the first parenthesis to the last
     items: tuple[_Item, ...] | None  # None: (*)
+    reads_text: bool = False  # whether an A field takes up a variable, or is passed over
 
     @property
     def text(self) -> str:
@@ -81,13 +86,14 @@ class FormatSpec(NamedTuple):
         fields: list[Field] = []
         card = column = scale = 0
         blanks = ""
+        taken = _NUMERIC | {"A"} if self.reads_text else _NUMERIC
         for item in self._descriptors():
             done = len(fields) == count
             if item.code == ")" and count is None:
                 break
-            if done and (item.code in _NUMERIC or item.code in ":)"):
+            if done and (item.code in taken or item.code in ":)"):
                 break
-            if item.code in _NUMERIC:
+            if item.code in taken:
                 field = Field(card, column, item.size, item.code, item.decimals, scale, blanks)
                 fields.append(field)
                 column += item.size
@@ -108,7 +114,7 @@ class FormatSpec(NamedTuple):
         items = self.items or ()
         last_group = max((i for i, item in enumerate(items) if item.code == "("), default=0)
         steps = 0
-        while _has_numbers(items):
+        while _has_numbers(items) or (self.reads_text and _text_fields(items)):
             for item in _expanded([*items, _Item(")")]):
                 steps += 1
                 if steps > _MAX_STEPS:

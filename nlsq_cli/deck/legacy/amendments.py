@@ -15,6 +15,7 @@ from nlsq_cli.deck.builder.starts import Starts
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.legacy.legacy_fit import LegacyFit
+from nlsq_cli.deck.legacy.text_fields import texts_of
 from nlsq_cli.deck.tables.table import table_of_columns
 from nlsq_cli.errors import InputError
 from nlsq_cli.legacy_settings import MurtySettings
@@ -47,7 +48,7 @@ def formula_model(
 
 def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> Problem:
     """Files that are read are added to `inputs`."""
-    scope = _scope(stage, draft.names, list(fit.columns))
+    scope = _scope(stage, draft.names, [name for name in fit.columns if name not in texts_of(fit)])
     rows = Rows(table_of_columns(fit.data_file, fit.columns, fit.lines), scope)
     if fit.weight and not stage.cards("WEIGHT", "SIGMA"):
         stage = stage.with_options([Card.option("WEIGHT", fit.weight)])

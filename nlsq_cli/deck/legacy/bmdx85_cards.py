@@ -12,6 +12,7 @@ from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, whol
 from nlsq_cli.deck.legacy.data_cards import ExpectedData, Tape, line_numbers, read_cards
 from nlsq_cli.deck.legacy.deck_sections import BMDX85_KEYWORDS, keyword_hint
 from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, LegacyDeck, LegacyFit, Supplied
+from nlsq_cli.deck.legacy.text_fields import refuse_use_of_text, text_variables
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.legacy_settings import BMDX85_BOUND, CARD_READER, Bmdx85Settings
 from nlsq_cli.limits import MAX_PARAMETERS
@@ -93,6 +94,7 @@ class _Reader:
             unused_bound = None if keyword == "PARAM" else card
             if keyword == "PARAM":
                 fits.append(self._started(common, card, values))
+                refuse_use_of_text(fits[-1], problm)
         if not fits:
             message = f"the problem that begins on line {problm.line.number} has no PARAM card"
             hint = "after the data, put PARAM with the starts in columns 7-12, 13-18 and so on"
@@ -106,10 +108,12 @@ class _Reader:
     def _fit_without_start(self, problm: ControlCard) -> LegacyFit:
         where = "columns 47-50 of the PROBLM card give the number of format cards"
         form = self.card_reader.read_format("the data", problm.whole("format_cards"), where)
+        form = form._replace(reads_text=True)
         size, length = problm.whole("variables"), problm.whole("cases")
         expected = ExpectedData(
             form, size, length, "cases", variable_of_case, problm.place("cases")
         )
+        texts = text_variables(problm, expected)
         rows = self._data(problm, expected)
         weight, exponent = problm.whole("weight"), problm.whole("differences")
         if weight:
@@ -126,6 +130,7 @@ class _Reader:
             difference_step=float(f"0.5e{-exponent}") if exponent else 0.0,
             plot_width=_PLOT_WIDTHS[problm.words["plots"].upper()],
             coded_partials=function.coded_partials,
+            text_variables=texts,
         )
         controls = {name: problm.numbers[name] for name in ("tolerance", "epsilon")}
         return LegacyFit(

@@ -38,10 +38,19 @@ class ExpectedData(NamedTuple):
         return 1 if self.form.is_free else self.form.plan(self.size).cards
 
     @property
+    def text_positions(self) -> list[int]:
+        """The values in a row that an A field takes up, counted from 0."""
+        fields = () if self.form.is_free else self.form.plan(self.size).fields
+        return [position for position, field in enumerate(fields) if field.is_text]
+
+    @property
     def reads_first_column(self) -> bool:
         """Of every card."""
         plan = self.form.plan(self.size)
-        return len({field.card for field in plan.fields if not field.start}) == plan.cards
+        return (
+            len({field.card for field in plan.fields if not (field.start or field.is_text)})
+            == plan.cards
+        )
 
 
 def read_cards(
@@ -192,6 +201,7 @@ def _explain(
             if plan:
                 field = plan.fields[position]
                 card = cards[row * plan.cards + field.card]
-                card_reader.note_field(card, field, meaning, f"{value:.15g}")
+                shown = "not used" if field.is_text else f"{value:.15g}"
+                card_reader.note_field(card, field, meaning, shown)
             else:
                 card_reader.note(rows.first_cards[row], f"{meaning}: {value:.15g}")

@@ -44,6 +44,8 @@ def listing(analysis: Analysis) -> list[str]:
         lines += _uncertainty(problem, formatter) + parts.variance_table(formatter) + point
         lines += _case_table(formatter, cases, fitted, residuals)
         for number, name in enumerate(problem.variables if settings.plot_width else (), 1):
+            if name in settings.text_variables:
+                continue
             lines += point if number > 1 else []
             x = problem.variables[name]
             lines += parts.residual_plot(number, x, residuals, settings.plot_width)

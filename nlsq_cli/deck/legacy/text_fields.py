@@ -1,0 +1,47 @@
+"""Variables of a BMDX85 deck that an A field fills with text, and that no fit may use."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlsq_cli.deck.legacy.card_reader import ControlCard
+from nlsq_cli.deck.legacy.data_cards import ExpectedData
+from nlsq_cli.deck.legacy.legacy_fit import LegacyFit
+from nlsq_cli.errors import InputError
+from nlsq_cli.legacy_settings import Bmdx85Settings
+
+_HINT = "an A field takes up a variable, as in FORTRAN; to pass over its columns, write A4 as 4X"
+
+
+def text_variables(problm: ControlCard, expected: ExpectedData) -> tuple[str, ...]:
+    """Their names. Neither the dependent variable nor the weight may be among them."""
+    numbers = [position + 1 for position in expected.text_positions]
+    for role, name in (("dependent", "the dependent variable"), ("weight", "the weight")):
+        if (number := problm.whole(role)) in numbers:
+            message = f"{name} is variable {number}, which the format reads as text"
+            raise InputError(message, problm.place(role), _HINT)
+    return tuple(f"X{number}" for number in numbers)
+
+
+def texts_of(fit: LegacyFit) -> tuple[str, ...]:
+    return fit.settings.text_variables if isinstance(fit.settings, Bmdx85Settings) else ()
+
+
+def refuse_use_of_text(fit: LegacyFit, problm: ControlCard) -> None:
+    for name in texts_of(fit):
+        if name in fit.model.variables and (fit.model.graph or _changes_the_values(fit, name)):
+            message = f"the model uses X({name[1:]}), which the format reads as text"
+            raise InputError(message, problm.place("variables"), _HINT)
+
+
+def _changes_the_values(fit: LegacyFit, name: str) -> bool:
+    """A routine that is run on numbers is handed every variable, so it has to be tried."""
+    start, count = np.array(fit.starts), len(fit.lines)
+    as_read = fit.model.at(start, fit.columns)
+    try:
+        return not all(
+            np.array_equal(as_read, fit.model.at(start, {**fit.columns, name: other}), True)
+            for other in (np.geomspace(1.5, 1e30, count), np.geomspace(-1e30, -1.5, count))
+        )
+    except InputError:
+        return True
