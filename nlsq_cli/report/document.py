@@ -7,9 +7,29 @@ it safe and making it fit is the job of each format in `report.layout`.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from enum import Enum, StrEnum, auto
 from typing import NamedTuple, TypeAlias
 
 NAME_WIDTH = 30
+
+
+class Medium(Enum):
+    """What a document is for. A page has room for a plot of every fit, and may have pictures."""
+
+    TEXT = auto()
+    PAGE = auto()
+    PAGE_WITH_PICTURES = auto()
+
+
+class Role(StrEnum):
+    """What a section is to the reader, for a format that can colour it or move it."""
+
+    PLAIN = auto()
+    SUCCESS = auto()  # these three are verdicts
+    CAUTION = auto()
+    FAILURE = auto()
+    NOTES = auto()
+    DETAIL = auto()
 
 
 class Column(NamedTuple):
@@ -56,19 +76,25 @@ class Plot(NamedTuple):
     caption: str = ""
 
 
+class Picture(NamedTuple):
+    svg: str  # one <svg> element
+    description: str  # for a reader who cannot see it
+
+
 class Preformatted(NamedTuple):
     """Lines in a fixed form, such as that of a legacy listing."""
 
     lines: list[str]
 
 
-Block: TypeAlias = Table | Text | Items | Facts | Plot | Preformatted
+Block: TypeAlias = Table | Text | Items | Facts | Plot | Picture | Preformatted
 
 
 class Section(NamedTuple):
     heading: str  # in capitals, but for a remark in brackets; the opening of a listing has none
     blocks: Sequence[Block] = ()
     subsections: Sequence[Section] = ()
+    role: Role = Role.PLAIN
 
 
 class Chapter(NamedTuple):
@@ -76,12 +102,13 @@ class Chapter(NamedTuple):
 
     title: str
     sections: list[Section]
+    heading: str  # what tells it from the other chapters
 
 
-def section(heading: str, *blocks: Block | None) -> list[Section]:
+def section(heading: str, *blocks: Block | None, role: Role = Role.PLAIN) -> list[Section]:
     """One section of the blocks that are there; none if none is."""
     present = [block for block in blocks if block is not None]
-    return [Section(heading, present)] if present else []
+    return [Section(heading, present, role=role)] if present else []
 
 
 def text(*parts: str) -> Text | None:

@@ -4,7 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from nlsq_cli.report.document import Block, Facts, Items, Plot, Preformatted, Section, Table, Text
+from nlsq_cli.report.document import (
+    Block,
+    Facts,
+    Items,
+    Picture,
+    Plot,
+    Preformatted,
+    Section,
+    Table,
+    Text,
+)
 from nlsq_cli.report.layout.text_table import table_lines
 from nlsq_cli.report.layout.wrapping import INDENT, WIDTH, shortened, wrapped
 
@@ -42,6 +52,8 @@ def _block_lines(block: Block) -> list[str]:
             return [line for label, text in entries for line in _fact_lines(label, text)]
         case Plot():
             return wrapped(block.caption) + block.rows
+        case Picture():
+            return wrapped(block.description)
         case Preformatted(lines):
             return lines
 

@@ -13,11 +13,18 @@ from nlsq_cli.solution import Analysis
 
 
 def legacy_listing(analysis: Analysis, punch_in_listing: bool) -> list[Section]:
+    return section("", _body(analysis, punch_in_listing)) + _closing(AnalysisView(analysis))
+
+
+def original_listing(analysis: Analysis, punch_in_listing: bool) -> list[Section]:
+    """For a page, which has given the verdict and the notes already."""
+    return section("THE LISTING IN ITS ORIGINAL FORM", _body(analysis, punch_in_listing))
+
+
+def _body(analysis: Analysis, punch_in_listing: bool) -> Preformatted:
     if isinstance(analysis.problem.legacy, Bmdx85Settings):
-        lines = bmdx85.listing(analysis)
-    else:
-        lines = murty.listing(analysis, punch_in_listing)
-    return section("", Preformatted(lines)) + _closing(AnalysisView(analysis))
+        return Preformatted(bmdx85.listing(analysis))
+    return Preformatted(murty.listing(analysis, punch_in_listing))
 
 
 def _closing(view: AnalysisView) -> list[Section]:

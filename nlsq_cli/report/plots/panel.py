@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_MARKERS = "os^Dvp"
-_GREY = "0.45"
+MARKERS = "os^Dvp"
+GREY = "0.45"
 _CURVE_POINTS = 600
-_FEW_CASES, _MANY_CASES = 150, 2000
+_FEW_CASES, MANY_CASES = 150, 2000
 _LOG_RESPONSE_RATIO = 1000
 _CONFIDENCE_SHADE, _PREDICTION_SHADE = 0.28, 0.10
 _BAND_REACH = 0.35  # of the data's range: how far a band or a pole may stretch the axis
@@ -62,7 +62,7 @@ def draw_panel(main: Axes, residuals: Axes, plot: PlotData, whole: PlotData) -> 
         legend |= _band_keys(main, plot)
     elif len(across):
         ends = [across.min(), across.max()]
-        main.plot(ends, ends, color=_GREY, linewidth=1, zorder=1)
+        main.plot(ends, ends, color=GREY, linewidth=1, zorder=1)
         heights.append(across)
     main.update_datalim(np.column_stack([across, np.resize(observed, len(across))]))
     _limit_height(main, observed, _finite(heights))
@@ -91,14 +91,14 @@ def _set_scales(main: Axes, plot: PlotData, across: Array, observed: Array) -> N
 
 def _point_style(plot: PlotData, number: int | None) -> dict[str, Any]:
     count = sum(len(one.observed) for one in plot.series)
-    style: dict[str, Any] = {"linestyle": "none", "marker": _MARKERS[number or 0], "zorder": 3}
+    style: dict[str, Any] = {"linestyle": "none", "marker": MARKERS[number or 0], "zorder": 3}
     lone = number is None or len(plot.series) == 1
     if count <= _FEW_CASES:
         colour = "0.1" if lone else COLOURS[number or 0]
         return style | {"color": colour, "ms": 4.5, "mec": "white", "mew": 0.4}
-    colour = _GREY if lone else COLOURS[number or 0]
+    colour = GREY if lone else COLOURS[number or 0]
     style |= {"color": colour, "mew": 0, "zorder": 1.5}
-    if count <= _MANY_CASES:
+    if count <= MANY_CASES:
         return style | {"ms": 2.8, "alpha": 0.7}
     return style | {"ms": 1.6, "alpha": 0.35, "rasterized": True}
 
@@ -161,7 +161,7 @@ def _finish(main: Axes, residuals: Axes, plot: PlotData, all_residuals: Array) -
     literal(main.set_ylabel(response if plot.predictor else f"observed {response}"))
     literal(residuals.set_xlabel(across))
     residuals.set_ylabel(plot.residual_name.replace(" ", "\n"))
-    residuals.axhline(0, color=_GREY, linewidth=0.7, zorder=2)
+    residuals.axhline(0, color=GREY, linewidth=0.7, zorder=2)
     reach = 1.2 * float(np.abs(all_residuals).max(initial=0.0)) or 1.0
     residuals.set_ylim(-reach, reach)
     main.tick_params(labelbottom=False)

@@ -1,44 +1,31 @@
-"""`--plot`: a PNG, SVG or PDF of the fits. The same results always give the same bytes."""
+"""Pictures: files for `--plot`, and SVG for a page. matplotlib is imported only to draw one."""
 
 from __future__ import annotations
 
-import io
+import contextlib
 import os
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from nlsq_cli.errors import InputError, Place
 
 if TYPE_CHECKING:
+    from nlsq_cli.report.plots.scatter import Scatter
     from nlsq_cli.solution import Analysis
 
-_NO_DATES: dict[str, dict[str, None]] = {
-    "png": {"Software": None},
-    "svg": {"Creator": None, "Date": None},
-    "pdf": {"Creator": None, "Producer": None, "CreationDate": None},
-}
-_STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.limits": (-4, 6),
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.min_exponent": 4,
-    "legend.frameon": False,
-    "savefig.dpi": 300,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "nlsq",
-    "pdf.fonttype": 42,  # journals refuse Type 3
-}
+_KINDS = ("png", "svg", "pdf")
+_BEYOND_RANGE = (OverflowError, ValueError)  # what matplotlib raises near the largest float
+
+
+def can_draw() -> bool:
+    return find_spec("matplotlib") is not None
 
 
 def check_picture(path: str) -> None:
     """Refuse, before any fitting, a picture that could not be drawn."""
     _format_of(path)
-    if find_spec("matplotlib") is None:
+    if not can_draw():
         raise InputError(
             "--plot needs matplotlib, which is not installed",
             hint="install it beside nlsq: pip install matplotlib (it is the extra 'plot')",
@@ -48,27 +35,45 @@ def check_picture(path: str) -> None:
 def picture_bytes(analyses: Sequence[Analysis], path: str) -> bytes:
     """The picture, in the format that `path` names."""
     check_picture(path)
-    import matplotlib.style
+    with _no_backend():
+        from nlsq_cli.report.plots.drawing import picture_of_fits
+    try:
+        return picture_of_fits(analyses, _format_of(path))
+    except _BEYOND_RANGE as error:
+        raise InputError(
+            f"the picture could not be drawn: {error}",
+            Place(path),
+            "values near the limits of floating point need rescaling",
+        ) from error
 
-    from nlsq_cli.report.plots.figure import figure_of
 
-    kind, content = _format_of(path), io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of crowded layouts
-        try:
-            figure_of(analyses).savefig(content, format=kind, metadata=_NO_DATES[kind])
-        except (OverflowError, ValueError) as error:
-            raise InputError(
-                f"the picture could not be drawn: {error}",
-                Place(path),
-                "values near the limits of floating point need rescaling",
-            ) from error
-    return content.getvalue()
+def svg_of(subject: Analysis | Scatter) -> str:
+    """An element for a page; nothing if it cannot be drawn."""
+    with _no_backend():
+        from nlsq_cli.report.plots.drawing import inline_svg
+    try:
+        return inline_svg(subject)
+    except _BEYOND_RANGE:
+        return ""
+
+
+@contextlib.contextmanager
+def _no_backend() -> Iterator[None]:
+    """A file needs none, but matplotlib fails to import if MPLBACKEND names one that it lacks.
+
+    Jupyter sets that variable for every command that a notebook runs.
+    """
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        yield
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
 
 
 def _format_of(path: str) -> str:
     kind = os.path.splitext(path)[1][1:].lower()
-    if kind not in _NO_DATES:
+    if kind not in _KINDS:
         raise InputError(
             "the name of a picture must end in .png, .svg or .pdf",
             Place(path),

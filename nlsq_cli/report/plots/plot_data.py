@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 _TRIAL_CASES = 100
 _LOG_RATIO = 100  # of the largest value to the smallest, below which an axis stays linear
-_CROWDED = 0.15  # the share of a linear axis that holds half the values, if it wants a log
+_LOW_END = 0.15  # the share of a linear axis that holds half the values, if it wants a log
 
 
 class Series(NamedTuple):
@@ -25,6 +25,7 @@ class Series(NamedTuple):
 
     label: str
     solution: Solution
+    cases: Array  # their numbers in the problem
     columns: dict[str, Array]
     observed: Array
     fitted: Array
@@ -34,8 +35,13 @@ class Series(NamedTuple):
 class PlotData(NamedTuple):
     problem: Problem
     series: list[Series]
-    predictor: str | None  # None unless exactly one variable varies along a curve
+    predictors: list[str]  # the variables that vary along a curve
     omitted: str  # what a long data set leaves out, in words
+
+    @property
+    def predictor(self) -> str | None:
+        """What a curve can be drawn against, if there is just one such variable."""
+        return self.predictors[0] if len(self.predictors) == 1 else None
 
     @property
     def residual_name(self) -> str:
@@ -55,24 +61,22 @@ class PlotData(NamedTuple):
 
 def plot_data_of(analysis: Analysis, most_cases: int, most_groups: int) -> PlotData:
     problem, groups = analysis.problem, analysis.problem.groups
-    counted = (
-        np.ones(len(problem.observed), bool) if problem.weights is None else problem.weights > 0
-    )
-    count = len(groups.labels) if groups else 1
+    case_sets = _case_sets(problem)
+    count = len(case_sets)
     chosen = spread_sample(count, most_groups).tolist()
     series, total = [], 0
     for number in chosen:
-        cases = np.flatnonzero(counted & (groups.membership == number) if groups else counted)
+        cases = case_sets[number]
         total += len(cases)
         solution = analysis.solutions[number if len(analysis.solutions) > 1 else 0]
         label = " ".join(groups.labels[number]) if groups else ""
         if len(cases):
             cases = cases[spread_sample(len(cases), max(most_cases // len(chosen), 1))]
-            series.append(_series(problem.with_cases(cases), solution, label))
+            series.append(_series(problem.with_cases(cases), solution, label, cases))
     drawn = sum(len(one.observed) for one in series)
     parts = [(len(chosen), count, "groups"), (drawn, total, "cases")]
     omitted = ", ".join(f"{some:,} of {all_:,} {noun}" for some, all_, noun in parts if some < all_)
-    return PlotData(problem, series, _predictor(problem, series), omitted)
+    return PlotData(problem, series, _predictors(problem, series), omitted)
 
 
 def spread_sample(count: int, most: int) -> Array:
@@ -91,10 +95,22 @@ def wants_logarithm(values: Array, ratio: float = _LOG_RATIO) -> bool:
     distinct = positive[np.diff(positive, prepend=0.0) > 0]
     if len(distinct) < 3 or distinct[-1] / ratio < distinct[0]:
         return False
-    return bool(distinct[(len(distinct) - 1) // 2] < _CROWDED * distinct[-1])
+    return bool(distinct[(len(distinct) - 1) // 2] < _LOW_END * distinct[-1])
 
 
-def _series(problem: Problem, solution: Solution, label: str) -> Series:
+def _case_sets(problem: Problem) -> list[Array]:
+    """For each curve, its cases of positive weight."""
+    cases = np.arange(len(problem.observed))
+    if problem.weights is not None:
+        cases = cases[problem.weights > 0]
+    if not (groups := problem.groups):
+        return [cases]
+    membership = groups.membership[cases]
+    ends = np.cumsum(np.bincount(membership, minlength=len(groups.labels)))
+    return np.split(cases[np.argsort(membership, kind="stable")], ends[:-1])
+
+
+def _series(problem: Problem, solution: Solution, label: str, cases: Array) -> Series:
     columns = {name: problem.variables[name] for name in problem.model.variables}
     fitted = np.full(len(problem.observed), np.nan)
     with np.errstate(all="ignore"):
@@ -105,10 +121,10 @@ def _series(problem: Problem, solution: Solution, label: str) -> Series:
             residual *= np.sqrt(problem.weights)
     if solution.sse <= solution.rounding_sse:
         residual[:] = 0.0
-    return Series(label, solution, columns, problem.observed, fitted, residual)
+    return Series(label, solution, cases, columns, problem.observed, fitted, residual)
 
 
-def _predictor(problem: Problem, series: list[Series]) -> str | None:
+def _predictors(problem: Problem, series: list[Series]) -> list[str]:
     varying = [
         name
         for name in problem.model.variables
@@ -117,7 +133,7 @@ def _predictor(problem: Problem, series: list[Series]) -> str | None:
     ]
     if problem.legacy and len(varying) > 1:  # a routine is handed every variable, used or not
         varying = [name for name in varying if _moves_the_fit(problem, series[0], name)]
-    return varying[0] if len(varying) == 1 else None
+    return varying
 
 
 def _moves_the_fit(problem: Problem, series: Series, name: str) -> bool:

@@ -45,7 +45,7 @@ def diagnostics(view: AnalysisView) -> list[Section]:
     columns = [numbers("value", values), numbers("p", chances), words("", remarks, _REMARK_WIDTH)]
     sections = section("DIAGNOSTICS", Table([words("", names)], columns), _of_parameters(formatter))
     if cases and cases.studentized is not None and formatter.has_pattern:
-        sections += quantile_plot(cases.studentized)
+        sections += quantile_plot(cases.studentized, view.has_pictures)
     return sections
 
 

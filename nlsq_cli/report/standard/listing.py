@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nlsq_cli.report.document import Section
+from nlsq_cli.report.document import Medium, Section
 from nlsq_cli.report.intervals import asks_for_intervals
 from nlsq_cli.report.standard.verdict import group_name
 from nlsq_cli.report.standard.view import AnalysisView
@@ -44,6 +44,7 @@ ONE_FIT: Contents = {
     "comparison.sharing_test": lambda view: view.problem.groups,
     "inference.inference_tables": _asks_for_inference,
     "small_plots.fit_plots": lambda view: view.is_full or view.prints("plots"),
+    "residual_plots.residual_plots": lambda view: view.prints("residuals"),
     "estimates.correlation_matrix": lambda view: view.prints("diagnostics"),
     "diagnostics.diagnostics": lambda view: view.prints("diagnostics"),
     "cases.case_table": lambda view: view.prints("cases"),
@@ -55,26 +56,40 @@ SEPARATE_GROUPS: Contents = {
     "groups.group_table": _always,
     "groups.interval_table": lambda view: asks_for_intervals(view.problem.requests),
     "inference.inference_tables": _asks_for_inference,
-    "listing.each_group": lambda view: view.prints("iterations", "plots", "diagnostics"),
+    "small_plots.fit_plots": lambda view: view.is_page and view.is_full,
+    "listing.each_group": lambda view: view.prints(
+        "iterations", "plots", "residuals", "diagnostics"
+    ),
     "cases.case_table": lambda view: view.prints("cases"),
     "verdict.notes": _always,
 }
 EACH_GROUP: Contents = {
     "progress.iteration_log": lambda view: view.prints("iterations"),
     "small_plots.fit_plots": lambda view: view.prints("plots"),
+    "residual_plots.residual_plots": lambda view: view.prints("residuals"),
     "diagnostics.diagnostics": lambda view: view.fit.diagnostics,
 }
 AFTER_LEGACY: Contents = {
     "estimates.parameter_table": lambda view: asks_for_intervals(view.problem.requests),
     "inference.inference_tables": _asks_for_inference,
+    "residual_plots.residual_plots": lambda view: view.prints("residuals"),
     "diagnostics.diagnostics": lambda view: view.fit.diagnostics,
     "cases.case_table": lambda view: view.fit.diagnostics,
 }
+LEGACY_SUMMARY: Contents = {  # on a page, where it stands before the legacy listing
+    "header.header": _always,
+    "verdict.verdict": _always,
+    "verdict.notes": _always,
+    "estimates.parameter_table": _always,
+    "small_plots.fit_plots": _always,
+    **{name: when for name, when in AFTER_LEGACY.items() if name != "estimates.parameter_table"},
+}
+_MOST_GROUPS_PICTURED = 12  # a picture takes a third of a second; more groups get printer plots
 
 
-def listing(analysis: Analysis) -> list[Section]:
+def listing(analysis: Analysis, medium: Medium = Medium.TEXT) -> list[Section]:
     separate = analysis.fits[0].group is not None
-    return _sections(SEPARATE_GROUPS if separate else ONE_FIT, AnalysisView(analysis))
+    return _sections(SEPARATE_GROUPS if separate else ONE_FIT, AnalysisView(analysis, medium))
 
 
 def supplement(analysis: Analysis) -> list[Section]:
@@ -82,13 +97,19 @@ def supplement(analysis: Analysis) -> list[Section]:
     return _sections(AFTER_LEGACY, AnalysisView(analysis))
 
 
+def legacy_summary(analysis: Analysis, medium: Medium) -> list[Section]:
+    return _sections(LEGACY_SUMMARY, AnalysisView(analysis, medium))
+
+
 def each_group(view: AnalysisView) -> list[Section]:
     with np.errstate(all="ignore"):
         solved = FitArrays(view.problem, view.analysis.solutions)
+    pictured = view.has_pictures and len(view.formatters) <= _MOST_GROUPS_PICTURED
+    medium = Medium.PAGE_WITH_PICTURES if pictured else Medium.TEXT
     sections = []
     for member, formatter in enumerate(view.formatters):
         alone = Analysis(solved.problem_of(member), (formatter.solution,), (formatter.fit,))
-        if own := _sections(EACH_GROUP, AnalysisView(alone)):
+        if own := _sections(EACH_GROUP, AnalysisView(alone, medium)):
             sections.append(Section(f"GROUP ({group_name(formatter.fit)})", subsections=own))
     return sections
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from nlsq_cli.report.document import (
     Column,
+    Role,
     Section,
     Table,
     number_columns,
@@ -55,7 +56,7 @@ def iteration_log(view: AnalysisView) -> list[Section]:
     if not whole and width_taken(keys + columns) > WIDTH:
         columns = columns[:1]
     body = Table(keys, columns, _ending(formatter))
-    return section("ITERATIONS (until these digits stop changing)", body)
+    return section("ITERATIONS (until these digits stop changing)", body, role=Role.DETAIL)
 
 
 def runners_up(view: AnalysisView) -> list[Section]:
@@ -64,7 +65,9 @@ def runners_up(view: AnalysisView) -> list[Section]:
     if not points:
         return []
     ranks = numbers("rank", map(str, range(1, len(points) + 1)))
-    return section("BEST POINTS OF THE GRID", Table([ranks], _columns(formatter, points)))
+    return section(
+        "BEST POINTS OF THE GRID", Table([ranks], _columns(formatter, points)), role=Role.DETAIL
+    )
 
 
 def _ending(formatter: FitFormatter) -> str:

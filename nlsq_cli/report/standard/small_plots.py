@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlsq_cli.report.document import (
+    Picture,
     Plot,
     Section,
     section,
 )
 from nlsq_cli.report.layout.wrapping import WIDTH, shortened
 from nlsq_cli.report.numbers import shortest
+from nlsq_cli.report.plots.picture import svg_of
 from nlsq_cli.report.plots.plot_data import (
     PlotData,
     Series,
@@ -24,6 +26,7 @@ from nlsq_cli.report.plots.plot_data import (
     wants_logarithm,
 )
 from nlsq_cli.report.plots.printer_plot import Axis, Layer, draw
+from nlsq_cli.report.plots.scatter import Scatter
 from nlsq_cli.report.standard.precision import clear_of_rounding
 from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.stats.distributions import normal_scores
@@ -62,9 +65,12 @@ class _Scale:
 
 
 def fit_plots(view: AnalysisView) -> list[Section]:
-    """The fit and the residuals of a problem that has one solution."""
-    if view.formatter.failed:
+    """The fit and its residuals."""
+    if all(formatter.failed for formatter in view.formatters):
         return []
+    if view.has_pictures and (svg := svg_of(view.analysis)):
+        description = "The data and the fitted curve, above the residuals"
+        return section("PLOT OF THE FIT", Picture(svg, description))
     plot = plot_data_of(view.analysis, _MOST_CASES, len(_GROUP_MARKS))
     with np.errstate(all="ignore"):
         across = np.concatenate([plot.across(series) for series in plot.series])
@@ -72,12 +78,17 @@ def fit_plots(view: AnalysisView) -> list[Section]:
         return _fit_plot(plot, scale) + _residual_plot(plot, scale)
 
 
-def quantile_plot(residuals: Array) -> list[Section]:
+def quantile_plot(residuals: Array, as_picture: bool) -> list[Section]:
     ordered = np.sort(residuals[np.isfinite(residuals)])
     if len(ordered) < 3:
         return []
     chosen = np.concatenate([[0, -1], spread_sample(len(ordered), _MOST_CASES)])
     scores, ordered = normal_scores(len(ordered))[chosen], ordered[chosen]
+    if as_picture:
+        scatter = Scatter([Layer(scores, ordered)], "normal score", "studentized residual", slope=1)
+        if svg := svg_of(scatter):
+            description = "Studentized residuals against normal scores"
+            return section("PLOT OF NORMAL QUANTILES", Picture(svg, description))
     across, line = Axis.over(scores, _COLUMNS), np.linspace(scores[0], scores[1], _COLUMNS)
     up = Axis.over(np.concatenate([ordered, line]), _QUANTILE_ROWS)
     rows = _framed(up, across, [Layer(line, line, "."), Layer(scores, ordered)])
@@ -108,8 +119,8 @@ def _fit_plot(plot: PlotData, scale: _Scale) -> list[Section]:
 
 def _residual_plot(plot: PlotData, scale: _Scale) -> list[Section]:
     cases = _marked(plot, scale, [series.residual for series in plot.series])
-    reach = max(float(np.abs(points.y).max()) for points in cases)
-    if not (reach > 0 and clear_of_rounding(plot.series[0].solution)):
+    reach = float(np.fmax.reduce(np.abs(np.concatenate([points.y for points in cases]))))
+    if not (reach > 0 and any(clear_of_rounding(series.solution) for series in plot.series)):
         return []
     rows = _framed(Axis(-reach, reach, _RESIDUAL_ROWS), scale.axis, cases, rule_middle=True)
     return section(f"PLOT OF THE {plot.residual_name.upper()}S", Plot(rows))

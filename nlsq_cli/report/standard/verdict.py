@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from nlsq_cli.report.document import (
     Items,
+    Role,
     Section,
     section,
     text,
@@ -20,6 +21,7 @@ from nlsq_cli.util.wording import counted
 if TYPE_CHECKING:
     from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Fit
+    from nlsq_cli.solution import Solution
 
 _MEANINGS = {
     Status.CONVERGED: "This is a minimum of the sum of squares (SSE).",
@@ -46,21 +48,23 @@ def status_words(status: Status) -> str:
 def verdict(view: AnalysisView) -> list[Section]:
     fit, run = view.fit, view.formatter.solution.run
     if fit.status is Status.CONVERGED:
-        return section("VERDICT: CONVERGED", text(" ".join(_about_the_minimum(view.formatter))))
+        finding = " ".join(_about_the_minimum(view.formatter))
+        return section("VERDICT: CONVERGED", text(finding), role=_success([fit]))
     heading = status_words(fit.status).upper()
     if fit.status is Status.EVALUATED:
-        return section(f"VERDICT: {heading}", text(_MEANINGS[fit.status]))
+        return section(f"VERDICT: {heading}", text(_MEANINGS[fit.status]), role=Role.CAUTION)
     explained = fit.status is Status.UNBOUNDED and run.stop is not Stop.MAX_STEP
     reasons = f"{'' if explained else _MEANINGS[fit.status]} {_sentence(run.message)}"
-    remedy = f"Remedy: {_sentence(run.remedy or _REMEDIES[fit.status])}"
-    return section(f"VERDICT: NOT CONVERGED ({heading})", text(reasons, remedy))
+    remedy = f"Remedy: {remedy_for(view.formatter.solution)}"
+    return section(f"VERDICT: NOT CONVERGED ({heading})", text(reasons, remedy), role=Role.FAILURE)
 
 
 def verdict_on_groups(view: AnalysisView) -> list[Section]:
     fits = view.analysis.fits
     counts = Counter(fit.status for fit in fits)
     if set(counts) == {Status.CONVERGED}:
-        return section("VERDICT: CONVERGED", text("Every group is at a minimum of its SSE."))
+        finding = "Every group is at a minimum of its SSE."
+        return section("VERDICT: CONVERGED", text(finding), role=_success(fits))
     tally = f"{counts[Status.CONVERGED]} of {counted(len(fits), 'group')} converged."
     items = []
     for status in Status:
@@ -68,10 +72,14 @@ def verdict_on_groups(view: AnalysisView) -> list[Section]:
             which = _groups_named([fit for fit in fits if fit.status is status])
             advice = f"{_MEANINGS[status]} {_REMEDIES.get(status, '')}"
             items.append(f"{status_words(status).capitalize()} ({which}): {advice}")
-    troubled = set(counts) - {Status.CONVERGED, Status.EVALUATED}
-    return section(
-        "VERDICT: NOT ALL CONVERGED" if troubled else "VERDICT: EVALUATED", Items(items, tally)
-    )
+    if set(counts) - {Status.CONVERGED, Status.EVALUATED}:
+        return section("VERDICT: NOT ALL CONVERGED", Items(items, tally), role=Role.FAILURE)
+    return section("VERDICT: EVALUATED", Items(items, tally), role=Role.CAUTION)
+
+
+def remedy_for(solution: Solution) -> str:
+    """What to change after a fit that did not converge."""
+    return _sentence(solution.run.remedy or _REMEDIES[solution.status])
 
 
 def notes(view: AnalysisView) -> list[Section]:
@@ -91,11 +99,15 @@ def notes(view: AnalysisView) -> list[Section]:
         items.append(note if len(some) >= len(fits) else f"({_groups_named(some)}) {note}")
     if left := len(fits_by_note) - len(texts):
         items.append(f"And {left} more; --format json lists the warnings of each group.")
-    return section("NOTES", Items(items)) if items else []
+    return section("NOTES", Items(items), role=Role.NOTES) if items else []
 
 
 def group_name(fit: Fit) -> str:
     return " ".join(shortened(label) for label in (fit.group or {}).values())
+
+
+def _success(fits: Sequence[Fit]) -> Role:
+    return Role.CAUTION if any(fit.warnings for fit in fits) else Role.SUCCESS
 
 
 def _about_the_minimum(formatter: FitFormatter) -> list[str]:

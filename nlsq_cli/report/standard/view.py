@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from nlsq_cli.report.document import Medium
 from nlsq_cli.report.standard.precision import FitFormatter
 from nlsq_cli.solution import Analysis
 
@@ -11,8 +12,10 @@ from nlsq_cli.solution import Analysis
 class AnalysisView:
     """An analysis, with a formatter for each of its fits."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, medium: Medium = Medium.TEXT) -> None:
         self.analysis, self.problem = analysis, analysis.problem
+        self.is_page = medium is not Medium.TEXT
+        self.has_pictures = medium is Medium.PAGE_WITH_PICTURES
         self.formatters: Sequence[FitFormatter] = [
             FitFormatter(analysis.problem, solution, fit)
             for solution, fit in zip(analysis.solutions, analysis.fits, strict=True)

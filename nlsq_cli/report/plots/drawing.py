@@ -1,0 +1,70 @@
+"""Figures in the house style, and their bytes. The same results always give the same bytes."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+import zlib
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from nlsq_cli.report.plots.figure import figure_of
+from nlsq_cli.report.plots.scatter import Scatter
+from nlsq_cli.report.plots.scatter_figure import scatter_figure
+from nlsq_cli.solution import Analysis
+
+_NO_DATES: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "svg": {"Creator": None, "Date": None},
+    "pdf": {"Creator": None, "Producer": None, "CreationDate": None},
+}
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.min_exponent": 4,
+    "legend.frameon": False,
+    "savefig.dpi": 300,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "nlsq",
+    "pdf.fonttype": 42,  # journals refuse Type 3
+}
+_TAG = re.compile(r"<[^>]*>")  # users' text lies between tags, with its < and > escaped
+_NAME_IN_TAG = re.compile(r'(?<= id=")|(?<=href="#)|(?<=url\(#)')
+_PREAMBLE = re.compile(r"\A.*?(?=<svg)| *<metadata>.*?</metadata>\n", re.DOTALL)
+_STYLE_FOR_ALL = '<style type="text/css">*{'
+
+
+def house_style() -> AbstractContextManager[None]:
+    return matplotlib.style.context(["default", _STYLE])
+
+
+def picture_of_fits(analyses: Sequence[Analysis], kind: str) -> bytes:
+    return _saved(partial(figure_of, analyses), kind)
+
+
+def inline_svg(subject: Analysis | Scatter) -> str:
+    """An element for a page. Names and styles hold across a page, so they are made its own."""
+    if isinstance(subject, Scatter):
+        content = _saved(partial(scatter_figure, subject), "svg")
+    else:
+        content = picture_of_fits([subject], "svg")
+    prefix = f"p{zlib.crc32(content):08x}-"
+    svg = _PREAMBLE.sub("", content.decode()).replace(_STYLE_FOR_ALL, "<style>.nlsq svg *{", 1)
+    return _TAG.sub(lambda tag: _NAME_IN_TAG.sub(prefix, tag[0]), svg)
+
+
+def _saved(figure: Callable[[], Figure], kind: str) -> bytes:
+    content = io.BytesIO()
+    with house_style(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of crowded layouts
+        figure().savefig(content, format=kind, metadata=_NO_DATES[kind])
+    return content.getvalue()
