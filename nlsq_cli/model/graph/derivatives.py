@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 from nlsq_cli.limits import MAX_GRAPH_NODES
 from nlsq_cli.model.graph.nodes import Node, Operand, topological_order
-from nlsq_cli.model.graph.operations import OPERATIONS
 
 _DERIVATIVE_NODES_FACTOR = 20  # times the limit on the model itself
 _MAX_BOUNDED_NODES = 120  # more than a formula has, so a recurrence
@@ -57,7 +56,7 @@ def _slopes_of(node: Node, operands: list[dict[int, Node]], zero: Node) -> dict[
             j: condition.call("select", then.get(j, zero), otherwise.get(j, zero))
             for j in then | otherwise
         }
-    rule = OPERATIONS[node.op].partials
+    rule = node.operation.partials
     total: dict[int, Node] = {}
     if rule is None:
         return total

@@ -12,7 +12,6 @@ from nlsq_cli.errors import Place
 from nlsq_cli.model.base import Inputs, Model, ModelGraph, ValuesNear, case_count
 from nlsq_cli.model.graph.derivatives import gradients, rounding_bound
 from nlsq_cli.model.graph.nodes import Node, topological_order
-from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.model.graph.program import Program
 from nlsq_cli.util.arrays import EPSILON, Array
 
@@ -24,7 +23,6 @@ _NOT_SMOOTH = frozenset({"lt", "le", "eq", "ne", "mod", "sign", "floor", "ceil",
 
 class GraphModel(Model):
     derivative_error = EPSILON
-    cost = 1.0
 
     def __init__(
         self,
@@ -47,6 +45,8 @@ class GraphModel(Model):
         wanted = [*self.variable_nodes, *outputs, *(a for n in nodes if n.mask for a in n.args)]
         self._prepared = [n for n in dict.fromkeys(wanted) if n.reads_data and not n.mask]
         self.smooth = not any(node.mask and node.op in _NOT_SMOOTH for node in nodes)
+        repeated = (node for node in topological_order([root]) if node.mask and node.own)
+        self.cost = 1.0 + sum(node.operation.cost for node in repeated)
         self._subsets: dict[tuple[int, ...], Program] = {}
         self._recomputations: dict[tuple[int, int], tuple[list[Node], Program]] = {}
 
@@ -118,7 +118,7 @@ class GraphModel(Model):
         masks = [node.mask for node in self.parameter_nodes]
         excluded = 0
         for node in topological_order([self.root]):
-            if node.args and OPERATIONS[node.op].partials is None:
+            if node.args and node.operation.partials is None:
                 excluded |= node.args[0].mask if node.op == "select" else node.mask
         candidates = [j for j in among if not masks[j] & (self.partials[j].mask | excluded)]
         competitors = sum(masks[j] for j in candidates)

@@ -10,7 +10,7 @@ import numpy as np
 
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_GRAPH_NODES
-from nlsq_cli.model.graph.operations import OPERATIONS
+from nlsq_cli.model.graph.operations import OPERATIONS, Operation
 
 Operand: TypeAlias = "Node | float"
 _COMMUTATIVE = frozenset({"add", "mul", "chain", "eq", "ne", "and", "or"})
@@ -21,13 +21,25 @@ class GraphTooLargeError(InputError):
 
 
 class Node:
-    """A constant, parameter or variable, or one of `OPERATIONS` applied to other nodes."""
+    """A constant, parameter or variable, or an operation applied to other nodes."""
 
-    __slots__ = ("args", "graph", "index", "key", "mask", "op", "place", "reads_data", "value")
+    __slots__ = (
+        "args",
+        "graph",
+        "index",
+        "key",
+        "mask",
+        "op",
+        "own",
+        "place",
+        "reads_data",
+        "value",
+    )
 
     def __init__(self, graph: Graph, op: str, args: tuple[Node, ...], index: int) -> None:
         self.graph, self.op, self.args, self.index = graph, op, args, index
         self.place = graph.place
+        self.own: Operation | None = None  # an operation that is not among `OPERATIONS`
         self.value: float | None = None  # of a constant
         self.key = ""  # the name of a parameter or variable
         self.mask = 0  # a bit for each parameter that the node depends on
@@ -35,6 +47,10 @@ class Node:
         for arg in args:
             self.mask |= arg.mask
             self.reads_data |= arg.reads_data
+
+    @property
+    def operation(self) -> Operation:
+        return self.own or OPERATIONS[self.op]
 
     def call(self, op: str, *others: Operand) -> Node:
         return self.graph.apply(op, self, *others)
@@ -96,29 +112,34 @@ class Graph:
         node.key, node.reads_data = name, True
         return node
 
-    def apply(self, op: str, *operands: Operand) -> Node:
+    def apply(self, op: str, *operands: Operand, own: Operation | None = None) -> Node:
+        """One of `OPERATIONS`, or under the name `op` an operation of the caller's `own`."""
         args = tuple([x if isinstance(x, Node) else self.constant(x) for x in operands])
         simpler = _simplified(op, args)
         if simpler is not None:
             return simpler
         if None not in (values := [arg.value for arg in args]):
             with np.errstate(all="ignore"):
-                folded = OPERATIONS[op].compute(*map(np.float64, values))
+                folded = (own or OPERATIONS[op]).compute(*map(np.float64, values))
             if math.isfinite(folded):  # otherwise the operation stays, to be named in an error
                 return self.constant(folded)
         if op in _COMMUTATIVE and args[0].index > args[1].index:
             args = args[::-1]
-        return self._intern((op, *args), op, args)
+        node = self._intern((op, own, *args), op, args)
+        node.own = own
+        return node
 
     def substitute(self, root: Node, replacements: Mapping[Node, Node]) -> Node:
         """A copy of `root` in this graph, with some of its nodes replaced."""
         copies = dict(replacements)
-        for node in topological_order([root]):
+        for node in topological_order([root], replacements):
             if node in copies:
                 continue
             self.place = node.place
             if node.args:
-                copies[node] = self.apply(node.op, *(copies[arg] for arg in node.args))
+                copies[node] = self.apply(
+                    node.op, *(copies[arg] for arg in node.args), own=node.own
+                )
             elif node.value is not None:
                 copies[node] = self.constant(node.value)
             else:

@@ -19,6 +19,7 @@ class Operation(NamedTuple):
     compute: Callable[..., Any]
     arity: int
     partials: Callable[..., tuple[Any, ...]] | None  # None: constant between jumps
+    cost: float = 0.0  # what it adds to `Model.cost`, if it is far dearer than arithmetic
 
 
 def _unary(compute: Callable[..., Any], slope: Callable[[Any, Any], Any]) -> Operation:
@@ -45,6 +46,34 @@ def _power_partials(z: Any, x: Any, y: Any) -> tuple[Any, Any]:
 
 def _erf_slope(x: Any) -> Any:
     return (-(x**2)).call("exp") * (2 / math.sqrt(math.pi))
+
+
+def _holomorphic(
+    name: str, compute: Callable[[Any], Any], slope: Callable[[Any, Any], tuple[Any, Any]]
+) -> dict[str, Operation]:
+    """The two parts of a function of x + iy. `slope` gives its derivative from those parts."""
+
+    def value(x: Any, y: Any) -> Any:
+        return compute(x + 1j * y)
+
+    def derivative(x: Any, y: Any) -> tuple[Any, Any]:
+        return slope(x.call(f"{name}_re", y), x.call(f"{name}_im", y))
+
+    def of_real_part(z: Any, x: Any, y: Any) -> tuple[Any, Any]:
+        real, imaginary = derivative(x, y)
+        return real, -imaginary  # the Cauchy-Riemann equations
+
+    return {
+        f"{name}_re": Operation(lambda x, y: value(x, y).real, 2, of_real_part),
+        f"{name}_im": Operation(
+            lambda x, y: value(x, y).imag, 2, lambda z, x, y: derivative(x, y)[::-1]
+        ),
+    }
+
+
+def _half_reciprocal(u: Any, v: Any) -> tuple[Any, Any]:
+    scale = 0.5 / (u**2 + v**2)
+    return u * scale, -v * scale
 
 
 OPERATIONS: dict[str, Operation] = {
@@ -84,6 +113,9 @@ OPERATIONS: dict[str, Operation] = {
     "lgamma": _unary(special.lgamma, lambda z, x: x.call("digamma")),
     "digamma": _unary(special.digamma, lambda z, x: x.call("trigamma")),
     "trigamma": Operation(special.trigamma, 1, None),  # arises only in second derivatives
+    # Written out in real functions, these two would cancel or overflow.
+    **_holomorphic("sqrt", np.sqrt, _half_reciprocal),
+    **_holomorphic("tanh", np.tanh, lambda u, v: (1 - u**2 + v**2, -2 * u * v)),
     # At 0 the slope is taken from the right, so that a start of 0 can move.
     "abs": _unary(np.abs, lambda z, x: 1 - 2 * x.call("lt", 0)),
     "mod": Operation(np.fmod, 2, lambda z, x, y: (1, -((x - z) / y).call("round"))),

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from nlsq_cli.model.graph.nodes import Node, topological_order
-from nlsq_cli.model.graph.operations import OPERATIONS
 
 
 class Program:
@@ -25,7 +24,7 @@ class Program:
         self._outputs = [slots[node] for node in outputs]
         self._steps: list[tuple[Callable[..., Any], list[int], int, list[int], bool]] = [
             (
-                OPERATIONS[node.op].compute,
+                node.operation.compute,
                 [slots[arg] for arg in node.args],
                 slots[node],
                 [slots[arg] for arg in node.args if last_user.get(arg) is node],

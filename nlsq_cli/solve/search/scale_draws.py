@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from nlsq_cli.model.graph.nodes import Node, topological_order
-from nlsq_cli.model.graph.operations import OPERATIONS
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.search.frequencies import Frequencies
 from nlsq_cli.solve.search.scale_rules import RuleKind, ScaleRule, Step
@@ -160,7 +159,7 @@ class ScaleSampler:
             if step.node.op in ("select", "min", "max"):
                 continue
             operands = [value] if len(step.node.args) == 1 else [value, self._other(step)]
-            value = OPERATIONS[step.node.op].compute(*operands[:: -1 if step.position else 1])
+            value = step.node.operation.compute(*operands[:: -1 if step.position else 1])
         return value + np.zeros((4, self.count))
 
     def _undo(self, step: Step, result: Array) -> Array:
@@ -193,7 +192,7 @@ class ScaleSampler:
             if node in values:
                 continue
             if node.args:
-                values[node] = OPERATIONS[node.op].compute(*(values[arg] for arg in node.args))
+                values[node] = node.operation.compute(*(values[arg] for arg in node.args))
             elif node.value is None:
                 values[node] = self._at_cases(self._objective.columns[node.key])
             else:

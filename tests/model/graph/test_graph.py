@@ -8,6 +8,10 @@ from nlsq_cli.model.graph.nodes import Graph
 from nlsq_cli.model.graph.operations import OPERATIONS
 
 ORACLES = {
+    "sqrt_re": lambda x, y: mpmath.sqrt(x + 1j * y).real,
+    "sqrt_im": lambda x, y: mpmath.sqrt(x + 1j * y).imag,
+    "tanh_re": lambda x, y: mpmath.tanh(x + 1j * y).real,
+    "tanh_im": lambda x, y: mpmath.tanh(x + 1j * y).imag,
     "add": lambda u, v: u + v,
     "sub": lambda u, v: u - v,
     "mul": lambda u, v: u * v,
