@@ -37,6 +37,7 @@ _OPENINGS = {
     ),
     LineKind.PLOT: re.compile(
         r"PLOT OF (THE (FIT|(WEIGHTED )?RESIDUALS)|NORMAL QUANTILES|.* WITH RESPECT TO .*)"
+        r"|PLOT OF THE RESIDUALS \(against .*"
     ),
 }
 _CAPTIONS = {

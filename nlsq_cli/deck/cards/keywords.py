@@ -67,7 +67,12 @@ _RESULTS = _topic(
     CardSpec("PREDICT", "--predict", "ROWS", "Where to predict: 'x=1,2,5', 'x=0:9:0.5' or a file."),
     CardSpec("INVERT", "--invert", "VALUES", "Values of the response to solve for the predictor."),
     CardSpec("DERIVE", "--derive", "DEFINITION", "A function of parameters: 'r = a/b'.", True),
-    CardSpec("PRINT", "--print", "PARTS", "brief, all, or: iterations cases plots diagnostics."),
+    CardSpec(
+        "PRINT",
+        "--print",
+        "PARTS",
+        "Any of: brief, iterations, cases, plots, diagnostics, all (those four), residuals.",
+    ),
 )
 _DECK = _topic(
     "Decks",

@@ -10,7 +10,8 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_BOOTSTRAP_SAMPLES
 from nlsq_cli.problem import Interval, Method, Problem, Requests, Search
 
-_SECTIONS = ("iterations", "cases", "plots", "diagnostics")
+_SECTIONS = ("iterations", "cases", "plots", "diagnostics")  # what `all` stands for
+_PRINT_CHOICES = ("brief", "all", *_SECTIONS, "residuals")
 _FEWEST_BOOTSTRAP_SAMPLES = 2
 
 
@@ -75,5 +76,5 @@ def _level(card: Card) -> float:
 
 
 def _sections(card: Card) -> frozenset[str]:
-    chosen = {one_of(word, ("brief", "all", *_SECTIONS), "PRINT") for word in words(card.plain)}
-    return frozenset(_SECTIONS if "all" in chosen else chosen)
+    chosen = {one_of(word, _PRINT_CHOICES, "PRINT") for word in words(card.plain)}
+    return frozenset({*chosen, *_SECTIONS} - {"all", "brief"} if "all" in chosen else chosen)
