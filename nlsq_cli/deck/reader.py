@@ -113,7 +113,9 @@ def _parts_of(
     lines, sections = _lines(path, options), None
     if options.dialect or not _is_plainly_keyword(lines):
         from nlsq_cli.deck.legacy.deck_sections import Dialect, dialect_of, split_deck
+        from nlsq_cli.deck.legacy.punch_codes import in_029_code
 
+        lines = in_029_code(lines)
         dialect = Dialect(options.dialect) if options.dialect else dialect_of(lines)
         sections = None if dialect is Dialect.KEYWORD else split_deck(lines, dialect)
     cards = read_cards(lines if sections is None else sections.keyword_cards, os.path.dirname(path))
@@ -127,7 +129,9 @@ def _is_plainly_keyword(lines: Sequence[Line]) -> bool:
 
 
 def _supplied(path: str, options: DeckOptions) -> Supplied:
-    fortran = _lines(options.fortran, options) if options.fortran else None
+    from nlsq_cli.deck.legacy.punch_codes import in_029_code
+
+    fortran = in_029_code(_lines(options.fortran, options)) if options.fortran else None
     return Supplied(fortran=fortran, tape=options.tape or "", folder=os.path.dirname(path))
 
 

@@ -9,6 +9,7 @@ from nlsq_cli.deck.cards.keywords import KEYWORDS
 from nlsq_cli.deck.cards.splitting import first_word, read_cards
 from nlsq_cli.deck.decoding import deck_lines
 from nlsq_cli.deck.legacy.deck_sections import is_legacy_deck
+from nlsq_cli.deck.legacy.punch_codes import in_029_code
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.util.source import Line
@@ -26,7 +27,9 @@ def holds_deck(path: str, encoding: str | None, *, model_supplied: bool) -> bool
                 lines = _whole_lines(content + file.read(MAX_DECK_BYTES), path, encoding)
     except OSError:
         return True  # so that it is reported, rather than passed over
-    return is_legacy_deck(lines, model_supplied) or _has_model_card(lines, model_supplied)
+    return is_legacy_deck(in_029_code(lines), model_supplied) or _has_model_card(
+        lines, model_supplied
+    )
 
 
 def files_named(lines: Sequence[Line], folder: str) -> Iterator[str]:
