@@ -58,6 +58,13 @@ class Grouping(NamedTuple):
     starts: Array | None = None  # (groups, parameters), where PARAM summarises the data
 
 
+class Response(NamedTuple):
+    """One of several. A case's value of `RESPONSE_VARIABLE` is the number of its response."""
+
+    name: str
+    variables: tuple[str, ...]  # that its equation reads; its cases' other values mean nothing
+
+
 class Requests(NamedTuple):
     """What to report beyond the estimates."""
 
@@ -94,6 +101,7 @@ class Problem(NamedTuple):
     search: Search = Search.AUTO
     seed: int = DEFAULT_SEED
     groups: Grouping | None = None
+    responses: tuple[Response, ...] = ()  # only if there are several
     requests: Requests = Requests()
     legacy: Bmdx85Settings | MurtySettings | None = None
     warnings: tuple[Notice, ...] = ()

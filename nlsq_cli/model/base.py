@@ -24,6 +24,7 @@ from nlsq_cli.util.arrays import EPSILON, Array
 
 Inputs: TypeAlias = Sequence[Array]
 ValuesNear: TypeAlias = Callable[[Array, slice], Array]  # from (K, B, p) to (K, B, n)
+RESPONSE_VARIABLE = "(response)"  # of a model with several equations: the number of one
 CENTRAL_STEP = EPSILON ** (1 / 3)
 FORWARD_STEP = EPSILON**0.5
 INTERPRETED_COST = 1_000.0  # of a model that runs case by case, against one on whole columns

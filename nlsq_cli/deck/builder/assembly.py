@@ -7,14 +7,13 @@ import numpy as np
 from nlsq_cli.deck.builder.checks import checked
 from nlsq_cli.deck.builder.grouping import grouping, grouping_uses, shared_parameters
 from nlsq_cli.deck.builder.scope import Scope
-from nlsq_cli.deck.builder.selection import Rows, variables_of
+from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources
 from nlsq_cli.deck.builder.starts import Starts
-from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.error_models.weighted import KnownSigma, RelativeWeights
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.model.formula.syntax import Expression, parse_expression, split_equation
+from nlsq_cli.model.formula.syntax import Expression, parse_expression
 from nlsq_cli.problem import Problem
 from nlsq_cli.util.arrays import Array
 
@@ -30,7 +29,7 @@ class _Quantity:
         if faulty.any():
             row = int(faulty.argmax())
             place = rows.place(row, self.node) or self.expression.place
-            message = f"{self.role} {self.expression.written} is {fault}"
+            message = f"{self.role} {rows.part_at(row, self.expression).written} is {fault}"
             if self.node.reads_data:
                 others = np.count_nonzero(faulty) - 1
                 message += f" in this row and {others:,} more" if others else " in this row"
@@ -40,14 +39,6 @@ class _Quantity:
         values = rows.evaluate(self.node)
         self.refuse(~np.isfinite(values), "not a finite number", rows, "WHERE can leave rows out")
         return values
-
-
-def model_sides(card: Card) -> tuple[Expression | None, Expression]:
-    """The response, if there is one, and the expression."""
-    sides = split_equation(card.plain, "~=")
-    if sides is None:
-        return None, parse_expression(card.plain)
-    return parse_expression(sides[0]) if sides[0].value else None, parse_expression(sides[1])
 
 
 def condition_of(stage: Stage) -> Expression | None:
@@ -78,15 +69,19 @@ def assembled(
     shared = shared_parameters(stage, scope, draft.names)
     if condition := condition_of(stage):
         rows.choose(condition)
-    needed = [v.key for q in (observed, weight) if q for v in variables_of(q.node)]
-    rows.require(dict.fromkeys([*needed, *draft.variables]), by)
+    rows.require_for_fit(
+        (q.node for q in (observed, weight) if q), draft.model, draft.variables, by
+    )
     data = Place(rows.table.name, int(rows.table.lines[0]) if rows.table.length else 0)
     if not len(rows):
         raise InputError("there is no row to fit", data, rows.why_fewer())
+    responses = rows.responses(draft.model)
+    name = observed.node.key if observed.node.op == "variable" else response.written
     problem = draft._replace(
-        response=observed.node.key if observed.node.op == "variable" else response.written,
+        response=", ".join(one.name for one in responses) or name,
+        responses=responses,
         observed=observed.finite_values(rows),
-        variables={key: rows.variable(key) for key in draft.variables},
+        variables={key: rows.predictor(key) for key in draft.variables},
         weights=_weights(weight, rows, known="SIGMA" in stage) if weight else None,
         error_model=KnownSigma() if "SIGMA" in stage else RelativeWeights(),
         weighting=weighting.written if weighting else "",

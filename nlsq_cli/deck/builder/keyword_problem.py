@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.deck.builder.assembly import assembled, condition_of, model_sides, weighting_of
+from nlsq_cli.deck.builder.assembly import assembled, condition_of, weighting_of
 from nlsq_cli.deck.builder.grouping import grouping_uses
 from nlsq_cli.deck.builder.names import (
     as_typed,
@@ -20,9 +20,11 @@ from nlsq_cli.deck.builder.sources import Sources, data_name
 from nlsq_cli.deck.builder.starts import Starts
 from nlsq_cli.deck.cards.settings import with_settings
 from nlsq_cli.deck.cards.stages import Stage
+from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.model.formula.definitions import Use, dependencies_of
+from nlsq_cli.model.formula.equations import SEVERAL, parse_model
 from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.problem import Parameter, Problem
@@ -42,7 +44,7 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     if card is None:
         hint = "add one in column 1, such as: MODEL y ~ a*exp(b*x)"
         raise InputError("the deck has no MODEL card with a formula on it", Place(deck), hint)
-    response, expression = model_sides(card)
+    response, expression = parse_model(card.plain)
     if response is None:
         hint = "put the response and '~' first, as in y ~ a*exp(b*x)"
         raise InputError("the model has no response", card.text.place(), hint)
@@ -70,8 +72,16 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
         data_name=data_name(data),
         warnings=tuple(warnings),
     )
-    rows = Rows(table, scope)
+    rows = _rows(table, scope, response)
     return assembled(with_settings(draft, stage), response, stage, starts, rows, sources)
+
+
+def _rows(table: Table, scope: Scope, response: Expression) -> Rows:
+    if response.tree.kind != SEVERAL:
+        return Rows(table, scope)
+    from nlsq_cli.deck.builder.responses import StackedRows
+
+    return StackedRows(table, scope, response)
 
 
 def _find_parameters(

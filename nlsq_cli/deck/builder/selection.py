@@ -12,9 +12,11 @@ from nlsq_cli.deck.builder.scope import Scope
 from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, Notice, Place
+from nlsq_cli.model.base import Model
 from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.program import Program
+from nlsq_cli.problem import Response
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import first_few
 
@@ -36,6 +38,8 @@ def _sentence(text: str) -> str:
 
 
 class Rows:
+    unit = "row"  # what messages call one
+
     def __init__(self, table: Table, scope: Scope) -> None:
         self.table, self.scope = table, scope
         self._kept: Array | None = None  # None: all, so that nothing need be copied
@@ -84,6 +88,29 @@ class Rows:
         """Drop the rows that lack any of these numbers or labels."""
         gaps = [(self.scope.column_of(key), np.isnan(self.variable(key))) for key in variables]
         gaps += [(column, self.labels(column)[1] < 0) for column in labelled]
+        self._drop(gaps)
+
+    def require_for_fit(
+        self, nodes: Iterable[Node], model: Model, variables: Iterable[str], by: Iterable[str]
+    ) -> None:
+        """Drop the rows that lack what these expressions, the model or its groups need."""
+        needed = [variable.key for node in nodes for variable in variables_of(node)]
+        self.require(dict.fromkeys([*needed, *variables]), by)
+
+    def predictor(self, key: str) -> Array:
+        """A variable as the model is to read it."""
+        return self.variable(key)
+
+    def responses(self, model: Model) -> tuple[Response, ...]:
+        """The responses, if there are several."""
+        return ()
+
+    def part_at(self, row: int, expression: Expression) -> Expression:
+        """As much of an expression as concerns this row."""
+        return expression
+
+    def _drop(self, gaps: list[tuple[str, Array]]) -> None:
+        """`gaps` are columns, each with the rows that lack it."""
         gaps = [(column, gap) for column, gap in gaps if gap.any()]
         if gaps:
             missing = np.logical_or.reduce([gap for _, gap in gaps])
@@ -103,10 +130,12 @@ class Rows:
         if not self._dropped:
             return ""
         lines = np.sort(np.concatenate(self._dropped))
-        shown = first_few(lines.tolist(), _MOST_LINES_SHOWN)
+        shown = first_few(list(dict.fromkeys(lines.tolist())), _MOST_LINES_SHOWN)
         columns = " or ".join(map(as_typed, self._incomplete))
         rows, where = (
-            (f"{len(lines):,} rows were", "lines") if len(lines) > 1 else ("1 row was", "line")
+            (f"{len(lines):,} {self.unit}s were", "lines")
+            if len(lines) > 1
+            else (f"1 {self.unit} was", "line")
         )
         return f"{rows} dropped for a missing value of {columns}: {where} {shown}"
 

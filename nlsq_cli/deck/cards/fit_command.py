@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from nlsq_cli.deck.builder.assembly import model_sides
 from nlsq_cli.deck.builder.names import CONSTANTS
 from nlsq_cli.deck.builder.scope import definitions_of
 from nlsq_cli.deck.cards.lists import entries, name_of
@@ -16,6 +15,7 @@ from nlsq_cli.deck.decoding import STANDARD_INPUT, decode, file_name, read_bytes
 from nlsq_cli.errors import InputError, Place, printable
 from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.model.formula.definitions import Definitions, dependencies_of
+from nlsq_cli.model.formula.equations import parse_model
 from nlsq_cli.util.source import Text
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]
     definitions = definitions_of(common.cards("LET"))
     names = [
         {
-            *(use.name for use in dependencies_of([model_sides(card)[1]], definitions).uses),
+            *(use.name for use in dependencies_of([parse_model(card.plain)[1]], definitions).uses),
             *CONSTANTS,
         }
         for card in cards

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.deck.builder.assembly import assembled, model_sides
+from nlsq_cli.deck.builder.assembly import assembled
 from nlsq_cli.deck.builder.names import CONSTANTS
 from nlsq_cli.deck.builder.scope import Scope, definitions_of
 from nlsq_cli.deck.builder.selection import Rows
@@ -20,6 +20,7 @@ from nlsq_cli.deck.tables.table import table_of_columns
 from nlsq_cli.errors import InputError
 from nlsq_cli.legacy_settings import MurtySettings
 from nlsq_cli.model.base import Model
+from nlsq_cli.model.formula.equations import SEVERAL, parse_model
 from nlsq_cli.model.formula.syntax import Expression, parse_expression
 from nlsq_cli.problem import Problem
 from nlsq_cli.util.source import Text
@@ -31,7 +32,10 @@ def formula_model(
     card: Card, stage: Stage, parameters: Sequence[str], variables: Sequence[str]
 ) -> tuple[Model, str]:
     """A MODEL card in place of the FORTRAN, and its text."""
-    expression = model_sides(card)[1]
+    expression = parse_model(card.plain)[1]
+    if expression.tree.kind == SEVERAL:
+        hint = "put the data in a table, and fit that with a keyword deck"
+        raise InputError("a legacy deck has one response", expression.parts()[1].place, hint)
     scope = _scope(stage, parameters, variables)
     for name, place, _ in scope.uses(expression):
         if not (name in scope.parameters or scope.columns.like(name) or name.lower() in CONSTANTS):
@@ -72,7 +76,7 @@ def _scope(stage: Stage, parameters: Sequence[str], variables: Sequence[str]) ->
 
 def _response(fit: LegacyFit, stage: Stage) -> Expression:
     card = stage.card("MODEL")
-    response = model_sides(card)[0] if card else None
+    response = parse_model(card.plain)[0] if card else None
     if response is None or response.written.upper() in _VALUE_OF_THE_ROUTINE:
         return parse_expression(Text.of(fit.response, fit.data_file))
     return response

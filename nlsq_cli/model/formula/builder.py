@@ -8,6 +8,7 @@ from typing import Protocol, TypeAlias
 
 from nlsq_cli.errors import InputError, did_you_mean
 from nlsq_cli.limits import MAX_GRAPH_NODES, MAX_NESTING
+from nlsq_cli.model.base import RESPONSE_VARIABLE
 from nlsq_cli.model.formula.curves import CURVES, Curve, Symmetry, find_curve, usual_form
 from nlsq_cli.model.formula.definitions import (
     Definition,
@@ -16,6 +17,7 @@ from nlsq_cli.model.formula.definitions import (
     dependencies_of,
     parse_definition,
 )
+from nlsq_cli.model.formula.equations import SEVERAL
 from nlsq_cli.model.formula.functions import FUNCTIONS, SUMMARIES, Function, find_function
 from nlsq_cli.model.formula.syntax import Expression, number_of, subscripted_name
 from nlsq_cli.model.graph.graph_model import GraphModel
@@ -103,6 +105,8 @@ class Builder:
         kind, parts = expression.tree.kind, expression.parts()
         if kind == "call":
             return self._call(expression, local)
+        if kind == SEVERAL:
+            return self._by_response(parts, local)
         if kind == "comparison":
             return self._comparison(parts, local)
         if kind in ("group", "positive"):
@@ -121,6 +125,13 @@ class Builder:
         node = self._node(parts[0], local)
         for op, where, operand in steps:
             node = self._apply(op, where, node, self._node(operand, local))
+        return node
+
+    def _by_response(self, parts: list[Expression], local: _Arguments) -> Node:
+        *earlier, node = [self._node(part, local) for part in parts]
+        selector = self.graph.variable(RESPONSE_VARIABLE)
+        for number, branch in reversed(list(enumerate(earlier))):
+            node = self._apply("select", parts[number], selector.call("eq", number), branch, node)
         return node
 
     def _apply(self, op: str, where: Expression, *operands: Node) -> Node:

@@ -12,6 +12,7 @@ from nlsq_cli.model.parsing import END, Tree, UnexpectedTextError, load_grammar
 from nlsq_cli.util.source import Text
 
 _GRAMMAR = os.path.join(os.path.dirname(__file__), "formula.lark")
+QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*["]"""  # a pattern for text in which signs mean nothing
 _SUBSCRIPTED = frozenset("PBXpbx")
 _ALSO_IN_NAMES = str.maketrans(dict.fromkeys(".₀₁₂₃₄₅₆₇₈₉", "_"))
 _HINTS = {
@@ -56,12 +57,16 @@ def parse_values(text: Text) -> list[list[Expression]]:
     return [span.parts() for span in _parse(text, "values", False).parts()]
 
 
+def equation_sign(text: str, signs: str) -> int | None:
+    """Where the first of `signs` stands that is no part of a name or test."""
+    candidates = re.finditer(QUOTED + "|[<>=!]=|[~=]", text)
+    return next((found.start() for found in candidates if found[0] in signs), None)
+
+
 def split_equation(text: Text, signs: str) -> tuple[Text, Text] | None:
-    """What stands before and after the first of `signs` that is no part of a name or test."""
-    for found in re.finditer(r"""`[^`]*`|'[^']*'|"[^"]*"|[<>=!]=|[~=]""", text.value):
-        if found[0] in signs:
-            return text.excerpt(0, found.start()).stripped(), text.excerpt(found.end()).stripped()
-    return None
+    """What stands before and after the equation's sign."""
+    at = equation_sign(text.value, signs)
+    return None if at is None else (text.excerpt(0, at).stripped(), text.excerpt(at + 1).stripped())
 
 
 def subscripted_name(call: Tree) -> str | None:
@@ -146,7 +151,7 @@ def _explained(error: UnexpectedTextError, text: Text) -> InputError:
 
 def _unclosed(formula: str) -> int | None:
     opened: list[int] = []
-    for found in re.finditer(r"""`[^`]*`|'[^']*'|"[^"]*"|[()]""", formula):
+    for found in re.finditer(QUOTED + "|[()]", formula):
         if found[0] == "(":
             opened.append(found.start())
         elif found[0] == ")":
