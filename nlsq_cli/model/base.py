@@ -19,6 +19,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from nlsq_cli.errors import Notice, Place
+from nlsq_cli.model.block_layout import BlockLayout
 from nlsq_cli.model.graph.nodes import Node
 from nlsq_cli.util.arrays import EPSILON, Array
 
@@ -54,6 +55,7 @@ class Model(ABC):
     # Cases that agree in these variables lie on one trajectory, and all of them together cost
     # little more than one does. None: each case costs the same, alone or with others.
     trajectory_variables: tuple[str, ...] | None = None
+    blocks: BlockLayout | None = None  # set if the solver is to eliminate each group's parameters
 
     @property
     def graph(self) -> ModelGraph | None:

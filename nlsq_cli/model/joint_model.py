@@ -42,7 +42,9 @@ class _Batch(NamedTuple):
 class JointModel(Model):
     """Its parameters are in the order of the model's, with the copies of each side by side."""
 
-    def __init__(self, model: Model, own: Sequence[str], labels: Sequence[str]) -> None:
+    def __init__(
+        self, model: Model, own: Sequence[str], labels: Sequence[str], *, in_blocks: bool = False
+    ) -> None:
         self.model = model
         self.parameters = joint_names(model.parameters, own, labels)
         self.variables = (*model.variables, GROUP_VARIABLE)
@@ -57,9 +59,10 @@ class JointModel(Model):
         self.indices: Array = firsts + np.arange(len(labels))[:, None] * self.is_own
         self.originals = np.repeat(np.arange(len(copies)), copies)
         self.layout = BlockLayout(self.indices[:, self.is_own], firsts[~self.is_own])
+        self.blocks = self.layout if in_blocks else None
 
     def joined(self, by_group: Array) -> Array:
-        """From values for each group, (..., G, p), to (..., P). The first's stand for the shared."""
+        """From values for each group, (..., G, p), to (..., P). Shared ones are the first's."""
         theta = np.empty((*by_group.shape[:-2], len(self.parameters)))
         theta[..., self.layout.own] = by_group[..., self.is_own]
         theta[..., self.layout.shared] = by_group[..., 0, ~self.is_own]
@@ -140,7 +143,9 @@ class JointModel(Model):
         self, batch: _Batch, values: Array, slopes: Array, by: tuple[int, ...]
     ) -> None:
         """By differences, where the value itself exists, as for sqrt at 0."""
-        faulty = ~np.isfinite(slopes) & np.isfinite(np.broadcast_to(values, slopes[:, 0].shape))[:, None]
+        faulty = (
+            ~np.isfinite(slopes) & np.isfinite(np.broadcast_to(values, slopes[:, 0].shape))[:, None]
+        )
         if len(rows := np.flatnonzero(faulty.any(axis=(1, 2)))):
             theta, inputs = batch.theta[rows], [column[rows] for column in batch.inputs]
             differences = np.empty((*theta.shape, slopes.shape[2]))
@@ -179,7 +184,9 @@ class SelectedModel(Model):
     def fill_jacobian(self, theta: Array, inputs: Inputs, out: Array) -> Array:
         values, slopes = self.model.jacobian(theta[:, self.indices], inputs)
         out[:] = 0.0
-        np.add.at(out, (slice(None), self.indices), slopes)  # `V` and `V[a]` may be one
+        np.add.at(
+            out.swapaxes(0, 1), self.indices, slopes.swapaxes(0, 1)
+        )  # `V` and `V[a]` may be one
         return values
 
     def sparse_jacobian(self, theta: Array, inputs: Inputs) -> tuple[Array, Array, Array]:
@@ -188,9 +195,7 @@ class SelectedModel(Model):
         return values[0], slopes[0], self.indices[:, None]
 
 
-def joint_names(
-    names: Sequence[str], own: Sequence[str], labels: Sequence[str]
-) -> tuple[str, ...]:
+def joint_names(names: Sequence[str], own: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
     return tuple(
         copy
         for name in names

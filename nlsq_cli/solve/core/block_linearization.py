@@ -41,25 +41,23 @@ class BlockLinearization(Linearization):
         layout = objective.model.blocks.extended_to(theta.shape[1])
         layout = layout.restricted_to(by) if by else layout
         residuals, slopes = objective.jacobian(theta, members, layout.directions())
-        columns = np.concatenate([slopes.swapaxes(0, 1), residuals[None]])
+        columns = np.empty((layout.width + 1, *residuals.shape))
+        columns[:-1], columns[-1] = slopes.swapaxes(0, 1), residuals
         layout = layout.renumbered(by) if by else layout
-        keys = group_keys(objective, len(theta), len(layout.own), residuals.shape[1])
+        keys = _group_keys(objective, len(theta), len(layout.own), residuals.shape[1])
         norms = _normalise(columns, keys, layout)
         tolerance = RANK_MARGIN * objective.model.derivative_error
-        own = _eliminate(columns, keys, layout.own.shape, tolerance)
-        matrix = np.zeros((len(theta), layout.size + 1, layout.width + 1))
-        count, q = layout.own.size, layout.own.shape[1]
-        matrix[:, :count] = own.reshape(len(theta), count, layout.width + 1)
-        matrix[:, count:, q:] = factor_of(columns[q:].transpose(1, 2, 0))
-        return cls(matrix, norms, tolerance, layout)
+        blocks = _eliminate(columns, keys, layout.own.shape, tolerance)
+        schur = factor_of(columns[layout.own.shape[1] :].transpose(1, 2, 0))
+        return cls(_stacked(blocks, schur), norms, tolerance, layout)
 
     def __getitem__(self, rows: Array) -> Self:
         return type(self)(self.matrix[rows], self.norms[rows], self.rank_tolerance, self.layout)
 
     def parts(self, among: Array | None = None) -> tuple[Array, Array]:
         """[R_g S_g], (B, G, q, q + s + 1), and T. Columns that are not `among` them are zero."""
-        own, shared = self.layout
-        blocks = self.matrix[:, : own.size].reshape(len(self.matrix), *own.shape, -1 if own.size else len(shared) + 1)
+        own, (problems, _, width) = self.layout.own, self.matrix.shape
+        blocks = self.matrix[:, : own.size].reshape(problems, *own.shape, width)
         schur = self.matrix[:, own.size :, own.shape[1] :]
         if among is None or among.all():
             return blocks, schur
@@ -81,17 +79,21 @@ class BlockLinearization(Linearization):
         if forced is not None:
             rest = self.matrix.copy()
             rest[:, :, -1] -= self._times(forced)
-            return type(self)(rest, self.norms, self.rank_tolerance, self.layout).step(free, damping)
-        layout, (blocks, schur) = self.layout, self.parts(free)
-        roots = np.sqrt(np.broadcast_to(damping, free.shape))
-        if roots[:, layout.own].any() or not free[:, layout.own].all():
-            blocks, left_over = self._refactored(blocks, roots[:, layout.own])
-            schur = factor_of(np.concatenate([schur, left_over], axis=1))
+            return type(self)(rest, self.norms, self.rank_tolerance, self.layout).step(
+                free, damping
+            )
+        layout, roots = self.layout, np.sqrt(np.broadcast_to(damping, free.shape))
+        blocks, schur = self._refactored(free, roots[:, layout.own])
         shared = _truncated_step(schur, roots[:, layout.shared], self.rank_tolerance)
         return layout.joined(_back_substituted(blocks, shared), shared) * free
 
+    def drop_columns(self, dropped: Array) -> None:
+        if dropped.any():
+            undamped = np.zeros((len(dropped), *self.layout.own.shape))
+            self.matrix[:] = _stacked(*self._refactored(~dropped, undamped))
+
     def _compressed(self, values: Array, last: float) -> Array:
-        """A value for each parameter, (B, P), as one for each group's columns, (B, G, q + s + 1)."""
+        """A value for each parameter, (B, P), by each group's columns, (B, G, q + s + 1)."""
         own, shared = self.layout
         out = np.full((len(values), len(own), self.layout.width + 1), last)
         out[:, :, : own.shape[1]] = values[:, own]
@@ -105,8 +107,11 @@ class BlockLinearization(Linearization):
         shared = np.einsum("bij,bj->bi", schur[:, :, :-1], step[:, self.layout.shared])
         return np.hstack([own.reshape(len(step), -1), shared])
 
-    def _refactored(self, blocks: Array, damping_roots: Array) -> tuple[Array, Array]:
-        """Each block with its rows of damping made triangular again, and what that adds to T."""
+    def _refactored(self, free: Array, damping_roots: Array) -> tuple[Array, Array]:
+        """The parts for the free columns, with rows of damping for the own ones, (B, G, q)."""
+        blocks, schur = self.parts(free)
+        if free.all() and not damping_roots.any():
+            return blocks, schur
         problems, groups, q, width = blocks.shape
         stacked = np.zeros((width, problems, groups, 2 * q))
         stacked[..., :q] = blocks.transpose(3, 0, 1, 2)
@@ -115,10 +120,30 @@ class BlockLinearization(Linearization):
         columns = stacked.reshape(width, problems, -1)
         keys = np.repeat(np.arange(problems * groups), 2 * q)
         blocks = _eliminate(columns, keys, (groups, q), self.rank_tolerance)
-        return blocks, columns[q:].transpose(1, 2, 0)
+        return blocks, factor_of(np.concatenate([schur, columns[q:].transpose(1, 2, 0)], axis=1))
 
 
-def group_keys(objective: Objective, problems: int, groups: int, rows: int) -> Array:
+def changes_by_each(
+    objective: Objective, layout: BlockLayout, theta: Array, members: Array, moves: Array
+) -> Array:
+    """How far the residuals go as each parameter alone makes its move, (B, P).
+
+    The copies of one parameter move together, since no case depends on two of them.
+    """
+    before, lengths = objective.residuals(theta, members), np.zeros(theta.shape)
+    groups = len(layout.own)
+    keys = _group_keys(objective, len(theta), groups, before.shape[1])
+    for together in (*layout.own.T, *layout.shared[:, None]):
+        if moves[:, together].any():
+            moved = theta.copy()
+            moved[:, together] += moves[:, together]
+            squares = np.square(objective.residuals(moved, members) - before)
+            sums = np.bincount(keys, squares.ravel(), len(theta) * groups)
+            lengths[:, together] = np.sqrt(sums.reshape(len(theta), len(together), -1).sum(axis=2))
+    return lengths
+
+
+def _group_keys(objective: Objective, problems: int, groups: int, rows: int) -> Array:
     """For each row of B problems' [J r], a number for its problem and group together.
 
     An error model may have several rows for each case, as whole copies one below another.
@@ -133,6 +158,14 @@ def factor_of(matrices: Array) -> Array:
     if rows < size:
         matrices = np.concatenate([matrices, np.zeros((problems, size - rows, size))], axis=1)
     return triangular_factor(matrices)
+
+
+def _stacked(blocks: Array, schur: Array) -> Array:
+    problems, groups, q, width = blocks.shape
+    matrix = np.zeros((problems, groups * q + schur.shape[1], width))
+    matrix[:, : groups * q] = blocks.reshape(problems, groups * q, width)
+    matrix[:, groups * q :, q:] = schur
+    return matrix
 
 
 def _normalise(columns: Array, keys: Array, layout: BlockLayout) -> Array:
@@ -185,7 +218,10 @@ def _truncated_step(schur: Array, damping_roots: Array, tolerance: float) -> Arr
     if not damping_roots.any():
         return np.einsum("bij,bi->bj", right, reached / np.where(kept, singular, 1.0))
     stacked = np.zeros((problems, 2 * size, size + 1))
-    stacked[:, :size, :size], stacked[:, :size, size] = (singular * kept)[:, :, None] * right, reached
+    stacked[:, :size, :size], stacked[:, :size, size] = (
+        (singular * kept)[:, :, None] * right,
+        reached,
+    )
     diagonal(stacked[:, size:, :size])[:] = np.hypot(damping_roots, tolerance)
     factor = triangular_factor(stacked)
     return np.linalg.solve(factor[:, :size, :size], factor[:, :size, size:])[:, :, 0]

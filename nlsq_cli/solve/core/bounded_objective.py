@@ -64,7 +64,7 @@ class BoundedObjective:
         self.movable: Array = np.any(self.lower < self.upper, axis=0)
         among = np.flatnonzero(self.movable).tolist()
         self.linear = objective.model.linear_parameters(among) if project else ()
-        self.nonlinear: list[int] = [j for j in among if j not in self.linear]
+        self.nonlinear: list[int] = sorted(set(among) - set(self.linear))
         self.damped = np.ones(len(self.movable))
         self.damped[list(self.linear)] = 0.0
 

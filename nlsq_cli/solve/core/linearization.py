@@ -56,6 +56,10 @@ class Linearization(ABC):
         The others stand still, or move by `forced`, which is not part of the result.
         """
 
+    def drop_columns(self, dropped: Array) -> None:
+        """Take these columns of J, (B, p), to be zero."""
+        raise NotImplementedError
+
     @property
     def sse(self) -> Array:
         return self.norms[:, -1] ** 2
@@ -105,6 +109,9 @@ class QrLinearization(Linearization):
         diagonal(stacked[:, size:, :size])[:] = np.sqrt(damping + self.rank_tolerance**2) + ~free
         factor = triangular_factor(stacked)
         return np.linalg.solve(factor[:, :size, :size], factor[:, :size, size:])[:, :, 0] * free
+
+    def drop_columns(self, dropped: Array) -> None:
+        self.matrix[:, :, :-1] *= ~dropped[:, None, :]
 
     def decomposed(self, free: Array) -> tuple[Array, Array, Array]:
         """The SVD of the free columns, with singular values that are only noise set to 0."""

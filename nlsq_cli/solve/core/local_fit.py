@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlsq_cli.solve.core.block_linearization import BlockLinearization
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.history import History
 from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt, Termination
@@ -102,6 +103,8 @@ def fit_many(
     trials: int = BULK.trials,
     history: History | None = None,
 ) -> BatchResult:
+    if bounded.objective.model.blocks:
+        return fit_by_qr(bounded, starts, members, trials, history)
     quick_trials = min(trials, _QUICK_TRIALS)
     result, settled = _fit_by_normal_equations(bounded, starts, members, quick_trials, history)
     rows = np.flatnonzero(~settled)
@@ -137,10 +140,9 @@ def fit_by_qr(
     *,
     project: bool = True,
 ) -> BatchResult:
-    projected, plain = (
-        bounded.with_factorization(QrLinearization, project=project),
-        bounded.with_factorization(QrLinearization),
-    )
+    factorization = BlockLinearization if bounded.objective.model.blocks else QrLinearization
+    projected = bounded.with_factorization(factorization, project=project)
+    plain = bounded.with_factorization(factorization)
     points = projected.at(starts.copy(), members)
     if projected.linear and not np.isfinite(points.sse).all():
         lost = np.flatnonzero(~np.isfinite(points.sse))

@@ -153,12 +153,14 @@ class Objective:
                 out[block.rows, block.cases] = self._residuals(theta, block)
         return out
 
-    def jacobian(self, theta: Array, members: Array | None = None) -> tuple[Array, Array]:
+    def jacobian(
+        self, theta: Array, members: Array | None = None, by: Subset = None
+    ) -> tuple[Array, Array]:
         """The residuals, (B, n), and J = sqrt(w) df/dtheta, (B, p, n)."""
-        out = np.empty((len(theta), theta.shape[1] + 1, self.length))
+        out = np.empty((len(theta), len(by or theta.T) + 1, self.length))
         with np.errstate(all="ignore"):
             for block in self.blocks(len(theta), members):
-                out[block.rows, :, block.cases] = self._augmented(theta, block, None, repair=True)
+                out[block.rows, :, block.cases] = self._augmented(theta, block, by, repair=True)
         return out[:, -1], out[:, :-1]
 
     def gram(self, theta: Array, members: Array | None = None, by: Subset = None) -> Array:
@@ -217,7 +219,8 @@ class Objective:
         return total
 
     def blocks(self, size: int, members: Array | None, width: int = 0) -> Iterator[Block]:
-        values = MAX_BLOCK_JACOBIAN // (width or len(self.model.parameters) + 1) + 1
+        columns = self.model.blocks.width if self.model.blocks else len(self.model.parameters)
+        values = MAX_BLOCK_JACOBIAN // (width or columns + 1) + 1
         # A trajectory that is cut is computed again for each part, so only memory may cut it.
         if self.model.trajectory_variables is None:
             values = min(values, BLOCK)

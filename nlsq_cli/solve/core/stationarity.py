@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlsq_cli.solve.core.block_linearization import BlockLinearization, changes_by_each
+from nlsq_cli.solve.core.block_rank import block_rank
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.linear_algebra import dot, invert_upper, times
 from nlsq_cli.solve.core.linearization import QrLinearization
@@ -37,7 +39,7 @@ class Stationarity(NamedTuple):
     held: Array  # (B, p): fixed, or on a bound
     unidentified: Array  # (B, p)
     no_effect: Array  # (B, p): unidentified because it has no effect
-    inverse_root: Array  # (B, p, p)
+    inverse_root: Array  # (B, p, p); compressed, for a model in blocks
 
 
 class _Columns(NamedTuple):
@@ -85,9 +87,10 @@ def assess(bounded: BoundedObjective, points: Iterates) -> Stationarity:
 def _columns(bounded: BoundedObjective, points: Iterates, faint: Array) -> _Columns:
     """From the triangular factor alone, but for the points that need a closer look."""
     theta, factor = points.theta, points.linearization.matrix
-    assert isinstance(points.linearization, QrLinearization)
     lower, upper = bounded.bounds(points.members)
     held = (theta <= lower) | (theta >= upper)
+    if not isinstance(points.linearization, QrLinearization):
+        return _degenerate_columns(bounded, points, held, faint)
     root, reach = invert_upper(factor[:, :-1, :-1]), factor[:, :-1, -1]
     rank = np.full(len(theta), theta.shape[1])
     unidentified, no_effect = np.zeros_like(held), np.zeros_like(held)
@@ -109,7 +112,7 @@ def _degenerate_columns(
     """For points on a bound, or with faint or nearly dependent columns. It alters `points`."""
     linearization, movable = points.linearization, np.less(*bounded.bounds(points.members))
     no_effect = _without_effect(bounded, points, faint & movable)
-    linearization.matrix[:, :, :-1] *= ~no_effect[:, None, :]
+    linearization.drop_columns(no_effect)
     step = bounded.advance(points)[1]
     predicted_reduction = np.abs(linearization.predicted_reduction(step))
     # A parameter that nothing pushes onto its bound may be there by chance.
@@ -127,6 +130,8 @@ def _degenerate_columns(
 def _determined(points: Iterates, among: Array) -> tuple[Array, Array, Array]:
     """The rank of some columns, which are in a dependence, and the root of their inverse."""
     linearization = points.linearization
+    if isinstance(linearization, BlockLinearization):
+        return block_rank(linearization, among)[:3]
     assert isinstance(linearization, QrLinearization)
     _, singular, right = linearization.decomposed(among)
     null = singular == 0
@@ -144,15 +149,25 @@ def _without_effect(bounded: BoundedObjective, points: Iterates, suspects: Array
     """
     norms = points.linearization.norms
     no_effect = suspects & (norms[:, :-1] == 0)
-    rows, columns = np.nonzero(suspects & ~no_effect)
-    if len(rows):
-        effect = (_PROBE_SHARE * norms[:, -1] + _PROBE_ROUNDINGS * bounded.noise(points))[rows]
-        theta, members = points.theta[rows], points.members[rows]
-        move = np.eye(theta.shape[1])[columns] * (effect / norms[rows, columns])[:, None]
-        before = bounded.objective.residuals(theta, members)
-        as_predicted = np.zeros(len(rows), dtype=bool)
-        for moved in (theta + move, theta - move):
-            change = bounded.objective.residuals(moved, members) - before
-            as_predicted |= np.abs(np.sqrt(dot(change, change)) / effect - 1) < _PROBE_TOLERANCE
-        no_effect[rows, columns] = ~as_predicted & (effect > 0)
+    if (probed := suspects & ~no_effect).any():
+        effect = (_PROBE_SHARE * norms[:, -1] + _PROBE_ROUNDINGS * bounded.noise(points))[:, None]
+        moves = np.where(probed, effect / norms[:, :-1], 0.0)
+        for signed in (moves, -moves):
+            changes = _changes_by_each(bounded, points, signed)
+            probed &= ~(np.abs(changes / effect - 1) < _PROBE_TOLERANCE)
+        no_effect |= probed & (effect > 0)
     return no_effect
+
+
+def _changes_by_each(bounded: BoundedObjective, points: Iterates, moves: Array) -> Array:
+    """How far the residuals go as each parameter alone makes its move, (B, p)."""
+    objective, linearization = bounded.objective, points.linearization
+    if isinstance(linearization, BlockLinearization):
+        return changes_by_each(objective, linearization.layout, points.theta, points.members, moves)
+    rows, columns = np.nonzero(moves)
+    theta, members = points.theta[rows], points.members[rows]
+    moved = theta + np.eye(theta.shape[1])[columns] * moves[rows, columns, None]
+    change = objective.residuals(moved, members) - objective.residuals(theta, members)
+    lengths = np.zeros(moves.shape)
+    lengths[rows, columns] = np.sqrt(dot(change, change))
+    return lengths
