@@ -13,7 +13,7 @@ from nlsq_cli.cli.console import Exit, print_err
 from nlsq_cli.errors import InputError, did_you_mean, printable
 from nlsq_cli.version import VERSION
 
-COMMANDS = ("fit", "run", "explain", "example", "check", "diff")
+COMMANDS = ("fit", "run", "explain", "models", "example", "check", "diff")
 
 
 class _LazyGroup(click.Group):

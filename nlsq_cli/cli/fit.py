@@ -27,6 +27,7 @@ def fit(data: str, models: tuple[str, ...], deck: bool, **values: Any) -> Exit:
 
     DATA is a table with a header, or - for standard input. In a MODEL, a name that is not a column
     is a parameter. Starting values may be left out. Several models are compared.
+    'nlsq models' lists those that are built in.
 
     \b
     Examples:
@@ -34,6 +35,7 @@ def fit(data: str, models: tuple[str, ...], deck: bool, **values: Any) -> Exit:
       nlsq fit growth.csv 'y ~ a*exp(b*x)' --param 'a=1 b=0.1' --min a=0
       nlsq fit growth.csv 'y ~ a*exp(b*x)' 'y ~ a*exp(b*x) + c'
       nlsq fit assay.csv 'rate ~ Vm*conc/(K + conc)' --by state --plot fit.png
+      nlsq fit assay.csv 'rate ~ SSmicmen(conc, Vm, K)' --format html -o fit.html
       nlsq fit assay.csv 'rate ~ Vm*conc/(K + conc)' --deck > assay.txt
     """
     models += values.pop("model_card")
@@ -41,7 +43,7 @@ def fit(data: str, models: tuple[str, ...], deck: bool, **values: Any) -> Exit:
         raise click.UsageError("a MODEL is needed after DATA, such as 'y ~ a*exp(b*x)'")
     outputs = Outputs.of(values)
     options = deck_options(values)
-    from nlsq_cli.cli.single import fit_table, write_equivalent_deck
+    from nlsq_cli.cli.table_fit import fit_table, write_equivalent_deck
 
     if deck:
         path = outputs.paths[Product.RESULTS]

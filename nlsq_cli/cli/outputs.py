@@ -41,7 +41,8 @@ def output_options() -> list[click.Parameter]:
             ["--format"],
             type=click.Choice([format.value for format in OutputFormat], case_sensitive=False),
             default=OutputFormat.LISTING.value,
-            help="The form of the results; listing by default. asa is that in printer pages.",
+            help="The form of the results; listing by default. asa is that in printer pages, and "
+            "html a page with pictures.",
         ),
         click.Option(
             ["-o", "--output"], metavar="PATH", default="-", help="Write the results here."

@@ -41,6 +41,7 @@ def run(decks: tuple[str, ...], jobs: int | None, **values: Any) -> Exit:
       nlsq run deck.txt --method auto --interval profile
       nlsq run deck.txt --format asa -o deck.lst
       nlsq run archive -o listings
+      nlsq run archive --format html -o pages
       nlsq run archive --format csv -o fits.csv
     """
     outputs = Outputs.of(values)

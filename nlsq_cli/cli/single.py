@@ -3,56 +3,57 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 from nlsq_cli.batch.run.faults import as_input_error
 from nlsq_cli.batch.run.jobs import SUFFIXES, DeckResult, Job, OutputFormat, Product
-from nlsq_cli.batch.run.rendering import collected, encoded, failure
+from nlsq_cli.batch.run.rendering import collected, failure
 from nlsq_cli.batch.run.targets import OverwriteGuard, check_writable, make_folder, names_folder
 from nlsq_cli.batch.run.work import solve_job
 from nlsq_cli.cli.console import Exit, ProgressBar, emit
 from nlsq_cli.cli.outputs import Outputs, errors_in_json, exit_status, print_remarks
-from nlsq_cli.deck.reader import Deck, DeckOptions, equivalent_deck, read_deck, read_fit
+from nlsq_cli.deck.reader import (
+    Deck,
+    DeckOptions,
+    read_deck,
+)
 from nlsq_cli.errors import InputError
 
 _JSON_OPENING = b'{\n  "schema"'
 
 
 def run_deck(path: str, options: DeckOptions, outputs: Outputs) -> Exit:
-    return _run(path, partial(read_deck, path, options), outputs)
+    return run_one(
+        path,
+        partial(read_deck, path, options, outputs.format is OutputFormat.HTML),
+        outputs,
+        print_remarks,
+    )
 
 
-def fit_table(data: str, models: Sequence[str], options: DeckOptions, outputs: Outputs) -> Exit:
-    return _run(data, partial(read_fit, data, models, options), outputs)
-
-
-def write_equivalent_deck(
-    data: str, models: Sequence[str], options: DeckOptions, path: str, other_inputs: Sequence[str]
+def run_one(
+    source: str, read: Callable[[], Deck], outputs: Outputs, tell: Callable[[DeckResult], None]
 ) -> Exit:
-    _claim_targets({Product.RESULTS: path}, [data, *other_inputs])
-    emit(encoded(equivalent_deck(data, models, options)), path)
-    return Exit.OK
-
-
-def _run(source: str, read: Callable[[], Deck], outputs: Outputs) -> Exit:
     with errors_in_json(outputs):
         job = Job(source, outputs.format, _targets(source, outputs))
         try:
             deck = read()
         except Exception as fault:
-            _claim_targets(job.targets, [source])
+            claim_targets(job.targets, [source])
             result = failure(job, as_input_error(fault, job.name))
             if not _safe_for_errors(job.targets[Product.RESULTS]):
                 raise result.errors[0] from None
         else:
-            _claim_targets(job.targets, [source, *deck.inputs])
+            claim_targets(job.targets, [source, *deck.inputs])
             with ProgressBar() as bar:
-                result = solve_job(job, deck.problems, bar.show)
-    return _deliver(result)
+                result = solve_job(job, deck, bar.show)
+    result = _deliver(result)
+    tell(result)
+    return exit_status(result)
 
 
-def _claim_targets(targets: Mapping[Product, str], inputs: Iterable[str]) -> None:
+def claim_targets(targets: Mapping[Product, str], inputs: Iterable[str]) -> None:
     if any(path != "-" for path in targets.values()):
         guard = OverwriteGuard(inputs)
         for product, path in targets.items():
@@ -85,7 +86,7 @@ def _safe_for_errors(path: str) -> bool:
     return opening in (b"", _JSON_OPENING)
 
 
-def _deliver(result: DeckResult) -> Exit:
+def _deliver(result: DeckResult) -> DeckResult:
     """The results come last, since a reader of standard output may leave before their end."""
     job = result.job
     unwritten: list[InputError] = []
@@ -94,9 +95,7 @@ def _deliver(result: DeckResult) -> Exit:
     if job.format is OutputFormat.JSON or (job.format is OutputFormat.CSV and result.fitted):
         pieces = [result.piece, *(failure(job, error).piece for error in unwritten)]
         unwritten += _write_errors(collected(job.format, pieces), job.targets[Product.RESULTS])
-    result = result._replace(errors=(*result.errors, *unwritten))
-    print_remarks(result)
-    return exit_status(result)
+    return result._replace(errors=(*result.errors, *unwritten))
 
 
 def _write_errors(content: bytes, path: str) -> list[InputError]:

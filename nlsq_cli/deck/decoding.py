@@ -7,6 +7,9 @@ import os
 import re
 import stat
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from io import BytesIO
 from itertools import count, repeat
 from typing import BinaryIO
@@ -75,16 +78,31 @@ def file_name(path: str | os.PathLike[str]) -> str:
     return "<stdin>" if path == STANDARD_INPUT else os.fspath(path)
 
 
+_remembered: ContextVar[dict[object, bytes]] = ContextVar("remembered")
+
+
+@contextmanager
+def rereading_allowed() -> Iterator[None]:
+    """Within this, standard input or a pipe gives the same content each time that it is read."""
+    token = _remembered.set({})
+    try:
+        yield
+    finally:
+        _remembered.reset(token)
+
+
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     """The content of a file of at most `limit` bytes. "-" is standard input."""
     place = Place(file_name(path))
+    if path in _remembered.get({}):
+        return _remembered.get()[path]
     try:
         if path == STANDARD_INPUT:
-            return _read_stream(sys.stdin.buffer, limit, place) if sys.stdin else b""
+            return _read_once(path, sys.stdin.buffer, limit, place) if sys.stdin else b""
         with open(path, "rb") as file:
             status = os.fstat(file.fileno())
             if not stat.S_ISREG(status.st_mode):
-                return _read_stream(file, limit, place)
+                return _read_once(path, file, limit, place)
             if status.st_size > limit:
                 raise _too_large(limit, place)
             return file.read()
@@ -98,6 +116,11 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
         raise InputError("this cannot be the name of a file", place) from None
     except MemoryError:
         raise out_of_memory(place.file) from None
+
+
+def _read_once(path: object, stream: BinaryIO, limit: int, place: Place) -> bytes:
+    content = _remembered.get({})[path] = _read_stream(stream, limit, place)
+    return content
 
 
 def out_of_memory(file: str) -> InputError:

@@ -7,21 +7,26 @@ entered, so that a run loads only its own.
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from nlsq_cli.deck.cards.keywords import KEYWORDS
 from nlsq_cli.deck.cards.splitting import Card, option_cards, read_cards
 from nlsq_cli.deck.cards.stages import Stage, stages_of
-from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes
+from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes, rereading_allowed
 from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, Supplied
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DECK_BYTES
+from nlsq_cli.recipe import Recipe
 from nlsq_cli.util.source import Line
 
 if TYPE_CHECKING:
+    from nlsq_cli.deck.builder.sources import Sources
     from nlsq_cli.deck.legacy.deck_sections import DeckSections
     from nlsq_cli.deck.tables.table import Table
     from nlsq_cli.problem import Problem
+
+_NEW_DECK = "deck.txt"
 
 
 class DeckOptions(NamedTuple):
@@ -34,9 +39,17 @@ class DeckOptions(NamedTuple):
 class Deck(NamedTuple):
     problems: tuple[Problem, ...]
     inputs: tuple[str, ...]  # every file that was read
+    recipe: Recipe | None = None  # only if it was asked for
 
 
-def read_deck(path: str, options: DeckOptions) -> Deck:
+def read_deck(path: str, options: DeckOptions, with_recipe: bool = False) -> Deck:
+    if with_recipe:
+        with rereading_allowed():
+            deck = read_deck(path, options)
+            lines = [line.text for line in _lines(path, options)]
+        name = _NEW_DECK if path == "-" else os.path.basename(path)
+        files = _names(file for file in deck.inputs if file != path)
+        return deck._replace(recipe=Recipe(name, lines, _command_words(options), files))
     sections, _, stages = _parts_of(path, options)
     if sections is None:
         deck = _keyword_deck(file_name(path), stages)
@@ -47,11 +60,23 @@ def read_deck(path: str, options: DeckOptions) -> Deck:
     return deck._replace(inputs=_files(path, options.fortran, *deck.inputs))
 
 
-def read_fit(data: str | Table, models: Sequence[str], options: DeckOptions) -> Deck:
+def read_fit(
+    data: str | Table, models: Sequence[str], options: DeckOptions, sources: Sources | None = None
+) -> Deck:
+    """`sources` tells the caller what was read, even if there is then an error."""
     from nlsq_cli.deck.cards.fit_command import fit_stages
 
     name = file_name(data) if isinstance(data, str) else data.name
-    return _keyword_deck(name, fit_stages(data, models, option_cards(options.cards)))
+    return _keyword_deck(name, fit_stages(data, models, option_cards(options.cards)), sources)
+
+
+def read_fit_with_recipe(
+    data: str, models: Sequence[str], options: DeckOptions, sources: Sources
+) -> Deck:
+    with rereading_allowed():
+        deck = read_fit(data, models, options, sources)
+        lines = equivalent_deck(data, models, options).split("\n")[:-1]
+    return deck._replace(recipe=Recipe(_NEW_DECK, lines, files=_names(deck.inputs)))
 
 
 def equivalent_deck(data: str, models: Sequence[str], options: DeckOptions) -> str:
@@ -135,11 +160,23 @@ def _supplied(path: str, options: DeckOptions) -> Supplied:
     return Supplied(fortran=fortran, tape=options.tape or "", folder=os.path.dirname(path))
 
 
-def _keyword_deck(name: str, stages: Sequence[Stage]) -> Deck:
+def _keyword_deck(name: str, stages: Sequence[Stage], sources: Sources | None = None) -> Deck:
     from nlsq_cli.deck.builder.keyword_problem import keyword_problems
 
-    problems, files = keyword_problems(name, stages)
+    problems, files = keyword_problems(name, stages, sources)
     return Deck(problems, _files(*files))
+
+
+def _command_words(options: DeckOptions) -> tuple[str, ...]:
+    files = {"--dialect": options.dialect, "--fortran": options.fortran, "--tape": options.tape}
+    given = [(option, text) for option, text in files.items() if text]
+    for keyword, texts in options.cards.items():
+        given += [(KEYWORDS[keyword].option, str(text)) for text in texts]
+    return tuple(word for pair in given for word in pair)
+
+
+def _names(paths: Iterable[str]) -> tuple[str, ...]:
+    return tuple(map(os.path.basename, paths))
 
 
 def _files(*paths: str | None) -> tuple[str, ...]:

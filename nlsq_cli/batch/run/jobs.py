@@ -15,6 +15,7 @@ class OutputFormat(StrEnum):
     ASA = "asa"
     JSON = "json"
     CSV = "csv"
+    HTML = "html"
 
     @property
     def collects(self) -> bool:
@@ -23,7 +24,11 @@ class OutputFormat(StrEnum):
 
     @property
     def suffix(self) -> str:
-        return f".{self}" if self.collects else SUFFIXES[Product.RESULTS]
+        return (
+            SUFFIXES[Product.RESULTS]
+            if self in (OutputFormat.LISTING, OutputFormat.ASA)
+            else f".{self}"
+        )
 
 
 class Product(StrEnum):
@@ -70,3 +75,5 @@ class DeckResult(NamedTuple):
     unconverged: Sequence[str]
     fitted: bool  # whether any of its problems came to a result
     inputs: tuple[str, ...] = ()  # the files that were read
+    title: str = ""  # of its first fit
+    remedies: Sequence[str] = ()  # for the fits that did not converge

@@ -47,6 +47,17 @@ def unconverged_of(outcome: Outcome) -> list[str]:
     return lines
 
 
+def remedies_of(outcome: Outcome) -> list[str]:
+    """What to change, for the first few kinds of fit that did not converge."""
+    solutions = (solution for analysis in outcome.analyses for solution in analysis.solutions)
+    unconverged = [s for s in solutions if s.status not in (Status.CONVERGED, Status.EVALUATED)]
+    if not unconverged:
+        return []
+    from nlsq_cli.report.standard.verdict import remedy_for
+
+    return list(dict.fromkeys(map(remedy_for, unconverged)))[:_GROUPS_NAMED]
+
+
 def _labelled(outcome: Outcome) -> Iterator[tuple[str, tuple[Fit, ...]]]:
     for number, analysis in enumerate(outcome.analyses, 1):
         yield f"fit {number}: " if len(outcome.analyses) > 1 else "", analysis.fits

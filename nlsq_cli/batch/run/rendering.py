@@ -7,8 +7,9 @@ from typing import Any
 
 from nlsq_cli.batch.run.faults import as_input_error
 from nlsq_cli.batch.run.jobs import DeckResult, Job, OutputFormat, Product
-from nlsq_cli.batch.run.remarks import unconverged_of, warnings_of
+from nlsq_cli.batch.run.remarks import remedies_of, unconverged_of, warnings_of
 from nlsq_cli.errors import InputError, Place
+from nlsq_cli.recipe import Recipe
 from nlsq_cli.solution import Outcome
 
 
@@ -30,13 +31,13 @@ def encoded(text: str) -> bytes:
     return text.encode(errors="replace")  # a file's name need not be valid Unicode
 
 
-def rendered(job: Job, outcome: Outcome) -> DeckResult:
+def rendered(job: Job, outcome: Outcome, recipe: Recipe | None = None) -> DeckResult:
     """A file that can't be made costs none of the others."""
     contents = {}
     errors = list(outcome.errors)
     for product in job.products if outcome.analyses else ():
         try:
-            contents[product] = _content(product, job, outcome)
+            contents[product] = _content(product, job, outcome, recipe)
         except Exception as fault:
             errors.append(as_input_error(fault, job.name))
     warnings = warnings_of(outcome)
@@ -47,7 +48,15 @@ def rendered(job: Job, outcome: Outcome) -> DeckResult:
     piece = _piece(job.format, outcome)
     fitted = bool(outcome.analyses)
     return DeckResult(
-        job, contents, piece, outcome.errors, warnings, unconverged_of(outcome), fitted
+        job,
+        contents,
+        piece,
+        outcome.errors,
+        warnings,
+        unconverged_of(outcome),
+        fitted,
+        title=outcome.analyses[0].problem.title if fitted else "",
+        remedies=remedies_of(outcome),
     )
 
 
@@ -68,7 +77,11 @@ def _piece(format: OutputFormat, outcome: Outcome) -> Any:
     return None
 
 
-def _content(product: Product, job: Job, outcome: Outcome) -> bytes:
+def _content(product: Product, job: Job, outcome: Outcome, recipe: Recipe | None) -> bytes:
+    if product is Product.RESULTS and job.format is OutputFormat.HTML:
+        from nlsq_cli.report.web_page import html_page
+
+        return encoded(html_page(outcome, recipe, Product.PUNCH not in job.targets))
     if product is Product.RESULTS:
         from nlsq_cli.report.formats import asa_text, listing_text
 

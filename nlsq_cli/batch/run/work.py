@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from nlsq_cli.batch.run.faults import as_input_error
-from nlsq_cli.batch.run.jobs import DeckResult, Job
+from nlsq_cli.batch.run.jobs import DeckResult, Job, OutputFormat
 from nlsq_cli.batch.run.rendering import failure, located, rendered
 from nlsq_cli.deck.reader import Deck, DeckOptions, read_deck
 from nlsq_cli.errors import InputError, Place
@@ -36,13 +36,13 @@ def run_together(options: DeckOptions, jobs: Sequence[Job]) -> list[DeckResult]:
     return results
 
 
-def solve_job(job: Job, problems: Sequence[Problem], progress: Progress) -> DeckResult:
-    return _reported(job, _solved(job, problems, progress))
+def solve_job(job: Job, deck: Deck, progress: Progress) -> DeckResult:
+    return _reported(job, _solved(job, deck.problems, progress), deck)
 
 
 def _read(options: DeckOptions, job: Job) -> Deck | InputError:
     try:
-        return job.refusal or read_deck(job.deck, options)
+        return job.refusal or read_deck(job.deck, options, job.format is OutputFormat.HTML)
     except Exception as fault:
         return located(as_input_error(fault, job.name), job.name)
 
@@ -53,7 +53,7 @@ def _finished(decks: Sequence[tuple[Job, Deck | InputError]]) -> list[DeckResult
         for job, deck in decks
     ]
     return [
-        _reported(job, outcome)._replace(inputs=() if isinstance(deck, InputError) else deck.inputs)
+        _reported(job, outcome, Deck((), ()) if isinstance(deck, InputError) else deck)
         for (job, deck), outcome in zip(decks, outcomes, strict=True)
     ]
 
@@ -65,11 +65,12 @@ def _solved(job: Job, problems: Sequence[Problem], progress: Progress | None = N
         return Outcome((), (located(as_input_error(fault, job.name), job.name),))
 
 
-def _reported(job: Job, outcome: Outcome) -> DeckResult:
+def _reported(job: Job, outcome: Outcome, deck: Deck) -> DeckResult:
     try:
-        return rendered(job, outcome)
+        result = rendered(job, outcome, deck.recipe)
     except Exception as fault:
-        return failure(job, as_input_error(fault, job.name))
+        result = failure(job, as_input_error(fault, job.name))
+    return result._replace(inputs=deck.inputs)
 
 
 def lost(job: Job, fault: Exception) -> DeckResult:

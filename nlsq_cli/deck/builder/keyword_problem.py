@@ -33,9 +33,11 @@ from nlsq_cli.util.wording import comma_list
 _MOST_NAMES_COMPARED = 20  # with every column, in looking for a near miss
 
 
-def keyword_problems(deck: str, stages: Sequence[Stage]) -> tuple[tuple[Problem, ...], list[str]]:
+def keyword_problems(
+    deck: str, stages: Sequence[Stage], sources: Sources | None = None
+) -> tuple[tuple[Problem, ...], list[str]]:
     """A problem for each stage, and the files that were read."""
-    sources = Sources()
+    sources = sources or Sources()
     return tuple(_problem(deck, stage, sources) for stage in stages), list(sources.files)
 
 

@@ -24,6 +24,9 @@ class Sources:
         self.files: dict[str, None] = {}
         self._tables: dict[object, Table] = {}
 
+    def column_names(self) -> list[str]:
+        return [name for table in self._tables.values() for name in table.names]
+
     def data(self, stage: Stage, data: Card) -> Table:
         key = (data.place, *(card.text for card in stage.cards(*TABLE_CARDS, "BLANKS")))
         if key not in self._tables:
