@@ -27,6 +27,7 @@ FORMULAS = [
     "NOT nothing OR order && android.x",
     "!(x != 1) & `a column` == 'text' | \"other\" = θ₁",
     "1 < 2 <= 3",
+    "x < k ? (a.*x).^2 ./ b : c ? 1i : 2.5e3j",
     "1:10:0.5, 2, -a:b",
 ]
 SUMS = r"""

@@ -67,10 +67,12 @@ class Scope:
         self.summaries: dict[str, Summary] = {}
 
     def uses(self, *expressions: Expression) -> list[Use]:
-        return dependencies_of(expressions, self.definitions).uses
+        return dependencies_of(expressions, self.definitions, self._is_column).uses
 
     def model(self, expression: Expression, parameters: Sequence[str]) -> GraphModel:
-        builder = Builder(self.definitions, _Meanings(self, "the model", parameters=True))
+        builder = Builder(
+            self.definitions, _Meanings(self, "the model", parameters=True), self._is_column
+        )
         model = builder.model(expression, parameters)
         self.positive = builder.positive
         return model
@@ -84,11 +86,14 @@ class Scope:
     def of_data(self, expression: Expression, role: str, *, summaries: bool = False) -> Node:
         """`role` is what messages call the expression."""
         meanings = _Meanings(self, role, summaries=summaries)
-        return Builder(self.definitions, meanings).build(expression)
+        return Builder(self.definitions, meanings, self._is_column).build(expression)
 
     def of_condition(self, expression: Expression) -> Node:
         meanings = _Meanings(self, "WHERE", labels_likely=True)
-        return Builder(self.definitions, meanings).build(expression)
+        return Builder(self.definitions, meanings, self._is_column).build(expression)
+
+    def _is_column(self, name: str) -> bool:
+        return name in self.columns or bool(self.columns.like(name))
 
     def column_of(self, variable: str) -> str:
         """The column that a variable reads: itself, or the one that it tests for a label."""

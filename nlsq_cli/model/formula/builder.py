@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import Protocol, TypeAlias
 
-from nlsq_cli.errors import InputError, did_you_mean
+from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_GRAPH_NODES, MAX_NESTING
 from nlsq_cli.model.base import RESPONSE_VARIABLE
-from nlsq_cli.model.formula.curves import CURVES, Curve, Symmetry, find_curve, usual_form
+from nlsq_cli.model.formula.calls import call_function
+from nlsq_cli.model.formula.curves import Curve, Symmetry, find_curve, usual_form
 from nlsq_cli.model.formula.definitions import (
+    BINDING_FUNCTIONS,
     Definition,
     Definitions,
     Use,
     dependencies_of,
+    is_known,
+    no_columns,
     parse_definition,
 )
 from nlsq_cli.model.formula.equations import SEVERAL
-from nlsq_cli.model.formula.functions import FUNCTIONS, SUMMARIES, Function, find_function
-from nlsq_cli.model.formula.syntax import Expression, number_of, subscripted_name
+from nlsq_cli.model.formula.functions import SUMMARIES, bare_name
+from nlsq_cli.model.formula.syntax import Expression, meaning_of, number_of, subscripted_name
+from nlsq_cli.model.formula.values import Value, choose, operate, real
+from nlsq_cli.model.graph.complex_pairs import Complex
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Graph, GraphTooLargeError, Node
 from nlsq_cli.util.source import Text
@@ -28,15 +34,8 @@ from nlsq_cli.util.wording import counted
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _EQUALITIES = {"==": "eq", "=": "eq", "!=": "ne", "<>": "ne"}
 _RELATIONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", **_EQUALITIES}
-_HINTS_FOR_R_FUNCTIONS = {
-    "I": "write the brackets without the I; to multiply, write I*(...)",
-    "c": "write a list of values as 1,2,5; to multiply, write c*(...)",
-    "seq": "write a grid as first:last:step",
-    "is.na": "a row that lacks a value is dropped without being asked",
-    "factor": "BY forms groups, and SHARE names the parameters that they have in common",
-    "poly": "write out the terms, as in a + b*x + c*x^2",
-}
-_Arguments: TypeAlias = Mapping[str, Node]
+_OPERATORS = {"power": "pow", "conjunction": "and", "disjunction": "or"}
+_Arguments: TypeAlias = Mapping[str, Value]
 
 
 class Meanings(Protocol):
@@ -52,21 +51,28 @@ class Meanings(Protocol):
 
 
 class Builder:
-    def __init__(self, definitions: Definitions, meanings: Meanings) -> None:
+    def __init__(
+        self,
+        definitions: Definitions,
+        meanings: Meanings,
+        is_column: Callable[[str], bool] = no_columns,
+    ) -> None:
         self.graph = Graph()
         self.positive: set[str] = set()  # parameters that a built-in model expects to be so
-        self._definitions, self._meanings = definitions, meanings
-        self._expanded: dict[tuple[str, tuple[Node, ...]], Node] = {}
+        self._definitions, self._meanings, self._is_column = definitions, meanings, is_column
+        self._expanded: dict[tuple[str, tuple[Value, ...]], Value] = {}
         self._symmetries: list[tuple[Symmetry, dict[str, str]]] = []
         self._curve_call: Expression | None = None  # errors within a built-in model point here
         self._depth = self._steps = 0
 
     def build(self, expression: Expression) -> Node:
         # Taken in this order, a long chain of definitions needs no deep recursion.
-        for definition in dependencies_of([expression], self._definitions).definitions:
+        for definition in dependencies_of(
+            [expression], self._definitions, self._is_column
+        ).definitions:
             if not definition.arguments:
                 self._expand(definition, ())
-        return self._node(expression, {})
+        return _real_result(self._value(expression, {}), expression)
 
     def model(self, expression: Expression, parameters: Sequence[str]) -> GraphModel:
         root = self.build(expression)
@@ -77,6 +83,9 @@ class Builder:
         return GraphModel(root, parameters, usual_form=partial(usual_form, symmetries))
 
     def _node(self, expression: Expression, local: _Arguments) -> Node:
+        return real(self._value(expression, local), (self._curve_call or expression).place)
+
+    def _value(self, expression: Expression, local: _Arguments) -> Value:
         self._steps += 1
         if self._steps > MAX_GRAPH_NODES:
             raise GraphTooLargeError(
@@ -86,8 +95,15 @@ class Builder:
         kind, _, text, *_ = expression.tree
         if kind == "NUMBER":
             return self.graph.constant(number_of(text))
+        if kind == "IMAGINARY":
+            return Complex(self.graph.zero, self.graph.constant(number_of(text)))
         if kind == "NAME":
-            return local.get(text) or self._named(text, expression)
+            name = meaning_of(
+                expression, partial(is_known, local, self._definitions, self._is_column)
+            )
+            if isinstance(name, float):
+                return self.graph.constant(name)
+            return local.get(name) or self._named(name, expression)
         if kind == "COLUMN":
             return self._meanings.name(self.graph, Use(text[1:-1], expression.place, quoted=True))
         if kind == "STRING":
@@ -101,7 +117,7 @@ class Builder:
         self._depth -= 1
         return node
 
-    def _compound(self, expression: Expression, local: _Arguments) -> Node:
+    def _compound(self, expression: Expression, local: _Arguments) -> Value:
         kind, parts = expression.tree.kind, expression.parts()
         if kind == "call":
             return self._call(expression, local)
@@ -109,33 +125,44 @@ class Builder:
             return self._by_response(parts, local)
         if kind == "comparison":
             return self._comparison(parts, local)
+        if kind == "choice":
+            values = [self._value(part, local) for part in parts]
+            self._point_at(expression)
+            return choose(self.graph, *values)
         if kind in ("group", "positive"):
-            return self._node(parts[-1], local)
-        if kind in ("negative", "not"):
-            op = "neg" if kind == "negative" else kind
-            return self._apply(op, expression, self._node(parts[-1], local))
-        if kind in ("sum", "product"):
-            signs = parts[1::2]
-            steps = [
-                (_ARITHMETIC[s.tree.text], s, x) for s, x in zip(signs, parts[2::2], strict=True)
-            ]
+            return self._value(parts[-1], local)
+        if kind == "not":
+            return self._apply("not", expression, self._node(parts[-1], local))
+        if kind == "negative":
+            return self._operate("mul", expression, self.graph.constant(-1), parts[-1], local)
+        value = self._value(parts[0], local)
+        if kind in _OPERATORS:
+            for operand in parts[1:]:
+                value = self._operate(_OPERATORS[kind], expression, value, operand, local)
         else:
-            op = {"power": "pow", "conjunction": "and", "expression": "or"}[kind]
-            steps = [(op, expression, operand) for operand in parts[1:]]
-        node = self._node(parts[0], local)
-        for op, where, operand in steps:
-            node = self._apply(op, where, node, self._node(operand, local))
-        return node
+            for sign, operand in zip(parts[1::2], parts[2::2], strict=True):
+                value = self._operate(_ARITHMETIC[sign.written[-1]], sign, value, operand, local)
+        return value
+
+    def _operate(
+        self, op: str, where: Expression, left: Value, operand: Expression, local: _Arguments
+    ) -> Value:
+        right = self._value(operand, local)
+        self._point_at(where)
+        return operate(self.graph, op, left, right)
+
+    def _point_at(self, where: Expression) -> None:
+        self.graph.place = (self._curve_call or where).place
 
     def _by_response(self, parts: list[Expression], local: _Arguments) -> Node:
-        *earlier, node = [self._node(part, local) for part in parts]
+        *earlier, node = [_real_result(self._value(part, local), part) for part in parts]
         selector = self.graph.variable(RESPONSE_VARIABLE)
         for number, branch in reversed(list(enumerate(earlier))):
             node = self._apply("select", parts[number], selector.call("eq", number), branch, node)
         return node
 
     def _apply(self, op: str, where: Expression, *operands: Node) -> Node:
-        self.graph.place = (self._curve_call or where).place
+        self._point_at(where)
         return self.graph.apply(op, *operands)
 
     def _comparison(self, parts: list[Expression], local: _Arguments) -> Node:
@@ -160,42 +187,51 @@ class Builder:
         test = self._meanings.has_label(column, label)
         return test if _EQUALITIES[sign.written] == "eq" else self._apply("not", sign, test)
 
-    def _named(self, name: str, where: Expression) -> Node:
+    def _named(self, name: str, where: Expression) -> Value:
         definition = self._definitions.get(name)
         if definition is None:
             return self._meanings.name(self.graph, Use(name, where.place))
         _check_count(definition, (), where)
         return self._expand(definition, ())
 
-    def _expand(self, definition: Definition, values: tuple[Node, ...]) -> Node:
+    def _expand(self, definition: Definition, values: tuple[Value, ...]) -> Value:
         key = (definition.name, values)
         if key not in self._expanded:
             local = dict(zip(definition.arguments, values, strict=True))
-            self._expanded[key] = self._node(definition.body, local)
+            self._expanded[key] = self._value(definition.body, local)
         return self._expanded[key]
 
-    def _call(self, call: Expression, local: _Arguments) -> Node:
+    def _call(self, call: Expression, local: _Arguments) -> Value:
         callee, *parts = call.parts()
         name = callee.written
         definition = self._definitions.get(name)
         defined = definition is not None and bool(definition.arguments)
         if not defined and (element := subscripted_name(call.tree)):
             return local.get(element) or self._named(element, call)
-        values = tuple([self._node(part, local) for part in parts])
+        if not defined and name.lower() in BINDING_FUNCTIONS:
+            return self._binding_call(call, local)
+        values = tuple([self._value(part, local) for part in parts])
         if definition and (defined or not values):
             _check_count(definition, values, callee)
             return self._expand(definition, values)
         if curve := find_curve(name):
-            return self._curve(curve, values, callee)
-        self.graph.place = (self._curve_call or call).place
-        if name.lower() in SUMMARIES and len(values) == 1:
-            return self._summary(callee, values[0])
-        function = find_function(name)
-        if function is None:
-            raise self._unknown_function(callee)
-        if not function.fewest <= len(values) <= function.most:
-            raise InputError(f"{name} takes {_arity(function)}, not {len(values)}", callee.place)
-        return function.build(*values)
+            nodes = tuple(real(v, part.place) for v, part in zip(values, parts, strict=True))
+            return self._curve(curve, nodes, callee)
+        self._point_at(call)
+        if bare_name(name) in SUMMARIES and len(values) == 1:
+            return self._summary(callee, real(values[0], parts[0].place))
+        own = (name for name, definition in self._definitions.items() if definition.arguments)
+        return call_function(self.graph, call, values, own)
+
+    def _binding_call(self, call: Expression, local: _Arguments) -> Node:
+        from nlsq_cli.model.formula.binding_calls import BindingCall
+
+        binding = BindingCall(call, self._definitions, self._is_column, local)
+        variable = self.graph.variable(f"\0bound {self._depth}")  # no column has such a name
+        low, high = (self._node(limit, local) for limit in binding.limits)
+        body = self._node(binding.body, {**local, binding.variable: variable})
+        self._point_at(call)
+        return binding.node(variable, body, low, high)
 
     def _curve(self, curve: Curve, values: tuple[Node, ...], callee: Expression) -> Node:
         definition = _definition_of(curve)
@@ -216,7 +252,7 @@ class Builder:
         return node
 
     def _summary(self, callee: Expression, values: Node) -> Node:
-        node = self._meanings.summary(callee.written.lower(), values)
+        node = self._meanings.summary(bare_name(callee.written), values)
         if node is None:
             raise InputError(
                 f"{callee.written} of a whole column serves only for starts, bounds and PREDICT",
@@ -225,15 +261,12 @@ class Builder:
             )
         return node
 
-    def _unknown_function(self, callee: Expression) -> InputError:
-        name = callee.written
-        if name.lower() in SUMMARIES:
-            return InputError(f"{name} takes 1 argument, a column", callee.place)
-        own = [name for name, definition in self._definitions.items() if definition.arguments]
-        known = [*FUNCTIONS, *SUMMARIES, *(curve.name for curve in CURVES), *own]
-        hint = _HINTS_FOR_R_FUNCTIONS.get(name) or did_you_mean(name, known)
-        hint = hint or f"write {name}*(...) to multiply, or define it with LET"
-        return InputError(f"there is no function '{name}'", callee.place, hint)
+
+def _real_result(value: Value, expression: Expression) -> Node:
+    if isinstance(value, Complex):
+        hint = "fit its parts as two responses, as in zr ~ re(Z); zi ~ im(Z), or fit abs(Z)"
+        raise InputError("this is complex, and a response must be real", expression.place, hint)
+    return value
 
 
 @cache
@@ -241,7 +274,7 @@ def _definition_of(curve: Curve) -> Definition:
     return parse_definition(Text.of(curve.text, curve.name))
 
 
-def _check_count(definition: Definition, values: Sequence[Node], where: Expression) -> None:
+def _check_count(definition: Definition, values: Sequence[Value], where: Expression) -> None:
     name, arguments = definition.name, definition.arguments
     if len(values) != len(arguments):
         raise InputError(
@@ -249,9 +282,3 @@ def _check_count(definition: Definition, values: Sequence[Node], where: Expressi
             where.place,
             f"write {name}({', '.join(arguments)})",
         )
-
-
-def _arity(function: Function) -> str:
-    if function.most == function.fewest:
-        return counted(function.fewest, "argument")
-    return f"{function.fewest} or {'more' if function.most > 2 else function.most} arguments"

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.syntax import (
     Expression,
+    meaning_of,
     parse_expression,
     split_equation,
     subscripted_name,
 )
+from nlsq_cli.model.parsing import Tree
 from nlsq_cli.util.source import Text
+
+BINDING_FUNCTIONS = ("root", "integral")  # their first argument names a variable of the second
 
 
 class Definition(NamedTuple):
@@ -61,13 +66,38 @@ def parse_definition(text: Text) -> Definition:
     return Definition(seen[0], tuple(seen[1:]), parse_expression(sides[1]), name.place)
 
 
-def dependencies_of(expressions: Iterable[Expression], definitions: Definitions) -> Dependencies:
-    """Follow the expressions through the definitions. A cycle of them is an error."""
+def no_columns(name: str) -> bool:
+    return False
+
+
+def bound_variable(call: Tree, definitions: Definitions) -> str | None:
+    """The variable that a call of `root` or `integral` gives to its second argument."""
+    callee, *arguments = call.children
+    if callee.text.lower() not in BINDING_FUNCTIONS or len(arguments) < 2:
+        return None
+    is_redefined = callee.text in definitions and definitions[callee.text].arguments
+    return arguments[0].text if arguments[0].kind == "NAME" and not is_redefined else None
+
+
+def dependencies_of(
+    expressions: Iterable[Expression],
+    definitions: Definitions,
+    is_column: Callable[[str], bool] = no_columns,
+    local: Collection[str] = (),
+) -> Dependencies:
+    """Follow the expressions through the definitions. A cycle of them is an error.
+
+    The `local` names have a meaning in the expressions themselves, but not in the definitions.
+    """
     uses: dict[tuple[str, bool], Use] = {}
     needed: dict[str, Definition] = {}
     # The definitions being followed, innermost last; "" stands for the expressions themselves.
     stack: dict[str, Iterator[Use]] = {
-        "": (use for given in expressions for use in _references(given, (), definitions))
+        "": (
+            use
+            for given in expressions
+            for use in _references(given, local, definitions, is_column)
+        )
     }
     while stack:
         use = next(next(reversed(stack.values())), None)
@@ -80,31 +110,48 @@ def dependencies_of(expressions: Iterable[Expression], definitions: Definitions)
             raise _cycle_error(use, list(stack))
         elif use.name not in needed:
             _, arguments, body, _ = definitions[use.name]
-            stack[use.name] = _references(body, arguments, definitions)
+            stack[use.name] = _references(body, arguments, definitions, is_column)
     return Dependencies(list(uses.values()), list(needed.values()))
 
 
 def _references(
-    expression: Expression, arguments: tuple[str, ...], definitions: Definitions
+    expression: Expression,
+    arguments: Collection[str],
+    definitions: Definitions,
+    is_column: Callable[[str], bool],
 ) -> Iterator[Use]:
-    pending = [expression.tree]
-    seen = {(name, False) for name in arguments}
+    pending = [(expression.tree, frozenset(arguments))]
+    seen: set[tuple[str, bool]] = set()
     while pending:
-        tree = pending.pop()
-        name, children = "", tree.children
+        tree, local = pending.pop()
+        name: str | float = ""
+        children = [(child, local) for child in tree.children]
         if tree.kind == "call":
-            callee, *children = children
+            callee = children.pop(0)[0]
             if callee.text in definitions and definitions[callee.text].arguments:
                 yield Use(callee.text, expression.source.place(callee.start, callee.end))
+            elif variable := bound_variable(tree, definitions):
+                children[:2] = [(children[1][0], local | {variable})]
             else:
                 name = subscripted_name(tree) or ""
-        elif tree.kind in ("NAME", "COLUMN"):
+        elif tree.kind == "NAME":
+            known = partial(is_known, local, definitions, is_column)
+            name = meaning_of(Expression(tree, expression.source), known)
+        elif tree.kind == "COLUMN":
             name = tree.text.strip("`")
         pending += reversed(children)
         quoted = tree.kind == "COLUMN"
+        if not isinstance(name, str) or (name in local and not quoted):
+            continue
         if name and (name, quoted) not in seen:
             seen.add((name, quoted))
             yield Use(name, expression.source.place(tree.start, tree.end), quoted)
+
+
+def is_known(
+    local: Collection[str], definitions: Definitions, is_column: Callable[[str], bool], name: str
+) -> bool:
+    return name in local or name in definitions or is_column(name)
 
 
 def _cycle_error(use: Use, stack: list[str]) -> InputError:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place
@@ -15,17 +16,10 @@ _GRAMMAR = os.path.join(os.path.dirname(__file__), "formula.lark")
 QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*["]"""  # a pattern for text in which signs mean nothing
 _SUBSCRIPTED = frozenset("PBXpbx")
 _ALSO_IN_NAMES = str.maketrans(dict.fromkeys(".₀₁₂₃₄₅₆₇₈₉", "_"))
-_HINTS = {
-    "[]{}": "use round brackets",
-    "⁰¹²³⁴⁵⁶⁷⁸⁹⁻": "write a power as x^2",
-    "≤≥≠": "write <=, >= or !=",
-    "√": "write sqrt(x)",
-    "%": "write mod(a, b) for a remainder; put a column's name in backticks: `yield %`",
-    "$": "name the column alone",
-    "~": "only MODEL has a '~', between the response and the expression",
-    ",": "the decimal mark in a formula is a point",
-    ")": "a value is missing before it, or it has no '(' to match",
-    "'\"`": "the closing quote, or an operator before this one, is missing",
+_LIBRARY_CONSTANTS = {
+    f"{library}.{name}": value
+    for library in ("np", "numpy", "math", "cmath")
+    for name, value in (("pi", math.pi), ("e", math.e), ("tau", math.tau), ("inf", math.inf))
 }
 
 
@@ -77,12 +71,25 @@ def subscripted_name(call: Tree) -> str | None:
     return None
 
 
+def meaning_of(name: Expression, is_known: Callable[[str], bool]) -> str | float:
+    """A name as other languages mean it, unless something is known by that very spelling.
+
+    The point of MATLAB's `x.^2` belongs to the operator, and Python's `np.pi` is a number.
+    """
+    written, following = name.written, name.source.value[name.tree.end : name.tree.end + 1]
+    if "." not in written or is_known(written):
+        return written
+    if written.endswith(".") and following in ("*", "/", "^"):
+        written = written[:-1]
+    return written if is_known(written) else _LIBRARY_CONSTANTS.get(written, written)
+
+
 def is_name(word: str) -> bool:
     return word[:1] != "." and word.translate(_ALSO_IN_NAMES).isidentifier()
 
 
 def number_of(token: str) -> float:
-    return float(token.lower().replace("d", "e"))
+    return float(token.lower().replace("d", "e").rstrip("ij"))
 
 
 def walk(tree: Tree) -> Iterator[Tree]:
@@ -102,7 +109,7 @@ def _parse(text: Text, start: str, condition: bool) -> Expression:
     for token in walk(tree):
         if token.kind == "NAME" and not token.text.isascii():
             _check_letters(token, text)
-        elif token.kind == "NUMBER" and number_of(token.text) == float("inf"):
+        elif token.kind in ("NUMBER", "IMAGINARY") and number_of(token.text) == float("inf"):
             raise InputError("this number is too large", text.place(token.start, token.end))
         elif token.text == "=" and not condition:
             place = text.place(token.start, token.end)
@@ -115,26 +122,18 @@ def _parse(text: Text, start: str, condition: bool) -> Expression:
 def _check_letters(token: Tree, text: Text) -> None:
     for at, character in enumerate(token.text, token.start):
         if not is_name(character if at == token.start else f"_{character}"):
-            hint = _hint_for(character) or "put a column's name in backticks"
+            from nlsq_cli.model.formula.hints import hint_for_character
+
+            hint = hint_for_character(character) or "put a column's name in backticks"
             raise InputError(f"unexpected '{character}'", text.place(at, at + 1), hint)
 
 
-def _hint_for(character: str) -> str:
-    return next((hint for characters, hint in _HINTS.items() if character in characters), "")
-
-
-def _hint_at(rest: str) -> str:
-    if rest.startswith("%in%"):
-        return "write g == 'a' or g == 'b'"
-    if re.match(r"\[[\w ,]+\]", rest):
-        return "use round brackets; for groups see BY and SHARE, and on DERIVE write `Vm[label]`"
-    return _hint_for(rest[0])
-
-
 def _explained(error: UnexpectedTextError, text: Text) -> InputError:
+    from nlsq_cli.model.formula.hints import hint_for_text
+
     if error.offset < len(text.value):
         character = text.value[error.offset]
-        hint = _hint_at(text.value[error.offset :])
+        hint = hint_for_text(text.value, error.offset)
         if not hint and "NAME" in error.expected:
             hint = "a number, a name or '(' should stand here"
         elif not hint and (character.isalnum() or character == "("):
@@ -142,6 +141,8 @@ def _explained(error: UnexpectedTextError, text: Text) -> InputError:
         return InputError(error.message, error.place, hint)
     if not text.value.strip():
         return InputError("an expression is missing", error.place)
+    if "COLON" in error.expected and END not in error.expected and "?" in text.value:
+        return InputError("the choice has no ':'", error.place, "write condition ? a : b")
     opened = _unclosed(text.value)
     if opened is not None and ("RPAR" in error.expected or END in error.expected):
         return InputError("this '(' is never closed", text.place(opened, opened + 1), "add a ')'")
