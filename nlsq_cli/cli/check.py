@@ -39,15 +39,18 @@ def check(
     """Run decks and compare their listings with golden ones.
 
     The golden listing of DECKS/a/b.txt is DIR/a/b.lst. Words must be the same, and numbers the same
-    but for 1 in the last digit shown. Spacing, iteration logs and plots are not compared.
+    but for 1 in the last digit shown. Spacing, plots and the way to the fit are not compared.
 
     \b
     Examples:
       nlsq check archive --golden golden --update
       nlsq check archive --golden golden
       nlsq check archive --golden golden --strict --junit report.xml
+      nlsq check archive --golden printouts --printout
     """
     rules = rules_of(values)
+    if update and rules.printout:
+        raise click.UsageError("--update would overwrite the printouts, so --printout excludes it")
     if not golden or (os.path.exists(golden) and not os.path.isdir(golden)):
         raise InputError("--golden takes a folder", Place(golden) if golden else None)
     options = deck_options(values)

@@ -8,13 +8,21 @@ from collections.abc import Sequence
 from functools import partial
 
 from nlsq_cli.batch.compare.differences import ComparisonRules
-from nlsq_cli.batch.compare.golden import Check, Finding, check_together, lost_check, orphans
+from nlsq_cli.batch.compare.golden import (
+    Check,
+    Finding,
+    check_together,
+    has_golden_listing,
+    lost_check,
+    orphans,
+)
 from nlsq_cli.batch.run.discovery import is_folder
 from nlsq_cli.batch.run.jobs import Job, OutputFormat, Product
 from nlsq_cli.batch.run.plan import decks_among, plan
 from nlsq_cli.batch.run.remarks import totals
 from nlsq_cli.batch.run.targets import DiskError, check_writable, make_folder
 from nlsq_cli.cli.console import Exit, emit, print_err, print_out
+from nlsq_cli.cli.outputs import print_damaged
 from nlsq_cli.cli.workers import run_jobs
 from nlsq_cli.deck.reader import DeckOptions
 from nlsq_cli.errors import InputError
@@ -39,7 +47,8 @@ def check_decks(
     junit: str | None,
     workers: int | None,
 ) -> Exit:
-    found = decks_among(decks, options)
+    found = decks_among(decks, options, partial(has_golden_listing, golden))
+    print_damaged(found.damaged)
     folders = {Product.RESULTS: golden}
     planned = plan(found.decks, options, OutputFormat.LISTING, folders, [junit] if junit else [])
     if junit:
@@ -57,7 +66,7 @@ def check_decks(
 
         emit(junit_xml(checks, unowned), junit)
     _report_orphans(unowned, len(unowned) if any(map(is_folder, decks)) else _ORPHANS_NAMED)
-    return _conclude(checks, found.passed_over)
+    return _conclude(checks, len(found.passed_over), may_update=not rules.printout)
 
 
 def _receive(checks: list[Check], check: Check) -> None:
@@ -91,9 +100,9 @@ def _report_orphans(paths: list[str], most: int) -> None:
         print_out(f"and {counted(len(paths) - most, 'more golden listing')} without a deck")
 
 
-def _conclude(checks: list[Check], passed_over: int) -> Exit:
+def _conclude(checks: list[Check], passed_over: int, may_update: bool) -> Exit:
     counts = Counter(check.finding for check in checks)
     print_out(totals("deck", {finding: counts[finding] for finding in Finding}, passed_over))
-    if counts[Finding.DIFFERENT] or counts[Finding.MISSING]:
+    if may_update and (counts[Finding.DIFFERENT] or counts[Finding.MISSING]):
         print_err("hint: if the new listings are right, run again with --update")
     return max(_STATUSES[finding] for finding in counts)

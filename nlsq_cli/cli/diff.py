@@ -11,10 +11,9 @@ import click
 from nlsq_cli.batch.compare.differences import (
     MOST_COUNTED,
     ComparisonRules,
-    described,
-    differences,
     read_listing_file,
 )
+from nlsq_cli.batch.compare.verdict import verdict_on
 from nlsq_cli.batch.run.discovery import files_under, is_folder
 from nlsq_cli.batch.run.remarks import totals
 from nlsq_cli.cli.console import Exit, print_err, print_out
@@ -31,14 +30,15 @@ def diff(a: str, b: str, **values: Any) -> Exit:
     """Compare listings, singly or by the folder.
 
     A is what was expected. Words must be the same, and numbers the same but for 1 in the last
-    digit shown. Spacing, pages, line endings, the spelling of exponents, iteration logs and
-    plots are not compared.
+    digit shown. Spacing, pages, line endings, the spelling of exponents, line numbers in
+    warnings, plots, and iterations but for the last of a legacy deck are not compared.
 
     \b
     Examples:
       nlsq diff old.lst new.lst
       nlsq diff old new --rtol 1e-4
       nlsq run deck.txt | nlsq diff old.lst -
+      nlsq run deck.txt | nlsq diff typed-in.txt - --printout
     """
     rules = rules_of(values)
     if a == b == "-":
@@ -55,11 +55,16 @@ def diff(a: str, b: str, **values: Any) -> Exit:
 
 def _diff_files(a: str, b: str, rules: ComparisonRules, most: int) -> Exit:
     expected, actual = read_listing_file(a), read_listing_file(b)
-    if not (found := differences(expected, actual, rules)):
-        return Exit.OK
-    first, *rest = described(found, most)
-    print_out(f"{b}: {first}", *rest)
-    return Exit.ATTENTION
+    verdict = verdict_on(expected, actual, a, rules, most)
+    if rules.printout and not verdict.by_printout:
+        raise InputError(
+            "no number could be compared: this listing has no results of a BMDX85 or Murty deck",
+            Place(b),
+            "with --printout, A is the old printout, and B the listing that nlsq gives",
+        )
+    if verdict.details:
+        print_out(f"{b}: {verdict.details[0]}", *verdict.details[1:])
+    return Exit.OK if verdict.is_same else Exit.ATTENTION
 
 
 def _diff_folders(a: str, b: str, rules: ComparisonRules) -> Exit:

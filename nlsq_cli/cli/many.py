@@ -22,7 +22,14 @@ from nlsq_cli.batch.run.targets import (
 )
 from nlsq_cli.batch.run.work import lost, run_together
 from nlsq_cli.cli.console import Exit, emit, opened_stream, print_err
-from nlsq_cli.cli.outputs import OPTIONS, Outputs, errors_in_json, exit_status, print_remarks
+from nlsq_cli.cli.outputs import (
+    OPTIONS,
+    Outputs,
+    errors_in_json,
+    exit_status,
+    print_damaged,
+    print_remarks,
+)
 from nlsq_cli.cli.workers import run_jobs
 from nlsq_cli.deck.reader import DeckOptions
 from nlsq_cli.errors import InputError, Place, printable
@@ -47,6 +54,7 @@ def run_many(
             if shared != outputs.paths[Product.RESULTS]:
                 make_folder(outputs.paths[Product.RESULTS])
             check_writable(shared)
+    print_damaged(found.damaged)
     for deck, stem in planned.renamed:
         print_err(printable(f"{deck}: note: another deck has its name, so its files are {stem}.*"))
     with opened_stream(shared if shared and not outputs.format.collects else "-") as write:
@@ -56,7 +64,7 @@ def run_many(
         run_jobs(partial(run_together, options), planned.jobs, workers, lost, tally.receive)
     if shared and outputs.format.collects:
         tally.write_file(collected(outputs.format, tally.pieces), shared, Product.RESULTS)
-    print_err(tally.closing_table(found.passed_over))
+    print_err(tally.closing_table(len(found.passed_over)))
     return max(tally.counts)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import click
@@ -71,6 +71,12 @@ def print_remarks(result: DeckResult) -> None:
         print_err(printable(f"{result.job.name}: warning: {remark}"))
     for error in result.errors:
         print_err(str(error))
+
+
+def print_damaged(paths: Iterable[str]) -> None:
+    for path in paths:
+        remark = "passed over, but it looks like a damaged deck; run it alone to see what is wrong"
+        print_err(printable(f"{path}: warning: {remark}"))
 
 
 def exit_status(result: DeckResult) -> Exit:

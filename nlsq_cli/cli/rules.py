@@ -16,6 +16,11 @@ def rule_options() -> list[click.Parameter]:
     return [
         click.Option(["--strict"], is_flag=True, help="Compare every byte."),
         click.Option(
+            ["--printout"],
+            is_flag=True,
+            help="Expect an old printout, typed in or scanned: compare only its results.",
+        ),
+        click.Option(
             ["--rtol"], type=float, metavar="R", help="Let a number differ by R times its size."
         ),
         click.Option(["--atol"], type=float, metavar="A", help="Let a number differ by A."),
@@ -23,6 +28,8 @@ def rule_options() -> list[click.Parameter]:
 
 
 def rules_of(values: Mapping[str, Any]) -> ComparisonRules:
+    if values["strict"] and values["printout"]:
+        raise click.UsageError("--strict compares bytes, so --printout can't be used with it")
     for name in ("rtol", "atol"):
         if values[name] is None:
             continue
@@ -30,4 +37,6 @@ def rules_of(values: Mapping[str, Any]) -> ComparisonRules:
             raise click.UsageError(f"--strict compares bytes, so --{name} can't be used with it")
         if not 0 <= values[name] < math.inf:
             raise click.UsageError(f"--{name} must be a finite number, and not negative")
-    return ComparisonRules(values["strict"], Tolerance(values["rtol"], values["atol"]))
+    return ComparisonRules(
+        values["strict"], Tolerance(values["rtol"], values["atol"]), values["printout"]
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 
 from nlsq_cli.deck.cards.keywords import KEYWORDS
@@ -15,6 +16,16 @@ from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.util.source import Line
 
 _HEAD_BYTES = 2**18  # every deck shows what it is by then
+_ROUTINE = r" *SUBROUTINE *(FUN|SIMPLX) *[(%]"
+_CARDS = (
+    r"(?! ?PROBLM CODE\b).?P?R[O0]?BE?LE?M\S* .*\d +\d",  # PROBLM, shifted or mispunched
+    r"[(%]\d*[AFIEDG]\d.*[)<]",
+    r"FINISH\b",
+    r"(PARAM|MAXMUM|MINMUM)\b.*\d",
+    r"DATA( \S+)? *$",
+    r"M[ODEL0]{3,5} .*[~=]",
+    r"(TITLE|METHOD|WEIGHT|SIGMA|LET|FIX|BY|PRINT|WHERE|INTERVAL) \S",
+)
 
 
 def holds_deck(path: str, encoding: str | None, *, model_supplied: bool) -> bool:
@@ -30,6 +41,19 @@ def holds_deck(path: str, encoding: str | None, *, model_supplied: bool) -> bool
     return is_legacy_deck(in_029_code(lines), model_supplied) or _has_model_card(
         lines, model_supplied
     )
+
+
+def looks_damaged(path: str) -> bool:
+    """Of a file that holds no deck: whether it has a model routine, or two kinds of card."""
+    try:
+        with open(path, "rb") as file:
+            texts = [line.text for line in _whole_lines(file.read(_HEAD_BYTES), path, None)]
+    except OSError:
+        return False
+    texts = [text for text in texts if text.lstrip()[:1] not in "0123456789+-."]
+    if any(re.match(_ROUTINE, text, re.IGNORECASE) for text in texts):
+        return True
+    return sum(any(re.match(card, text) for text in texts) for card in _CARDS) >= 2
 
 
 def files_named(lines: Sequence[Line], folder: str) -> Iterator[str]:

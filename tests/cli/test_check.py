@@ -119,3 +119,63 @@ def test_junit_shows_any_text_literally(check):
     assert totals == ["4", "1", "1", "1"]
     assert text + "?" in suite.find("testcase[@name='decks/a.txt']/failure").text
     assert "l9.8" in suite.find("testcase[@name='decks/<&>.txt']/error").get("message")
+
+
+def test_the_last_iteration_of_a_legacy_log_is_compared_but_not_its_number(check):
+    edit("golden/old/sine.lst", r"(?m)^   10        0", "   12        6")
+    assert check().code == 0
+    edit("golden/old/sine.lst", r"(?m)^(   12 .*)1\.0213E", r"\g<1>1.0216E")
+    assert check().code == 1
+
+
+@pytest.mark.parametrize("comments", [1, 95, 9995])
+def test_line_numbers_in_warnings_count_only_when_strict(check, comments):
+    write({"decks/a.txt": "TITLE a\nTITLE b\n" + GOOD})
+    check("--update")
+    assert "on line 1 has" in Path("golden/a.lst").read_text()
+    edit("decks/a.txt", "^", "* a comment\n" * comments)
+    assert (check().code, check("--strict").code) == (0, 1)
+    edit("golden/a.lst", "TITLE card", "MODEL card")
+    assert check().code == 1
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda deck: "", lambda deck: deck[:700], lambda deck: deck.replace("PROBLM", "PR0BLM")],
+)
+def test_a_deck_that_no_longer_reads_as_one_fails(check, damage):
+    write({"decks/old/sine.txt": damage(Path("decks/old/sine.txt").read_text())})
+    for options in ((), ("--update",)):
+        done = check(*options)
+        assert done.code == 2 and "decks/old/sine.txt: failed" in done.stdout
+
+
+def test_other_files_of_the_name_of_a_golden_listing_are_no_decks(check):
+    write({"decks/a.dat": TABLE, "decks/b.csv": TABLE, "golden/b.lst": ""})
+    assert check().code == 0
+
+
+def test_run_names_what_looks_like_a_damaged_deck(nlsq):
+    sine, listing = nlsq("example", "sine").stdout, nlsq("run", "-", stdin=GOOD).stdout
+    damaged = {
+        "d/cut.txt": sine.partition("\nPROBLM")[0],
+        "d/typo.txt": GOOD.replace("MODEL", "MODLE"),
+    }
+    others = {"d/fun.f": damaged["d/cut.txt"], "d/t.txt": TABLE, "d/out.txt": listing}
+    write({"d/a.txt": GOOD, "d/old.txt": nlsq("run", "-", stdin=sine).stdout} | damaged | others)
+    done = nlsq("run", "d")
+    assert done.code == 0
+    assert re.findall(r"(\S+): warning: .*damaged deck", done.stderr) == list(damaged)
+
+
+def test_printouts(check):
+    write({"golden/old/sine.lst": "THE ESTIMATES\n1.074 1.036 1.021\n"})
+    done = check("--printout")
+    assert done.code == 0 and "sine.txt: 3 numbers compared, all the same" in done.stdout
+    edit("golden/old/sine.lst", "1.036", "1.046")
+    done = check("--printout")
+    assert done.code == 1 and "1.046 became 1.0362" in done.stdout and "--update" not in done.stderr
+    write({"golden/old/sine.lst": "a cover page"})
+    assert check("--printout").code == 2
+    assert check("--printout", "--update").code == check("--printout", "--strict").code == 2
+    assert Path("golden/old/sine.lst").read_text() == "a cover page"

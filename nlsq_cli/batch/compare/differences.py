@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
+from nlsq_cli.batch.compare.compared_text import ComparedLine, compared_lines
 from nlsq_cli.batch.compare.sections import FIRST_SECTION, LineKind, ListingLine, read_listing
 from nlsq_cli.batch.compare.tokens import Number, Tolerance, distance, tokens
 from nlsq_cli.deck.decoding import read_bytes
@@ -20,6 +21,7 @@ _LOOK_AHEAD = 80  # lines, in the search for where the listings agree again
 class ComparisonRules(NamedTuple):
     strict: bool = False
     tolerance: Tolerance = Tolerance()
+    printout: bool = False  # whether what is expected is the printout of an old program
 
 
 class Difference(NamedTuple):
@@ -41,17 +43,17 @@ def differences(expected: bytes, actual: bytes, rules: ComparisonRules) -> list[
     """The first few. There are none only if the listings count as the same."""
     if expected == actual:
         return []
-    old, new = _decoded(expected), _decoded(actual)
+    old, new = decoded(expected), decoded(actual)
     if not rules.strict:
         same = partial(_agree, rules.tolerance, lru_cache(4 * _LOOK_AHEAD)(tokens))
-        pairs = _unmatched(_compared_lines(old), _compared_lines(new), same)
+        pairs = _unmatched(compared_lines(old), compared_lines(new), same)
         return [_difference(*pair, rules.tolerance) for pair in islice(pairs, MOST_COUNTED)]
     pairs = _unmatched(_every_line(old), _every_line(new), str.__eq__)
     found = [_difference(*pair, Tolerance(0, 0)) for pair in islice(pairs, MOST_COUNTED)]
-    return found or [Difference(_every_line(old)[0], None, "the encodings differ")]
+    return found or [Difference(_every_line(old)[0].shown, None, "the encodings differ")]
 
 
-def _decoded(content: bytes) -> str:
+def decoded(content: bytes) -> str:
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):  # as PowerShell's `>` writes it
         return content.decode("utf-16", "backslashreplace")
     try:
@@ -60,22 +62,18 @@ def _decoded(content: bytes) -> str:
         return content.decode("cp1252", "backslashreplace")
 
 
-def _compared_lines(text: str) -> list[ListingLine]:
-    return [line for line in read_listing(text) if line.kind is LineKind.TEXT]
-
-
-def _every_line(text: str) -> list[ListingLine]:
+def _every_line(text: str) -> list[ComparedLine]:
     sections = {line.number: line.section for line in read_listing(text)}
     lines, section = [], FIRST_SECTION
     for number, line in enumerate(text.split("\n"), 1):
         section = sections.get(number, section)
-        lines.append(ListingLine(number, line, section, LineKind.TEXT))
+        lines.append(ComparedLine(ListingLine(number, line, section, LineKind.TEXT), line))
     return lines
 
 
 def _unmatched(
-    old: Sequence[ListingLine], new: Sequence[ListingLine], same: Callable[[str, str], bool]
-) -> Iterator[tuple[ListingLine | None, ListingLine | None]]:
+    old: Sequence[ComparedLine], new: Sequence[ComparedLine], same: Callable[[str, str], bool]
+) -> Iterator[tuple[ComparedLine | None, ComparedLine | None]]:
     """Changed lines in pairs, and lost or added lines alone."""
 
     def agree_at(i: int, j: int) -> bool:
@@ -125,11 +123,14 @@ def _mismatches(
 
 
 def _difference(
-    expected: ListingLine | None, actual: ListingLine | None, tolerance: Tolerance
+    expected: ComparedLine | None, actual: ComparedLine | None, tolerance: Tolerance
 ) -> Difference:
     if expected and actual:
-        return Difference(expected, actual, _size(expected.text, actual.text, tolerance))
-    return Difference(expected, actual, "a line is missing" if expected else "a line was added")
+        size = _size(expected.text, actual.text, tolerance)
+        return Difference(expected.shown, actual.shown, size)
+    if expected:
+        return Difference(expected.shown, None, "a line is missing")
+    return Difference(None, actual.shown if actual else None, "a line was added")
 
 
 def _size(expected: str, actual: str, tolerance: Tolerance) -> str:
@@ -154,7 +155,7 @@ def _size_of_change(old: Number, new: Number) -> str:
     return f"{old.value:g} became {new.value:g}, a difference of {change:.3g}{relative}"
 
 
-def described(found: Sequence[Difference], most: int) -> list[str]:
+def described(found: Sequence[Difference], most: int, *, is_complete: bool = False) -> list[str]:
     """A line for each of the first differences, each followed by the lines that differ."""
     lines = []
     for difference in found[:most]:
@@ -163,6 +164,6 @@ def described(found: Sequence[Difference], most: int) -> list[str]:
             if line:
                 lines.append(f"    {label:<9} {line.text.rstrip()}")
     if (rest := len(found) - most) > 0:
-        at_least = "at least " if len(found) == MOST_COUNTED else ""
+        at_least = "at least " if len(found) == MOST_COUNTED and not is_complete else ""
         lines.append(f"    and {at_least}{counted(rest, 'more difference')}")
     return lines

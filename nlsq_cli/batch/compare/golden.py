@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 from nlsq_cli.batch.compare.differences import (
     ComparisonRules,
-    described,
-    differences,
     read_listing_file,
 )
-from nlsq_cli.batch.run.discovery import files_under
+from nlsq_cli.batch.compare.verdict import verdict_on
+from nlsq_cli.batch.run.discovery import FoundFile, files_under
 from nlsq_cli.batch.run.faults import as_input_error
 from nlsq_cli.batch.run.jobs import SUFFIXES, DeckResult, Job, Product
 from nlsq_cli.batch.run.work import lost, run_together
@@ -58,17 +57,22 @@ def _checked(result: DeckResult, rules: ComparisonRules, update: bool) -> Check:
         absence = f"there is no golden listing {check.golden}"
         return check._replace(finding=Finding.MISSING, details=(absence,))
     try:
-        found = differences(_read_golden(check.golden), listing, rules)
+        verdict = verdict_on(_read_golden(check.golden), listing, check.golden, rules, most=1)
     except Exception as fault:
         return Check(job, Finding.BROKEN, errors=(as_input_error(fault, check.golden),))
-    if not found:
-        return Check(job, Finding.SAME)
-    details = tuple(described(found, most=1))
-    return check._replace(finding=Finding.DIFFERENT, details=details)
+    if verdict.is_same:
+        return Check(job, Finding.SAME, verdict.details)
+    return check._replace(finding=Finding.DIFFERENT, details=verdict.details)
 
 
 def lost_check(job: Job, fault: Exception) -> Check:
     return Check(job, Finding.BROKEN, errors=lost(job, fault).errors)
+
+
+def has_golden_listing(folder: str, file: FoundFile) -> bool:
+    names = (os.path.splitext(file.name)[0], file.name)
+    suffix = SUFFIXES[Product.RESULTS]
+    return any(os.path.isfile(os.path.join(folder, name + suffix)) for name in names)
 
 
 def orphans(folder: str, jobs: Iterable[Job]) -> list[str]:

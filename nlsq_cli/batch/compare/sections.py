@@ -1,8 +1,8 @@
 """Finding the way in the text of a listing, of any dialect and with or without pages.
 
 Iteration logs and plots are the parts that rounding may move. Each begins at a known heading and
-ends at the first line of words that is not one of its captions. A verdict or a table of estimates
-always has such a line above it, and so is never taken for one. No kind depends on spacing.
+ends at the first line that is neither one of its captions nor shaped like one of its rows. So any
+other part of a listing is compared, whether or not it is known here. No kind depends on spacing.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ FIRST_SECTION = "start of the listing"
 class LineKind(Enum):
     TEXT = auto()
     LOG = auto()
+    LAST_ITERATION = auto()  # of a legacy log: the estimates, to five digits
     PLOT = auto()
     PAGE_HEADING = auto()
 
@@ -46,6 +47,13 @@ _CAPTIONS = {
     ),
     LineKind.PLOT: re.compile(r"MEAN VALUES SUBSTITUTED .*|VARIABLE \d+"),
 }
+_ROWS = {
+    LineKind.LOG: re.compile(r"^(\d+ |\.\.\.$|UNDEFINED|INFINITE)|\d([ED][-+ ]|[-+]\d)\d\d"),
+    LineKind.PLOT: re.compile(r"\||[+*]--|--[+*]|(^| )[I*][ *]+[I*]|[I*]{3}"),
+}
+_LONGEST_LEGEND = 6  # lines
+_LEGACY_LOG = "ITERATION ERROR PARAMETERS"
+ITERATION_AND_HALVINGS = re.compile(r"\s*\d+\s+\d+\s")
 _WORD = re.compile(r"\b(?!(?:UNDEFINED|INFINITE|inf)\b)[^\W\d_]{2,}")
 _COUNTS = [
     re.compile(pattern)
@@ -66,7 +74,16 @@ _COUNTS = [
 
 def read_listing(text: str) -> list[ListingLine]:
     """The lines that are not blank, each with its section and kind."""
-    return list(_classified(_without_carriage_control(text)))
+    lines = list(_classified(_without_carriage_control(text)))
+    is_last = True
+    for at, line in reversed(list(enumerate(lines))):
+        if line.kind is LineKind.LOG and line.section == _LEGACY_LOG:
+            if is_last and not _WORD.search(line.text):
+                lines[at] = line._replace(kind=LineKind.LAST_ITERATION)
+            is_last = is_last and not ITERATION_AND_HALVINGS.match(line.text)
+        elif line.kind is not LineKind.PAGE_HEADING:
+            is_last = True
+    return lines
 
 
 def count_spans(line: str) -> list[range]:
@@ -77,7 +94,8 @@ def count_spans(line: str) -> list[range]:
 def _classified(lines: list[str]) -> Iterator[ListingLine]:
     section, kind = FIRST_SECTION, LineKind.TEXT
     may_be_heading = True  # after a blank line or a row of numbers, but not amid column headings
-    in_legend = False  # between a plot's heading and its first row
+    legend_left = 0  # lines that may yet stand between a plot's heading and its first row
+    below_axis = False  # whether the labels of a plot's axis may come next
     for number, line in enumerate(lines, 1):
         words = " ".join(line.split())
         if not words:
@@ -85,17 +103,23 @@ def _classified(lines: list[str]) -> Iterator[ListingLine]:
         elif _PAGE_HEADING.fullmatch(words):
             yield ListingLine(number, line, section, LineKind.PAGE_HEADING)
         elif not _WORD.search(words):
-            in_legend, may_be_heading = False, True
+            if kind in _ROWS and not (below_axis or _ROWS[kind].search(words)):
+                kind = LineKind.TEXT
+            below_axis = kind is LineKind.PLOT and "--" in words and "|" not in words
+            legend_left, may_be_heading = 0, True
             yield ListingLine(number, line, section, kind)
         else:
             is_heading = _HEADING.fullmatch(words) is not None
             if opened := _opened_by(words):
-                section, kind, in_legend = words, opened, opened is LineKind.PLOT
-            elif not (_is_caption(words, kind) or (in_legend and not is_heading)):
-                kind, in_legend = LineKind.TEXT, False
+                section, kind = words, opened
+                legend_left = _LONGEST_LEGEND if opened is LineKind.PLOT else 0
+            elif legend_left and not is_heading:
+                legend_left -= 1
+            elif not _is_caption(words, kind):
+                kind, legend_left = LineKind.TEXT, 0
                 if is_heading and may_be_heading:
                     section = words
-            may_be_heading = False
+            may_be_heading = below_axis = False
             yield ListingLine(number, line, section, kind)
 
 

@@ -19,25 +19,26 @@ class FoundFile(NamedTuple):
 
 class FoundDecks(NamedTuple):
     decks: list[FoundFile]
-    passed_over: int
+    passed_over: list[FoundFile]
     errors: list[InputError]  # folders that could not be read
+    damaged: Sequence[str] = ()  # those passed over that look as if they had been decks
 
 
 def find_decks(paths: Sequence[str], is_deck: Callable[[str], bool]) -> FoundDecks:
     """A file that is named is always a deck."""
     decks: dict[tuple[str, str], FoundFile] = {}
     errors: list[InputError] = []
-    passed_over = 0
+    passed_over = []
     for path in paths:
         if not is_folder(path):
             name = "stdin" if path == "-" else os.path.basename(path.rstrip("/" + os.sep))
             decks.setdefault(_entry(path), FoundFile(path, name))
             continue
         for found in files_under(path, errors):
-            if _may_be_deck(found.path, is_deck):
+            if may_be_deck(found.path) and is_deck(found.path):
                 decks.setdefault(_entry(found.path), found)
             else:
-                passed_over += 1
+                passed_over.append(found)
     return FoundDecks(list(decks.values()), passed_over, errors)
 
 
@@ -106,8 +107,8 @@ def _entries(folder: FoundFile, errors: list[InputError]) -> Iterator[FoundFile]
             yield FoundFile(os.path.join(folder.path, name), os.path.join(folder.name, name))
 
 
-def _may_be_deck(path: str, is_deck: Callable[[str], bool]) -> bool:
-    return os.path.isfile(path) and os.path.getsize(path) <= MAX_DECK_BYTES and is_deck(path)
+def may_be_deck(path: str) -> bool:
+    return os.path.isfile(path) and os.path.getsize(path) <= MAX_DECK_BYTES
 
 
 def _entry(path: str) -> tuple[str, str]:

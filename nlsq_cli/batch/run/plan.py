@@ -3,17 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from nlsq_cli.batch.run.discovery import FoundDecks, FoundFile, find_decks, output_stems
+from nlsq_cli.batch.run.discovery import (
+    FoundDecks,
+    FoundFile,
+    find_decks,
+    may_be_deck,
+    output_stems,
+)
 from nlsq_cli.batch.run.jobs import SUFFIXES, Job, OutputFormat, Product
 from nlsq_cli.batch.run.targets import OverwriteGuard
 from nlsq_cli.deck.reader import DeckOptions, is_deck, named_files
+from nlsq_cli.deck.recognition import looks_damaged
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.util.files import is_stream
 from nlsq_cli.util.wording import counted
+
+# Tables, results, programs and notes, which may share the name of a deck or quote its cards.
+_SUFFIXES_OF_OTHER_FILES = (
+    *(".csv", ".tsv", ".xls", ".xlsx", ".ods"),
+    *(".lst", ".pch", ".json", ".xml", ".html", ".png", ".svg", ".pdf"),
+    *(".f", ".for", ".ftn", ".f77", ".py", ".r", ".sh", ".md", ".rst"),
+)
 
 
 class BatchPlan(NamedTuple):
@@ -22,18 +36,44 @@ class BatchPlan(NamedTuple):
     renamed: list[tuple[str, str]]  # decks whose usual output name is another's too, and the stem
 
 
-def decks_among(paths: Sequence[str], options: DeckOptions) -> FoundDecks:
-    """The decks that `paths` lead to, of which there must be one at least."""
+def decks_among(
+    paths: Sequence[str],
+    options: DeckOptions,
+    was_deck: Callable[[FoundFile], bool] = lambda _: False,
+) -> FoundDecks:
+    """The decks that `paths` lead to, of which there must be one at least.
+
+    A file that `was_deck` is run as one whatever it has become, so that it fails with a reason.
+    """
     found = find_decks(paths, partial(is_deck, options=options))
+    suspects = [file for file in found.passed_over if _may_have_been_deck(file, options)]
+    stems = {os.path.splitext(deck.name)[0] for deck in found.decks}
+    former = [f for f in suspects if os.path.splitext(f.name)[0] not in stems and was_deck(f)]
+    found = found._replace(
+        decks=[*found.decks, *former],
+        passed_over=[file for file in found.passed_over if file not in former],
+        damaged=[f.path for f in suspects if f not in former and looks_damaged(f.path)],
+    )
     if found.decks:
         return found
     if found.errors:
         raise found.errors[0]
+    hint = "a deck has a PROBLM or MODEL card, or Murty's control cards together with a model"
+    if found.damaged:
+        hint = f"{found.damaged[0]} looks like a damaged deck; run it alone to see what is wrong"
     raise InputError(
-        f"no decks found; {counted(found.passed_over, 'other file')} passed over",
+        f"no decks found; {counted(len(found.passed_over), 'other file')} passed over",
         Place(paths[0]) if len(paths) == 1 else None,
-        "a deck has a PROBLM or MODEL card, or Murty's control cards together with a model",
+        hint,
     )
+
+
+def _may_have_been_deck(file: FoundFile, options: DeckOptions) -> bool:
+    is_routine = options.fortran and os.path.realpath(file.path) == os.path.realpath(
+        options.fortran
+    )
+    suffix = os.path.splitext(file.name)[1].lower()
+    return not is_routine and suffix not in _SUFFIXES_OF_OTHER_FILES and may_be_deck(file.path)
 
 
 def plan(

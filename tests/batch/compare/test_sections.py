@@ -1,3 +1,7 @@
+import re
+from itertools import pairwise
+from pathlib import Path
+
 import pytest
 
 from nlsq_cli.batch.compare.sections import LineKind, read_listing
@@ -20,6 +24,9 @@ def test_pages_spacing_and_line_endings_change_nothing(nlsq, run):
 @pytest.mark.parametrize("run", RUNS)
 def test_logs_and_plots_are_skipped_and_nothing_else(nlsq, run):
     lines = read_listing(nlsq("run", *run).stdout)
+    last = [line for line in lines if line.kind is LineKind.LAST_ITERATION]
+    assert [line.text.split()[0] for line in last] == (["10"] if run[0] == BMDX85 else [])
+    lines = [line for line in lines if line not in last]
     assert {line.kind for line in lines} == {LineKind.TEXT, LineKind.LOG, LineKind.PLOT}
     for line in lines:
         assert (line.kind is LineKind.PLOT) == line.section.startswith("PLOT OF")
@@ -54,3 +61,39 @@ def test_no_legacy_plot_is_split_between_pages(nlsq):
     assert [page.count("PLOT OF") for page in pages] == [
         page.count("  VARIABLE ") for page in pages
     ]
+
+
+GOLDEN = sorted((Path(__file__).parents[3] / "golden_outputs").rglob("*.lst"))
+# To skip anything more, it has to be added here too. docs/batches.md says what is skipped.
+MAY_BE_SKIPPED = re.compile(r"ITERATIONS? |INTERMEDIATE RESULTS|PLOT OF ")
+
+
+@pytest.mark.parametrize("path", GOLDEN, ids=lambda path: path.stem)
+def test_in_every_bundled_listing_only_logs_and_plots_are_skipped(path):
+    """Here a part is known by its layout, of which `read_listing` makes no use."""
+    text = path.read_text()
+    kinds = {line.number: line.kind for line in read_listing(text)}
+    heading, lines = "", ["", *text.split("\n")]
+    for number, (previous, line) in enumerate(pairwise(lines), 1):
+        heading = line.strip() if not previous and re.match(r" *[A-Z']{3}", line) else heading
+        heading = "PLOT OF " if re.fullmatch(r" +VARIABLE \d+", line) else heading
+        if kinds.get(number) in (LineKind.LOG, LineKind.PLOT):
+            assert MAY_BE_SKIPPED.match(heading), line
+        elif number in kinds and heading.startswith("PLOT OF"):
+            pytest.fail(f"rounding may move this line, which is compared: {line}")
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("addition", ["  0.512  0.031", "R-HAT 2\n  1  1.01", "mean 0.512"])
+def test_a_new_part_after_a_log_or_a_plot_is_compared(nlsq, run, addition):
+    text = nlsq("run", *run).stdout
+    lines, rows = read_listing(text), text.split("\n")
+    ends = [
+        x.number
+        for x, y in pairwise([*lines, None])
+        if x.kind is not LineKind.TEXT and (y is None or y.section != x.section)
+    ]
+    assert ends
+    for end in ends:
+        extended = "\n".join([*rows[:end], "", addition, *rows[end:]])
+        assert addition.split("\n")[-1].split() in compared(extended)

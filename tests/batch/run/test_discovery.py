@@ -18,8 +18,8 @@ def make(*paths):
 
 
 def names(*paths):
-    decks_among = find_decks(paths, lambda path: path.endswith(".txt"))
-    return [deck.name for deck in decks_among.decks], decks_among.passed_over
+    found = find_decks(paths, lambda path: path.endswith(".txt"))
+    return [deck.name for deck in found.decks], len(found.passed_over)
 
 
 def test_folders_are_searched_in_depth_and_in_order():
