@@ -8,11 +8,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nlsq_cli.deck.formatted.fields import LAST_COLUMN, TAB_STOP, CardValues, variable_of_case
+from nlsq_cli.deck.formatted.specification import FormatSpec
 from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, whole_card
 from nlsq_cli.deck.legacy.data_cards import ExpectedData, Tape, line_numbers, read_cards
 from nlsq_cli.deck.legacy.deck_sections import BMDX85_KEYWORDS, keyword_hint
 from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, LegacyDeck, LegacyFit, Supplied
-from nlsq_cli.deck.legacy.text_fields import refuse_use_of_text, text_variables
+from nlsq_cli.deck.legacy.text_fields import (
+    means_to_skip_text,
+    refuse_use_of_text,
+    skipped_text_warning,
+    text_variables,
+)
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.legacy_settings import BMDX85_BOUND, CARD_READER, Bmdx85Settings
 from nlsq_cli.limits import MAX_PARAMETERS
@@ -108,7 +114,8 @@ class _Reader:
     def _fit_without_start(self, problm: ControlCard) -> LegacyFit:
         where = "columns 47-50 of the PROBLM card give the number of format cards"
         form = self.card_reader.read_format("the data", problm.whole("format_cards"), where)
-        form = form._replace(reads_text=True)
+        if form.text_fields:
+            form = self._with_rule_for_text(form, problm)
         size, length = problm.whole("variables"), problm.whole("cases")
         expected = ExpectedData(
             form, size, length, "cases", variable_of_case, problm.place("cases")
@@ -150,6 +157,13 @@ class _Reader:
             place=problm.line.place(),
             warnings=function.warnings,
         )
+
+    def _with_rule_for_text(self, form: FormatSpec, problm: ControlCard) -> FormatSpec:
+        if not means_to_skip_text(form, problm, self._function(problm).model):
+            return form._replace(reads_text=True)
+        if not self.supplied.model:  # a formula shows that the deck is not as it was punched
+            self.card_reader.reader.warn(*skipped_text_warning(form))
+        return form
 
     def _started(self, common: LegacyFit, card: Line, values: dict[str, _Values]) -> LegacyFit:
         lower, upper = values["MINMUM"], values["MAXMUM"]

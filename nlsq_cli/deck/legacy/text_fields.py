@@ -4,13 +4,37 @@ from __future__ import annotations
 
 import numpy as np
 
+from nlsq_cli.deck.formatted.specification import FormatSpec
 from nlsq_cli.deck.legacy.card_reader import ControlCard
 from nlsq_cli.deck.legacy.data_cards import ExpectedData
 from nlsq_cli.deck.legacy.legacy_fit import LegacyFit
 from nlsq_cli.errors import InputError
 from nlsq_cli.legacy_settings import Bmdx85Settings
+from nlsq_cli.model.base import Model
 
 _HINT = "an A field takes up a variable, as in FORTRAN; to pass over its columns, write A4 as 4X"
+
+
+def means_to_skip_text(form: FormatSpec, problm: ControlCard, model: Model) -> bool:
+    """Whether the deck counts only the numeric fields, and would otherwise fit to text.
+
+    No such deck ran under FORTRAN, so it was written for a reader that passes over A fields.
+    """
+    count = problm.whole("variables")
+    if len(form.plan().fields) != count:
+        return False
+    used = {f"X{problm.whole(role)}" for role in ("dependent", "weight")}
+    used.update(model.variables if model.graph else ())
+    fields = form._replace(reads_text=True).plan(count).fields
+    return any(field.is_text and f"X{number}" in used for number, field in enumerate(fields, 1))
+
+
+def skipped_text_warning(form: FormatSpec) -> tuple[str, str]:
+    return "text_field_skipped", (
+        f"line {form.source.place().line}: the A field is passed over, since the fit would "
+        "otherwise use its text; in FORTRAN it takes up a variable. To pass over it without "
+        "this warning, write A4 as 4X."
+    )
 
 
 def text_variables(problm: ControlCard, expected: ExpectedData) -> tuple[str, ...]:

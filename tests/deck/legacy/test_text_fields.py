@@ -46,3 +46,11 @@ def test_text_is_not_plotted(nlsq):
 def test_the_fit_may_not_use_it(nlsq, text, options, message):
     done = nlsq("run", "-", *options, stdin=text)
     assert done.code == 2 and message in done.stderr
+
+
+@pytest.mark.parametrize("options", [(), ("--model", "P(1)*X(2)")])
+def test_a_deck_that_counts_only_its_numbers_passes_over_the_text(nlsq, options):
+    text = deck("F=P(1)*X(2)", dependent=1).replace("LABELS   3", "LABELS   2")
+    (fit,) = json.loads(nlsq("run", "-", *options, "--format", "json", stdin=text).stdout)["fits"]
+    assert fit["parameters"]["P1"]["estimate"] == pytest.approx(SLOPE)
+    assert [w["code"] for w in fit["warnings"]] == ([] if options else ["text_field_skipped"])

@@ -109,8 +109,8 @@ def _out_of_order(
 ) -> Iterator[Difference]:
     """Estimates that have changed places. Each might find its value in another copy of them."""
     from_end = [0] * len(new)
-    for j in reversed(range(len(new) - 1)):
-        from_end[j] = from_end[j + 1] + 1 if new[j].meaning is new[j + 1].meaning else 0
+    for k in reversed(range(len(new) - 1)):
+        from_end[k] = from_end[k + 1] + 1 if new[k].meaning is new[k + 1].meaning else 0
     seen: list[int] = []
     for i, figure in enumerate(old):
         j, before = partners.get(i), partners.get(i - 1)
