@@ -8,6 +8,7 @@ import numpy as np
 
 from nlsq_cli.deck.builder.assembly import assembled, condition_of, weighting_of
 from nlsq_cli.deck.builder.grouping import grouping_uses
+from nlsq_cli.deck.builder.likely_slips import refuse_function_head, slip_warnings
 from nlsq_cli.deck.builder.names import (
     as_typed,
     definition_warnings,
@@ -26,7 +27,6 @@ from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.model.formula.definitions import Use, dependencies_of
 from nlsq_cli.model.formula.equations import SEVERAL, parse_model
 from nlsq_cli.model.formula.syntax import Expression
-from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.problem import Parameter, Problem
 from nlsq_cli.util.wording import comma_list
 
@@ -56,11 +56,11 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
         raise InputError("the deck has no DATA card", card.place, hint)
     table = sources.data(stage, data)
     scope = Scope(table.names, definitions)
+    refuse_function_head(response, expression, scope)
     warnings = _find_parameters(scope, response, expression, stage, starts)
     names = list(dict.fromkeys([*starts.order, *scope.parameters]))
     model = scope.model(expression, names)
-    if "e" not in starts.names:
-        warnings += _base_e_warnings(model.root)
+    warnings += slip_warnings(model.root, starts.names)
     draft = Problem(
         deck=deck,
         title="",
@@ -117,13 +117,6 @@ def _find_parameters(
         message = f"The response {as_typed(min(both))} is also a predictor, so it predicts itself."
         warnings.append(Notice("response_as_predictor", message))
     return warnings
-
-
-def _base_e_warnings(root: Node) -> list[Notice]:
-    bases = [node.args[0] for node in topological_order([root]) if node.op == "pow"]
-    if not any(base.op == "parameter" and base.key == "e" for base in bases):
-        return []
-    return [Notice("e_as_parameter", "e is fitted as a parameter. For 2.718...^x, write exp(x).")]
 
 
 def _check_counts(

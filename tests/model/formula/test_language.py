@@ -11,36 +11,8 @@ from scipy import special, stats
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_FORMULA_LENGTH, MAX_NESTING
-from nlsq_cli.model.formula.builder import Builder
 from nlsq_cli.model.formula.curves import CURVES
-from nlsq_cli.model.formula.definitions import dependencies_of, parse_definition
-from nlsq_cli.model.formula.syntax import parse_expression
-from nlsq_cli.util.source import Text
-
-X = np.array([0.3, 0.8])
-
-
-class XIsTheOnlyColumn:
-    def name(self, graph, use):
-        return graph.variable("x") if use.name == "x" else graph.parameter(use.name)
-
-    def summary(self, kind, values):
-        return None
-
-
-def definitions(texts):
-    parsed = [parse_definition(Text.of(text, "let")) for text in texts]
-    return {definition.name: definition for definition in parsed}
-
-
-def model(formula, *lets):
-    expression, named = parse_expression(Text.of(formula, "model")), definitions(lets)
-    names = [use.name for use in dependencies_of([expression], named).uses if use.name != "x"]
-    return Builder(named, XIsTheOnlyColumn()).model(expression, names)
-
-
-def value(formula, *lets, theta=()):
-    return model(formula, *lets).at(np.array(theta, dtype=float), {"x": X})
+from tests.model.formula.building import X, model, value
 
 
 @pytest.mark.parametrize(
