@@ -92,7 +92,8 @@ def misspelling_warnings(
     warnings = []
     for name in parameters:
         for column in columns.names if len(name) > 2 else _in_other_case(name, columns, used):
-            if _one_edit_apart(name, column) or (column not in used and _begins(column, name)):
+            akin = _begins(column, name) or _is_attribute(name, column)
+            if _one_edit_apart(name, column) or (column not in used and akin):
                 message = (
                     f"{name} is fitted as a parameter, but looks like the column "
                     f"{as_typed(column)}. Correct it, or give it a start if it is a parameter."
@@ -129,6 +130,12 @@ def _begins(column: str, name: str) -> bool:
     rest = column[len(name) :]
     whole_word = bool(rest) and not rest[0].isalnum()
     return column[: len(name)].lower() == name.lower() and (len(name) > 3 or whole_word)
+
+
+def _is_attribute(name: str, column: str) -> bool:
+    """As `df.time` is the column `time` in Python and MATLAB."""
+    frame, _, attribute = name.partition(".")
+    return attribute == column and frame.lower() in ("df", "data", "tbl", "table")
 
 
 def _one_edit_apart(name: str, column: str) -> bool:

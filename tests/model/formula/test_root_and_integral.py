@@ -23,7 +23,7 @@ def debye(x, t):
         ("root(c, k*log(c/10) + c - 10 + v*x, 1e-200, 10)", elimination, [2.0, 3.0], 2.0),
         ("root(c, k*log(c/10) + c - 10 + v*x, 0, 10)", elimination, [2.0, 3.0], 100.0),
         ("root(v, a*x - v^b, 1e6, 0)", lambda x, a, b: (a * x) ** (1 / b), [2.0, 3.0], 1e-30),
-        ("root(v, expm1(v/a) - x, -2, 2)", lambda x, a: a * mpmath.log1p(x), [1e-3], 5.0),
+        ("root(v, expm1(v*a) - x, -2, 2)", lambda x, a: mpmath.log1p(x) / a, [1e3], 5.0),
         ("integral(u, u^3/expm1(u), 0, t/x)", debye, [300.0], 40.0),
         (
             "integral(u, exp(-a*u), b, x)",
@@ -75,7 +75,7 @@ def test_a_root_on_a_limit_survives_rounding():
         ("integral(u, log(u), 0, x)", X * np.log(X) - X),
         ("integral(u, abs(u - x), 0, 1)", (X**2 + (1 - X) ** 2) / 2),
         ("integral(u, u > x, 0, 1)", 1 - X),
-        ("integral(u, cos(50*x*sin(u)), 0, pi)/pi", special.j0(50 * X)),
+        ("integral(u, cos(50*x*sin(u)), 0, np.pi)/np.pi", special.j0(50 * X)),
         ("integral(u, u^4*exp(-u)/expm1(-u)^2, 0, 1e4/x)", [4 * np.pi**4 / 15] * 2),
         ("integral(u, dnorm(u, x, 0.01), -3, 3)", [1, 1]),
         ("integral(u, 1/u, x - x, 0)", [0, 0]),
