@@ -50,9 +50,11 @@ def _score(old: Figure, new: Figure, agree: Agreement) -> float:
         if old.is_whole and digits < 3:
             return _SLIGHT + bonus / 2
         return _AGREES + _PER_DIGIT * digits + bonus
-    if old.is_whole != new.is_whole or old.after_unknown_label:
+    is_near = math.isclose(old.value, new.value, rel_tol=_NEAR)
+    is_look_alike = is_near and old.rounding == new.rounding
+    if old.is_whole != new.is_whole or (old.after_unknown_label and not is_look_alike):
         return -_SLIGHT
-    bonus += _SLIGHT * math.isclose(old.value, new.value, rel_tol=_NEAR)
+    bonus += _SLIGHT * is_near
     if old.is_whole or old.is_damaged:
         return _SLIGHT * (1 + bonus) / 2
     if old.meaning is not new.meaning and old.meaning is not Meaning.UNKNOWN:
