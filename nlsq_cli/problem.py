@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -105,6 +105,7 @@ class Problem(NamedTuple):
     requests: Requests = Requests()
     legacy: Bmdx85Settings | MurtySettings | None = None
     warnings: tuple[Notice, ...] = ()
+    read_new_rows: Callable[[Any], Mapping[str, Array]] | None = None  # a table, as PREDICT would
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,12 +6,14 @@ Results compare by value, and all can be hashed. Those that hold arrays (`Fit`, 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.util.arrays import Array
 
@@ -187,8 +189,46 @@ class Diagnostics:
     durbin_watson: float | None
 
 
+class NamedColumns(Protocol):
+    """A mapping from names to columns, or anything that acts as one, such as a DataFrame."""
+
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+class NoModelError(RuntimeError):
+    def __str__(self) -> str:
+        return f"this result has only its numbers, since {self.args[0]}; fit again"
+
+
+class _Backed:
+    """Has methods that `api.backing` carries out. That is no field, so `asdict` leaves it out."""
+
+    __slots__ = ("_attached",)
+    _attached: Any
+
+    @property
+    def _backing(self) -> Any:
+        if getattr(self, "_attached", None) is None:
+            raise NoModelError("it was not made by fit or run")
+        return self._attached
+
+    def __reduce__(self: Any) -> tuple[Any, ...]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return _restored, (type(self), values, getattr(self, "_attached", None))
+
+
+def attach(result: _Backed, backing: object) -> None:
+    object.__setattr__(result, "_attached", backing)
+
+
+def _restored(kind: type[_Backed], values: dict[str, Any], backing: object) -> _Backed:
+    result = kind(**values)
+    attach(result, backing)
+    return result
+
+
 @dataclass(frozen=True, eq=False, slots=True)
-class Fit:
+class Fit(_Backed):
     """One model fitted to one set of cases. Look at `status` before anything else."""
 
     deck: str
@@ -226,11 +266,36 @@ class Fit:
     failed_samples: int | None = None  # of the bootstrap
     intervals_withheld: bool = False  # if not, a standard error with no limit means an open side
 
+    def predict(self, rows: NamedColumns) -> list[Prediction]:
+        """The curve and its intervals at new rows, such as `{"x": [1, 2]}`. Nothing is refitted."""
+        return self._backing.predict(self, rows)
+
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class Result(_Backed):
     """All that came of a deck, or of a call of `fit`."""
 
     fits: tuple[Fit, ...]
     comparisons: tuple[Comparison, ...] = ()
     errors: tuple[InputError, ...] = ()
+
+    def __str__(self) -> str:
+        """The listing."""
+        try:
+            return self._backing.listing()
+        except NoModelError:
+            return repr(self)
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return self._backing.html()
+        except NoModelError:
+            return None
+
+    def plot(self) -> Figure:
+        """The picture that `--plot` draws, as a matplotlib figure."""
+        return self._backing.figure()
+
+    def to_frame(self) -> Any:
+        """The table of `--format csv`, with a row for each fit, as a pandas DataFrame."""
+        return self._backing.frame()

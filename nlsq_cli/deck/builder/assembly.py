@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from nlsq_cli.deck.builder.checks import checked
 from nlsq_cli.deck.builder.grouping import grouping, grouping_uses, shared_parameters
+from nlsq_cli.deck.builder.new_rows import rows_of_table
 from nlsq_cli.deck.builder.scope import Scope
 from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources
@@ -88,6 +91,7 @@ def assembled(
         selection=condition.written if condition else "",
         definitions=tuple(let.written for let in scope.definitions.values()),
         lines=rows.lines,
+        read_new_rows=partial(rows_of_table, scope, draft.model.variables),
         groups=grouping(rows, by, shared) if by else None,
     )
     problem = starts.applied(problem, rows)

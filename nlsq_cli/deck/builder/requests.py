@@ -8,6 +8,7 @@ import os
 import numpy as np
 
 from nlsq_cli.deck.builder.names import CONSTANTS, ColumnNames, as_typed, label_hint
+from nlsq_cli.deck.builder.new_rows import rows_of_table
 from nlsq_cli.deck.builder.scope import Scope, definitions_of
 from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources
@@ -15,7 +16,7 @@ from nlsq_cli.deck.builder.summaries import Numbers
 from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, values
 from nlsq_cli.deck.cards.splitting import Card, unquoted, words
 from nlsq_cli.deck.cards.stages import Stage
-from nlsq_cli.errors import InputError, Place, did_you_mean
+from nlsq_cli.errors import InputError, did_you_mean
 from nlsq_cli.limits import MAX_DERIVED
 from nlsq_cli.model.base import Model
 from nlsq_cli.model.formula.definitions import Definition, Use, dependencies_of
@@ -83,18 +84,7 @@ def _tabled_rows(
     reading_cards = Stage(stage.cards("ENCODING", "DECIMAL"))
     table = sources.read(card, reading_cards, " ".join(map(as_typed, wanted)))
     check_grid_size(table.length, card.text.place())
-    own = Scope(table.names, {})
-    new_rows, rows = {}, Rows(table, own)
-    for predictor, column in zip(predictors, wanted, strict=True):
-        key = column = own.columns.find(Use(column, Place(table.name)))
-        if predictor in scope.label_tests:
-            key = predictor
-            own.label_tests[key] = scope.label_tests[key]._replace(column=column)
-        new_rows[predictor] = rows.variable(key)
-        if (missing := np.isnan(new_rows[predictor])).any():
-            message = f"this row has no value for {as_typed(column)}, so nothing can be predicted"
-            raise InputError(message, table.place(int(missing.argmax()), column))
-    return new_rows
+    return rows_of_table(scope, predictors, table)
 
 
 def _listed_rows(card: Card, predictors: tuple[str, ...], rows: Rows) -> dict[str, Array]:

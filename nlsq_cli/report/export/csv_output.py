@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from itertools import repeat
 from operator import attrgetter
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from nlsq_cli.report.export.csv_cells import number_cells, text_cell, unused_heading
 from nlsq_cli.report.intervals import asks_for_intervals
@@ -31,6 +32,7 @@ class _Part(IntEnum):
 
 _Column: TypeAlias = tuple[_Part, str]
 _Block: TypeAlias = dict[_Column, list[str]]  # the cells of one analysis, column by column
+_Values: TypeAlias = dict[_Column, list[Any]]  # the same as text, numbers and None
 _ALWAYS: list[_Column] = [
     *((_Part.IDENTITY, name) for name in _IDENTITY),
     *((_Part.SUMMARY, name) for name in ("status", *_STATISTICS)),
@@ -45,18 +47,51 @@ class CsvPiece(NamedTuple):
 
 
 def csv_piece(outcome: Outcome) -> CsvPiece:
-    return CsvPiece([_block(analysis) for analysis in outcome.analyses])
+    blocks = map(_values, outcome.analyses)
+    return CsvPiece(
+        [{column: _cells(column, block[column]) for column in block} for block in blocks]
+    )
 
 
 def csv_text(pieces: Iterable[CsvPiece]) -> str:
     blocks = [block for piece in pieces for block in piece.blocks]
-    in_order_met = dict.fromkeys([*_ALWAYS, *(column for block in blocks for column in block)])
-    columns = sorted(in_order_met, key=lambda column: column[0])
+    columns = _columns_of(blocks)
     lines = [",".join(map(text_cell, _headings(columns)))]
     for block in blocks:
         cells = [block.get(column, repeat("")) for column in columns]
         lines += map(",".join, zip(*cells, strict=False))
     return "\n".join(lines) + "\n"
+
+
+def columns_of_fits(outcome: Outcome) -> dict[str, list[Any]]:
+    """The same table as plain values, with NaN for a missing number."""
+    blocks = list(map(_values, outcome.analyses))
+    columns = _columns_of(blocks)
+    table: dict[str, list[Any]] = {}
+    for heading, column in zip(_headings(columns), columns, strict=True):
+        missing = None if _is_text(column) else math.nan
+        table[heading] = [
+            missing if value is None else value
+            for block in blocks
+            for value in block.get(column) or [None] * len(block[_ALWAYS[0]])
+        ]
+    return table
+
+
+def _columns_of(blocks: Iterable[Mapping[_Column, object]]) -> list[_Column]:
+    in_order_met = dict.fromkeys([*_ALWAYS, *(column for block in blocks for column in block)])
+    return sorted(in_order_met, key=lambda column: column[0])
+
+
+def _is_text(column: _Column) -> bool:
+    return column[0] not in (_Part.SUMMARY, _Part.ESTIMATES) or column == (_Part.SUMMARY, "status")
+
+
+def _cells(column: _Column, values: list[Any]) -> list[str]:
+    if not _is_text(column):
+        return number_cells(values)
+    cells = {text: text_cell(text) for text in set(values)}
+    return list(map(cells.__getitem__, values))
 
 
 def _headings(columns: list[_Column]) -> list[str]:
@@ -68,17 +103,16 @@ def _headings(columns: list[_Column]) -> list[str]:
     return headings
 
 
-def _block(analysis: Analysis) -> _Block:
+def _values(analysis: Analysis) -> _Values:
     fits = analysis.fits
-    block = {
-        (_Part.IDENTITY, name): [text_cell(getattr(fits[0], name))] * len(fits)
-        for name in _IDENTITY
+    block: _Values = {
+        (_Part.IDENTITY, name): [getattr(fits[0], name)] * len(fits) for name in _IDENTITY
     }
     for name in fits[0].group or ():
-        block[_Part.GROUP, name] = [text_cell(fit.group[name]) for fit in fits if fit.group]
+        block[_Part.GROUP, name] = [fit.group[name] for fit in fits if fit.group]
     block[_Part.SUMMARY, "status"] = [fit.status.value for fit in fits]
     for name in _STATISTICS:
-        block[_Part.SUMMARY, name] = number_cells(map(attrgetter(name), fits))
+        block[_Part.SUMMARY, name] = list(map(attrgetter(name), fits))
     ends = ("lower", "upper") if asks_for_intervals(analysis.problem.requests) else ()
     block |= _estimates(fits, ("estimate", "se", *ends))
     block[_Part.WARNINGS, "warnings"] = [
@@ -87,7 +121,7 @@ def _block(analysis: Analysis) -> _Block:
     return block
 
 
-def _estimates(fits: Sequence[Fit], fields: Sequence[str]) -> _Block:
+def _estimates(fits: Sequence[Fit], fields: Sequence[str]) -> _Values:
     rows = [{**(fit.derived or {}), **fit.parameters} for fit in fits]
     names = dict.fromkeys([*fits[0].parameters, *(name for row in rows for name in row)])
     block = {}
@@ -95,5 +129,5 @@ def _estimates(fits: Sequence[Fit], fields: Sequence[str]) -> _Block:
         found = [row.get(name) for row in rows]
         for field in fields:
             values = [getattr(estimate, field, None) for estimate in found]
-            block[_Part.ESTIMATES, f"{name}_{field}"] = number_cells(values)
+            block[_Part.ESTIMATES, f"{name}_{field}"] = values
     return block

@@ -28,6 +28,7 @@ PAGE_ROWS = 10_000  # of one table or listing; browsers crawl on many more
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _ORDER = {Role.SUCCESS: 0, Role.CAUTION: 0, Role.FAILURE: 0, Role.NOTES: 1, Role.DETAIL: 3}
 _PLAIN_ORDER = 2
+_TABLE_WIDTH, _CELL_PADDING = 104, 3  # in digits; so many fit across A4
 _MAX_ALIGNMENT = 9  # digits that a column may spend on lining up its points
 
 
@@ -122,19 +123,36 @@ def _left_out(count: int, most: int, noun: str) -> str:
 
 
 def _table(table: Table, max_rows: int) -> str:
-    columns = [*table.keys]
+    """One that is too wide for paper goes on below, with its keys again."""
+    room = _TABLE_WIDTH - _width(table.keys, max_rows)
+    parts: list[list[Column]] = [[]]
     for column in table.columns:
-        columns += column.columns if isinstance(column, ColumnGroup) else [column]
+        together = column.columns if isinstance(column, ColumnGroup) else (column,)
+        if parts[-1] and _width([*parts[-1], *together], max_rows) > room:
+            parts.append([])
+        parts[-1] += together
+    count = len([*table.keys, *parts[0]][0].cells)
+    return (
+        "\n".join(_grid(table.keys, part, max_rows) for part in parts)
+        + _left_out(count, max_rows, "rows")
+        + _paragraph(table.footnote, "footnote")
+    )
+
+
+def _width(columns: Iterable[Column], max_rows: int) -> int:
+    return sum(max(map(len, [c.heading, *c.cells[:max_rows]])) + _CELL_PADDING for c in columns)
+
+
+def _grid(keys: Sequence[Column], others: Sequence[Column], max_rows: int) -> str:
+    columns = [*keys, *others]
     headings = "".join(
         f'<th scope="col"{_kind(column)}>{escaped(column.heading)}</th>' for column in columns
     )
-    cells = [_cells(column, max_rows, i < len(table.keys)) for i, column in enumerate(columns)]
+    cells = [_cells(column, max_rows, i < len(keys)) for i, column in enumerate(columns)]
     rows = "".join(f"<tr>{''.join(row)}</tr>\n" for row in zip(*cells, strict=True))
     return (
         f'<div class="table" tabindex="0"><table>\n<thead><tr>{headings}</tr></thead>\n'
         f"<tbody>\n{rows}</tbody>\n</table></div>"
-        + _left_out(len(columns[0].cells), max_rows, "rows")
-        + _paragraph(table.footnote, "footnote")
     )
 
 

@@ -7,8 +7,8 @@ import re
 import warnings
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from functools import partial
+from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -43,8 +43,19 @@ _PREAMBLE = re.compile(r"\A.*?(?=<svg)| *<metadata>.*?</metadata>\n", re.DOTALL)
 _STYLE_FOR_ALL = '<style type="text/css">*{'
 
 
-def house_style() -> AbstractContextManager[None]:
-    return matplotlib.style.context(["default", _STYLE])
+def figure_to_show(analyses: Sequence[Analysis]) -> Figure:
+    """In the user's style beneath ours, and known to pyplot if its backend can be loaded."""
+    from matplotlib import pyplot
+
+    def new_figure(**layout: Any) -> Figure:
+        try:
+            return pyplot.figure(**layout)
+        except (ImportError, RuntimeError):
+            return Figure(**layout)
+
+    matplotlib.get_backend()  # settles it now: a choice made within a style would be undone
+    with matplotlib.style.context(_STYLE):
+        return figure_of(analyses, new_figure)
 
 
 def picture_of_fits(analyses: Sequence[Analysis], kind: str) -> bytes:
@@ -64,7 +75,7 @@ def inline_svg(subject: Analysis | Scatter) -> str:
 
 def _saved(figure: Callable[[], Figure], kind: str) -> bytes:
     content = io.BytesIO()
-    with house_style(), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of crowded layouts
         figure().savefig(content, format=kind, metadata=_NO_DATES[kind])
     return content.getvalue()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ _LETTERS_PER_INCH = 12
 _SOUND = (Status.CONVERGED, Status.EVALUATED)
 
 
-def figure_of(analyses: Sequence[Analysis]) -> Figure:
+def figure_of(analyses: Sequence[Analysis], new_figure: Callable[..., Figure] = Figure) -> Figure:
     plots = [plot_data_of(one, _MOST_CASES, _MOST_GROUPS) for one in analyses[:_MOST_PANELS]]
     titles = {plot.problem.title for plot in plots}
     title = titles.pop() if len(titles) == 1 else ""
@@ -40,7 +40,7 @@ def figure_of(analyses: Sequence[Analysis]) -> Figure:
     across = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across) if panels else 1
     width, height = _PANEL if len(panels) > 1 else _LONE_PANEL
-    figure = Figure(figsize=(width * max(across, 1), height * down + 0.3), layout="constrained")
+    figure = new_figure(figsize=(width * max(across, 1), height * down + 0.3), layout="constrained")
     grid = figure.add_gridspec(2 * down, max(across, 1), height_ratios=[3, 1] * down)
     legend: Legend = {}
     for index, (name, plot) in enumerate(panels):

@@ -5,12 +5,15 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from nlsq_cli.errors import InputError, Place
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from nlsq_cli.report.plots.scatter import Scatter
     from nlsq_cli.solution import Analysis
 
@@ -45,6 +48,16 @@ def picture_bytes(analyses: Sequence[Analysis], path: str) -> bytes:
             Place(path),
             "values near the limits of floating point need rescaling",
         ) from error
+
+
+def figure_for_python(analyses: Sequence[Analysis]) -> Figure:
+    if not can_draw():
+        raise ImportError("plot needs matplotlib: pip install matplotlib")
+    with contextlib.suppress(ValueError):  # first as the user would, since they may want a window
+        import_module("matplotlib")
+    with _no_backend():
+        from nlsq_cli.report.plots.drawing import figure_to_show
+    return figure_to_show(analyses)
 
 
 def svg_of(subject: Analysis | Scatter) -> str:

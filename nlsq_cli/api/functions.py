@@ -4,27 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+from nlsq_cli.api.backing import result_of
 from nlsq_cli.deck.builder.names import as_typed
 from nlsq_cli.deck.cards.keywords import CARDS, CardSpec
 from nlsq_cli.deck.reader import Deck, DeckOptions, read_deck, read_fit
 from nlsq_cli.deck.tables.table import Table, table_of_columns
 from nlsq_cli.errors import did_you_mean
 from nlsq_cli.pipeline import run_problems
-from nlsq_cli.results import Result
+from nlsq_cli.results import NamedColumns, Result
 
 _Path: TypeAlias = str | os.PathLike[str]
 _CARDS_BY_ARGUMENT = {card.option[2:].replace("-", "_"): card for card in CARDS if card.option}
 
 
-class _NamedColumns(Protocol):
-    """A mapping from names to columns, or anything that acts as one, such as a DataFrame."""
-
-    def items(self) -> Iterable[tuple[Any, Any]]: ...
-
-
-def fit(model: str | Sequence[str], data: _Path | _NamedColumns, **cards: Any) -> Result:
+def fit(model: str | Sequence[str], data: _Path | NamedColumns, **cards: Any) -> Result:
     """Fit a formula, or each of several, to a table.
 
     `data` is the path of a file, or a mapping from names to columns. The other arguments are
@@ -69,15 +64,13 @@ def run(
 
 
 def _solved(deck: Deck) -> Result:
-    analyses, errors = run_problems(deck.problems)
-    if errors and not analyses:
-        raise errors[0]
-    tests = (test for a in analyses for test in (a.against_previous, a.against_separate))
-    fits = tuple(fit for analysis in analyses for fit in analysis.fits)
-    return Result(fits, tuple(filter(None, tests)), errors)
+    outcome = run_problems(deck.problems)
+    if outcome.errors and not outcome.analyses:
+        raise outcome.errors[0]
+    return result_of(outcome)
 
 
-def _table(name: str, columns: _NamedColumns) -> Table:
+def _table(name: str, columns: NamedColumns) -> Table:
     return table_of_columns(name, dict(columns.items()))
 
 
