@@ -38,6 +38,12 @@ def integral_of(variable: Node, body: Node, low: Node, high: Node) -> Node:
     return body.graph.apply("integral", low, high, *arguments, own=operation)
 
 
+def inlined(node: Node) -> Node:
+    """The body of a root or integral midway between its limits, for judging scales."""
+    assert node.operation.body is not None
+    return node.operation.body(*node.args)
+
+
 def dependents(body: Node, variable: Node) -> list[Node]:
     """The nodes of the body that depend on the variable, operands first."""
     found = {variable: None}
@@ -66,6 +72,9 @@ class _Body:
         """By the variable, and then by each argument."""
         return gradients([self.root], self.inputs)[0]
 
+    def at_midpoint(self, low: Node, high: Node, *arguments: Node) -> Node:
+        return self.outside(self.root, (low + high) / 2, arguments)
+
     def outside(self, node: Node, value: Node, arguments: Sequence[Node]) -> Node:
         """A node of the body in the caller's graph, with this value for the variable."""
         replacements = dict(zip(self.inputs, [value, *arguments], strict=True))
@@ -75,7 +84,8 @@ class _Body:
 class _Root(_Body):
     @property
     def operation(self) -> Operation:
-        return Operation(self.compute, len(self.inputs) + 1, self.partials, _ROOT_COST * self.cost)
+        cost = _ROOT_COST * self.cost
+        return Operation(self.compute, len(self.inputs) + 1, self.partials, cost, self.at_midpoint)
 
     @cached_property
     def _program(self) -> Program:
@@ -100,7 +110,7 @@ class _Integral(_Body):
     @property
     def operation(self) -> Operation:
         cost = _INTEGRAL_COST * self.cost
-        return Operation(self.compute, len(self.inputs) + 1, self.partials, cost)
+        return Operation(self.compute, len(self.inputs) + 1, self.partials, cost, self.at_midpoint)
 
     @cached_property
     def _program(self) -> Program:

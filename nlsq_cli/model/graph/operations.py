@@ -20,6 +20,7 @@ class Operation(NamedTuple):
     arity: int
     partials: Callable[..., tuple[Any, ...]] | None  # None: constant between jumps
     cost: float = 0.0  # what it adds to `Model.cost`, if it is far dearer than arithmetic
+    body: Callable[..., Any] | None = None  # of a root or integral: see `bound_variables.inlined`
 
 
 def _unary(compute: Callable[..., Any], slope: Callable[[Any, Any], Any]) -> Operation:
