@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
+from scipy.special import lambertw
 
 import nlsq_cli
 
@@ -15,8 +16,13 @@ def plateau(t, v):
     return t[0] + t[1] * np.minimum(v["conc"], t[2])
 
 
+def elimination(t, v):
+    return t[0] * lambertw(t[1] / t[0] * np.exp((t[1] - t[2] * v["hours"]) / t[0])).real
+
+
 # The decks of the papers and of the two old reports are checked against print elsewhere.
 MODELS = {
+    "examples/saturable": (elimination, [4, 20, 3], None),
     "bmdx85/cooling-bound": (lambda t, v: 20 + t[0] * np.exp(-t[1] * v["X1"]), [60, 0.1], None),
     "bmdx85/weighted-rates": (lambda t, v: t[0] * v["X1"] / (t[1] + v["X1"]), [200, 0.1], "X3"),
     "murty/oxygen-steps": (lambda t, v: t[0] * (1 - np.exp(-t[1] * v["X1"])), [20, 0.5], None),
