@@ -43,12 +43,14 @@ def _analyse(problem: Problem, progress: Progress | None) -> Analysis:
         with collector_paused():
             solutions = tuple(solve_groups(problem, progress))
             return Analysis(problem, solutions, summarize(problem, solutions, progress))
-    from nlsq_cli.solve.joint import joint_problem, solve_jointly
+    from nlsq_cli.solve.joint.fit import solve_jointly
+    from nlsq_cli.solve.joint.problem import joint_problem
 
     joint = joint_problem(problem)
-    separate = solve_groups(problem, progress)
-    solutions = (solve_jointly(problem, joint, separate),)
-    fits = summarize(joint, solutions, progress)
+    with collector_paused():
+        separate = solve_groups(problem, progress)
+        solutions = (solve_jointly(problem, joint, separate),)
+        fits = summarize(joint, solutions, progress)
     return Analysis(
         joint, solutions, fits, against_separate=_compare(solutions, separate, [problem])
     )

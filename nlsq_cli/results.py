@@ -250,9 +250,10 @@ class Fit(_Backed):
     aicc: float | None
     bic: float | None
     parameters: Mapping[str, Estimate]
-    covariance: Array  # these three are NaN where an entry does not exist
-    correlation: Array
-    r_matrix: Array
+    # These three are NaN where an entry does not exist, and None beyond 1,000 parameters.
+    covariance: Array | None
+    correlation: Array | None
+    r_matrix: Array | None
     anova: Anova | None
     warnings: tuple[Notice, ...]
     iterations: tuple[Iteration, ...] = ()

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
+from nlsq_cli.model.block_layout import GROUP_VARIABLE as GROUP_VARIABLE
+
 if TYPE_CHECKING:
     from nlsq_cli.errors import InputError, Notice
+    from nlsq_cli.model.block_layout import BlockLayout
     from nlsq_cli.problem import Problem
     from nlsq_cli.results import Comparison, Fit, Iteration, Simplex, State, Status, Stop
     from nlsq_cli.util.arrays import Array
@@ -29,6 +32,15 @@ class Run(NamedTuple):
     warnings: tuple[Notice, ...] = ()
 
 
+class Blocks(NamedTuple):
+    """Of a joint fit by block elimination. Beyond `MAX_PARAMETERS` its `inverse_root` is compressed
+    (see model/block_layout.py), and its `r_matrix` is empty."""
+
+    layout: BlockLayout
+    null: Array  # compressed: the null space of J, for columns of unit length
+    column_norms: Array  # of J; 0 for a parameter that has no effect
+
+
 class Solution(NamedTuple):
     """A run, and the verdict on it."""
 
@@ -44,6 +56,7 @@ class Solution(NamedTuple):
     rounding_sse: float  # an SSE at or below this is rounding noise: the fit is exact
     warnings: tuple[Notice, ...] = ()  # the run's and the verdict's
     origin: str = ""  # where the start came from, if not from the user: a sentence
+    blocks: Blocks | None = None
 
     @property
     def theta(self) -> Array:
@@ -70,6 +83,3 @@ class Outcome(NamedTuple):
 
     analyses: tuple[Analysis, ...]
     errors: tuple[InputError, ...] = ()
-
-
-GROUP_VARIABLE = "(group)"

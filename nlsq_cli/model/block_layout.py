@@ -55,19 +55,17 @@ class BlockLayout(NamedTuple):
         whole[:, self.own], whole[:, self.shared] = own, shared
         return whole
 
-    def group_numbers(self) -> Array:
-        """For each parameter its group, or -1 if it is shared."""
-        numbers = np.broadcast_to(np.arange(len(self.own))[:, None], self.own.shape)
-        return self.joined(numbers[None], np.full((1, len(self.shared)), -1))[0]
+    def groups_of(self, parameters: Array) -> Array:
+        """For each of these parameters its group, or -1 if it is shared."""
+        offsets = parameters[:, None] - self.own[0]  # the copies of a parameter are side by side
+        return np.where((offsets >= 0) & (offsets < len(self.own)), offsets, -1).max(axis=1)
 
-
-def expanded(rows: Array, groups: Array, own_count: int) -> Array:
-    """Rows of a compressed matrix, with columns of its own for each group among them.
-
-    `groups` is -1 for a row that has shared columns alone.
-    """
-    is_own = groups >= 0
-    present, slots = np.unique(groups[is_own], return_inverse=True)
-    own = np.zeros((len(rows), len(present), own_count))
-    own[is_own, slots] = rows[is_own, :own_count]
-    return np.hstack([own.reshape(len(rows), -1), rows[:, own_count:]])
+    def expanded(self, rows: Array, parameters: Array | None = None) -> Array:
+        """A compressed matrix that has a row for each parameter, or for each of `parameters`, with
+        separate columns for each group among them."""
+        groups = self.groups_of(np.arange(len(rows)) if parameters is None else parameters)
+        is_own, count = groups >= 0, self.own.shape[1]
+        present = sorted(set(groups[is_own].tolist()))
+        own = np.zeros((len(rows), len(present), count))
+        own[is_own, np.searchsorted(present, groups[is_own])] = rows[is_own, :count]
+        return np.hstack([own.reshape(len(rows), -1), rows[:, count:]])

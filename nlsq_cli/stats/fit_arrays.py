@@ -18,6 +18,7 @@ from nlsq_cli.solution import Solution
 from nlsq_cli.stats.distributions import t_critical
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
+ESTIMABLE = 1e-5  # the share of a gradient that may lie outside what the data determine
 _STATE_CODES = {state: code for code, state in enumerate(State)}
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, repeat
 
 import numpy as np
 
+from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.problem import Interval, Problem
 from nlsq_cli.results import Cases, Estimate, Fit
 from nlsq_cli.solution import Progress, Solution
@@ -59,7 +60,7 @@ def _plain_fits(solved: FitArrays) -> list[Fit]:
         parameters=_estimates(solved),
         covariance=covariances,
         correlation=correlations,
-        r_matrix=[solution.r_matrix for solution in solutions],
+        r_matrix=[solution.r_matrix if solution.r_matrix.size else None for solution in solutions],
         anova=tables_of_variance(solved, totals),
         warnings=[warnings + solution.warnings for solution in solutions],
         iterations=[run.iterations for run in runs],
@@ -98,7 +99,9 @@ def _estimates(solved: FitArrays) -> list[dict[str, Estimate]]:
     return [dict(zip(names, remaining, strict=False)) for _ in solved.solutions]
 
 
-def _covariances_and_correlations(solved: FitArrays) -> tuple[Array, Array]:
+def _covariances_and_correlations(solved: FitArrays) -> tuple[Iterable[Array | None], ...]:
+    if solved.theta.shape[1] > MAX_PARAMETERS:
+        return [None], [None]
     se = solved.se[:, :, None]
     directions = solved.root / se
     correlation = np.clip(directions @ directions.swapaxes(1, 2), -1.0, 1.0)

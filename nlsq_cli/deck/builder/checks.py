@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from nlsq_cli.errors import InputError, Notice, Place
-from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.problem import Parameter, Problem, Search
 from nlsq_cli.util.wording import comma_list
 
@@ -31,12 +30,6 @@ def _check_size(problem: Problem, data: Place, why_fewer: str) -> None:
         own = [name for name in free if name not in problem.groups.shared]
         joint = needed + (len(problem.groups.labels) - 1) * len(own)
         needed = joint if problem.groups.shared else 1  # a short group is marked, not refused
-        if needed > MAX_PARAMETERS:
-            raise InputError(
-                f"the joint fit has {needed:,} parameters, and the limit is {MAX_PARAMETERS:,}",
-                problem.place,
-                "share more of them, or leave out SHARE to fit the groups one by one",
-            )
     weights = problem.weights
     cases = len(problem.observed) if weights is None else int(np.count_nonzero(weights))
     if cases < max(needed, 1):

@@ -46,7 +46,7 @@ def requests_of(problem: Problem, stage: Stage, rows: Rows, sources: Sources) ->
         requests = requests._replace(invert=tuple(responses.tolist()))
     own = _groups_own_parameters(problem)
     rows.scope.parameters.update(zip(own, own, strict=True))
-    return requests._replace(derive=_derived(stage, rows.scope, (*problem.names, *own)))
+    return requests._replace(derive=_derived(stage, rows.scope, problem.names))
 
 
 def _responses(card: Card, response: str) -> Text:
@@ -156,7 +156,11 @@ def _derived(stage: Stage, scope: Scope, names: tuple[str, ...]) -> dict[str, Mo
             hint = "LET defines a function"
             raise InputError("a derived quantity takes no arguments", definition.place, hint)
         if name in current or _suits(definition, further, scope):
-            derived[name] = scope.of_parameters(definition.body, names, further)
+            uses = dependencies_of([definition.body], {**further, **scope.definitions}).uses
+            used = (scope.parameters[use.name] for use in uses if use.name in scope.parameters)
+            # With SHARE, the groups' own parameters that it names follow the model's.
+            parameters = tuple(dict.fromkeys([*names, *used]))
+            derived[name] = scope.of_parameters(definition.body, parameters, further)
     return derived
 
 

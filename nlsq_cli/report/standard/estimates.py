@@ -81,6 +81,8 @@ def correlation_matrix(view: AnalysisView) -> list[Section]:
     if len(free) < 2 or not formatter.has_scatter:
         return []
     matrix = formatter.fit.correlation
+    if matrix is None:
+        return []
     body = _matrix(formatter, free, lambda i, j: decimals(matrix[i, j], 4) if j <= i else "")
     return section("CORRELATIONS OF THE ESTIMATES", body)
 
@@ -89,7 +91,7 @@ def r_matrix(view: AnalysisView) -> list[Section]:
     formatter = view.formatter
     if formatter.failed:
         return []
-    matrix = formatter.fit.r_matrix
+    matrix = formatter.solution.r_matrix
     lengths = [sum(abs(x) for x in column if x == x) for column in matrix.T.tolist()]
     # Below a pivot that is only rounding, the factor is arbitrary.
     sound = [abs(matrix[i, i]) > _R_NOISE * length for i, length in enumerate(lengths)]

@@ -18,10 +18,11 @@ from typing import Self
 
 import numpy as np
 
+from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.model.block_layout import GROUP_VARIABLE, BlockLayout
 from nlsq_cli.solve.core.linear_algebra import diagonal, dot, triangular_factor
-from nlsq_cli.solve.core.linearization import Linearization
-from nlsq_cli.solve.core.objective import Objective, Subset
+from nlsq_cli.solve.core.linearization import Linearization, with_positive_diagonal
+from nlsq_cli.solve.core.objective import MAX_BLOCK_JACOBIAN, Objective, Subset
 from nlsq_cli.solve.tolerances import RANK_MARGIN
 from nlsq_cli.util.arrays import Array
 
@@ -38,6 +39,17 @@ class BlockLinearization(Linearization):
     @classmethod
     def at(cls, objective: Objective, theta: Array, members: Array | None, by: Subset) -> Self:
         assert objective.model.blocks is not None
+        if len(theta) > 1 and len(theta) * objective.length > MAX_BLOCK_JACOBIAN:  # for the memory
+            members, half = np.arange(len(theta)) if members is None else members, len(theta) // 2
+            first, second = (
+                cls.at(objective, theta[k], members[k], by)
+                for k in (slice(half), slice(half, None))
+            )
+            matrix, norms = (
+                np.vstack([first.matrix, second.matrix]),
+                np.vstack([first.norms, second.norms]),
+            )
+            return cls(matrix, norms, first.rank_tolerance, first.layout)
         layout = objective.model.blocks.extended_to(theta.shape[1])
         layout = layout.restricted_to(by) if by else layout
         residuals, slopes = objective.jacobian(theta, members, layout.directions())
@@ -91,6 +103,17 @@ class BlockLinearization(Linearization):
         if dropped.any():
             undamped = np.zeros((len(dropped), *self.layout.own.shape))
             self.matrix[:] = _stacked(*self._refactored(~dropped, undamped))
+
+    def r_matrix(self) -> Array:
+        """Dense, as the parameters are not in the order of elimination; or empty, if too large."""
+        (own, shared), size = self.layout, self.layout.size
+        if size > MAX_PARAMETERS:
+            return np.empty((len(self.matrix), 0, 0))
+        dense = np.zeros((len(self.matrix), size, size))
+        rows = np.arange(own.size).reshape(*own.shape, 1)
+        dense[:, rows, own[:, None]] = self.parts()[0][..., : own.shape[1]]
+        dense[:, :, shared] = self.matrix[:, :-1, own.shape[1] : -1]
+        return with_positive_diagonal(factor_of(dense) * self.norms[:, None, :-1])
 
     def _compressed(self, values: Array, last: float) -> Array:
         """A value for each parameter, (B, P), by each group's columns, (B, G, q + s + 1)."""

@@ -60,6 +60,10 @@ class Linearization(ABC):
         """Take these columns of J, (B, p), to be zero."""
         raise NotImplementedError
 
+    def r_matrix(self) -> Array:
+        """R of the QR of J in its own units, (B, p, p), with no negative entry on the diagonal."""
+        raise NotImplementedError
+
     @property
     def sse(self) -> Array:
         return self.norms[:, -1] ** 2
@@ -113,6 +117,9 @@ class QrLinearization(Linearization):
     def drop_columns(self, dropped: Array) -> None:
         self.matrix[:, :, :-1] *= ~dropped[:, None, :]
 
+    def r_matrix(self) -> Array:
+        return with_positive_diagonal(self.matrix[:, :-1, :-1] * self.norms[:, None, :-1])
+
     def decomposed(self, free: Array) -> tuple[Array, Array, Array]:
         """The SVD of the free columns, with singular values that are only noise set to 0."""
         left, singular, right = np.linalg.svd(self.matrix[:, :-1, :-1] * free[:, None, :])
@@ -165,6 +172,10 @@ class GramLinearization(Linearization):
             slope = slope * free
         diagonal(products)[:] = damping + (1 + _RIDGE)
         return solve_positive(products, slope)
+
+
+def with_positive_diagonal(factors: Array) -> Array:
+    return factors * np.where(diagonal(factors) < 0, -1.0, 1.0)[:, :, None] + 0.0
 
 
 def _or_one(lengths: Array) -> Array:

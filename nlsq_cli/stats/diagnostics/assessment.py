@@ -98,6 +98,9 @@ class _Examination:
 
     def _condition_number(self) -> float | None:
         solution = self.solved.solutions[self.member]
+        if not solution.r_matrix.size:
+            self.gaps.append("No condition number: there are too many parameters.")
+            return None
         r = solution.r_matrix[:, solution.inverse_root.any(axis=1)]
         r = r / euclidean_norms(r, axis=0)
         if self.solved.unidentified[self.member].any():

@@ -39,8 +39,8 @@ def with_profile_intervals(solved: FitArrays, fits: list[Fit], progress: Progres
     limits = np.full((*solved.theta.shape, 2), np.nan)
     ends = np.full(limits.shape, ProfileEnd.CLOSED)
     lower_points: dict[int, Array] = {}
-    for owners, walker in _finished_walkers(solved, eligible, progress):
-        where = (owners, walker.walks.held, (walker.unit > 0).astype(np.intp))
+    for owners, held, walker in _finished_walkers(solved, eligible, progress):
+        where = (owners, held, (walker.unit > 0).astype(np.intp))
         has_limit = (walker.end == ProfileEnd.CLOSED) | (walker.end == ProfileEnd.BOUND)
         limits[where] = np.where(has_limit, walker.theta[walker.is_held], np.nan)
         ends[where] = walker.end
@@ -59,19 +59,34 @@ def with_profile_intervals(solved: FitArrays, fits: list[Fit], progress: Progres
 
 def _finished_walkers(
     solved: FitArrays, eligible: Array, progress: Progress
-) -> Iterator[tuple[Array, Walker]]:
-    """Each with the fit that each of its walks belongs to."""
-    begun, total = 0, 2 * int(np.isfinite(solved.se[eligible]).sum())
+) -> Iterator[tuple[Array, Array, Walker]]:
+    """Each with the fit and the parameter that each of its walks belongs to."""
+    wanted = np.isfinite(solved.se) & eligible[:, None]
+    begun, total = 0, 2 * int(wanted.sum())
+
+    def finished(walker: Walker) -> Walker:
+        nonlocal begun
+        begun += len(walker.end)
+        for _ in range(_MAX_ROUNDS):
+            under_way = walker.step()
+            progress("profiles", min(begun - under_way, total), total)
+            if not under_way:
+                break
+        return walker
+
+    if solved.solutions[0].blocks and eligible[0]:
+        from nlsq_cli.stats.intervals.group_profiles import group_walkers
+
+        for held, walker in group_walkers(solved):
+            # A lower point is followed up in the whole problem, whose parameters a restart needs.
+            lower = finished(walker).end == ProfileEnd.LOWER
+            walker.end[lower] = ProfileEnd.UNSETTLED
+            wanted[0, np.setdiff1d(held, held[lower])] = False
+            yield np.zeros_like(held), held, walker
     for members, objective in _batches(solved, eligible):
-        for walks in _walks(solved, members, objective):
+        for walks in _walks(solved, members, objective, wanted[members]):
             walker = Walker(objective, walks, solved.problem.lower, solved.problem.upper)
-            begun += len(walks.held)
-            for _ in range(_MAX_ROUNDS):
-                under_way = walker.step()
-                progress("profiles", begun - under_way, total)
-                if not under_way:
-                    break
-            yield members[walks.members], walker
+            yield members[walks.members], walks.held, finished(walker)
 
 
 def _batches(solved: FitArrays, eligible: Array) -> Iterator[tuple[Array, Objective]]:
@@ -91,11 +106,13 @@ def _batches(solved: FitArrays, eligible: Array) -> Iterator[tuple[Array, Object
         yield members, Objective(problem.model, table.variables, table.observed, table.weights)
 
 
-def _walks(solved: FitArrays, members: Array, objective: Objective) -> Iterator[Walks]:
-    """Two for each parameter with a standard error, in chunks."""
+def _walks(
+    solved: FitArrays, members: Array, objective: Objective, wanted: Array
+) -> Iterator[Walks]:
+    """Two for each parameter that is wanted, in chunks."""
     # A named method may stop a little short of the minimum that the rise is measured from.
     minimum = refine(objective, solved.theta[members], solved.problem.lower, solved.problem.upper)
-    all_rows, all_held = np.nonzero(np.isfinite(solved.se[members]))
+    all_rows, all_held = np.nonzero(wanted)
     size = solved.theta.shape[1] ** 2 + (objective.length if len(members) > 1 else 0)
     step = VALUES_AT_ONCE // (2 * size * (1 if objective.model.smooth else KINK_STARTS)) + 1
     for first in range(0, len(all_rows), step):

@@ -70,8 +70,9 @@ class Walker:
         self.last_move = np.full(count, np.inf)
         self.trial = np.minimum(walks.goal / 2, self.to_bound)
         # Kinks make many local minima, so then several starts are tried, in standard errors.
-        extra = Draws(0).normal(0 if objective.model.smooth else KINK_STARTS // 2, len(lower))
-        self.scatter = np.vstack([np.zeros(len(lower)), 2 * extra, -2 * extra])
+        width = walks.root.shape[2]
+        extra = Draws(0).normal(0 if objective.model.smooth else KINK_STARTS // 2, width)
+        self.scatter = np.vstack([np.zeros(width), 2 * extra, -2 * extra])
 
     def step(self) -> int:
         """One more point on each walk under way. Returns the number still under way."""

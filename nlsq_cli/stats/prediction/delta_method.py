@@ -9,10 +9,8 @@ import numpy as np
 
 from nlsq_cli.model.base import Model
 from nlsq_cli.solve.core.objective import BLOCK, MAX_BLOCK_JACOBIAN, Objective
-from nlsq_cli.stats.fit_arrays import FitArrays, finite
+from nlsq_cli.stats.fit_arrays import ESTIMABLE, FitArrays, finite
 from nlsq_cli.util.arrays import Array, euclidean_norms
-
-_ESTIMABLE = 1e-5  # the share of a gradient that may lie outside what the data determine
 
 
 class DeltaMethod(NamedTuple):
@@ -35,6 +33,11 @@ def delta_method(
     What the data do not determine has no spread; `estimable` says that there is no such thing.
     """
     width = max((column.shape[1] for column in columns.values()), default=1)
+    if solved.solutions[0].blocks:
+        from nlsq_cli.stats.prediction.sparse_delta import sparse_delta_method
+
+        shape = (len(members), width)
+        return DeltaMethod(*sparse_delta_method(solved, model, columns, shape, estimable))
     value, unscaled_se = np.full((2, len(members), width), np.nan)
     size = solved.theta.shape[1]
     case_step = max(min(width, BLOCK, MAX_BLOCK_JACOBIAN // (size + 1)), 1)
@@ -84,4 +87,4 @@ def _leaves_row_space(slopes: Array, projected: Array, r: Array) -> Array:
     idle = sizes == 0  # a parameter with no effect on any case
     outside = euclidean_norms(np.where(idle, 0.0, (slopes - projected) / sizes), axis=1)
     whole = euclidean_norms(np.where(idle, 0.0, slopes / sizes), axis=1)
-    return (outside > _ESTIMABLE * whole) | (idle & (slopes != 0)).any(axis=1)
+    return (outside > ESTIMABLE * whole) | (idle & (slopes != 0)).any(axis=1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlsq_cli.model.block_layout import GROUP_VARIABLE, expanded
+from nlsq_cli.model.block_layout import GROUP_VARIABLE
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Graph
 from nlsq_cli.model.joint_model import JointModel
@@ -67,7 +67,7 @@ def test_rank_and_standard_errors_are_those_of_the_pseudoinverse(sizes):
     jacobian = objective.jacobian(theta[:1])[1][0].T / linearization.norms[0, :-1]
     inverse = np.linalg.pinv(jacobian, rcond=1e-12)
     determined = np.isclose(np.diag(inverse @ jacobian), 1, rtol=1e-9)
-    root = expanded(found.root[0], linearization.layout.group_numbers(), 3)[determined]
+    root = linearization.layout.expanded(found.root[0])[determined]
     assert found.rank[0] == np.linalg.matrix_rank(jacobian)
     assert found.involved[0].tolist() == (~determined).tolist()
     assert root @ root.T == pytest.approx(inverse[determined] @ inverse[determined].T, rel=1e-6)
