@@ -6,11 +6,11 @@ import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from nlsq_cli.batch.run.jobs import SUFFIXES, DeckResult, Job, OutputFormat, Product
+from nlsq_cli.batch.run.jobs import INDEX_STEM, SUFFIXES, DeckResult, Job, OutputFormat, Product
 from nlsq_cli.batch.run.plan import decks_among, plan
-from nlsq_cli.batch.run.remarks import totals
+from nlsq_cli.batch.run.remarks import error_in_brief, totals
 from nlsq_cli.batch.run.rendering import collected, failure
 from nlsq_cli.batch.run.targets import (
     DiskError,
@@ -35,6 +35,9 @@ from nlsq_cli.deck.reader import DeckOptions
 from nlsq_cli.errors import InputError, Place, printable
 from nlsq_cli.util.files import is_stream
 
+if TYPE_CHECKING:
+    from nlsq_cli.batch.run.page_index import PageIndex
+
 _VERDICTS = {Exit.OK: "ok", Exit.ATTENTION: "did not converge", Exit.BAD_INPUT: "failed"}
 _WIDEST_NAME = 60
 
@@ -44,11 +47,16 @@ def run_many(
 ) -> Exit:
     with errors_in_json(outputs):
         folders, shared = _destinations(outputs)
+        index = _index_of(outputs)
+        others = [path for path in (shared, index and index.path) if path]
         found = decks_among(paths, options)
-        planned = plan(found.decks, options, outputs.format, folders, [shared] if shared else [])
+        planned = plan(found.decks, options, outputs.format, folders, others)
         for folder in folders.values():
             make_folder(folder)
             check_folder_writable(folder, folder)
+        if index:
+            planned.guard.claim(index.path, "the index")
+            check_writable(index.path)
         if shared:
             planned.guard.claim(shared, "the results")
             if shared != outputs.paths[Product.RESULTS]:
@@ -56,14 +64,17 @@ def run_many(
             check_writable(shared)
     print_damaged(found.damaged)
     for deck, stem in planned.renamed:
-        print_err(printable(f"{deck}: note: another deck has its name, so its files are {stem}.*"))
+        other = "the index" if index and stem.lower().startswith(INDEX_STEM) else "another deck"
+        print_err(printable(f"{deck}: note: {other} has its name, so its files are {stem}.*"))
     with opened_stream(shared if shared and not outputs.format.collects else "-") as write:
-        tally = _Tally(write)
+        tally = _Tally(write, index)
         for error in found.errors:
             tally.receive(failure(Job(error.file or "", outputs.format), error))
         run_jobs(partial(run_together, options), planned.jobs, workers, lost, tally.receive)
     if shared and outputs.format.collects:
         tally.write_file(collected(outputs.format, tally.pieces), shared, Product.RESULTS)
+    if index:
+        tally.write_file(index.content(), index.path, Product.RESULTS)
     print_err(tally.closing_table(len(found.passed_over)))
     return max(tally.counts)
 
@@ -90,6 +101,18 @@ def _destinations(outputs: Outputs) -> tuple[dict[Product, str], str | None]:
     return folders, shared
 
 
+def _index_of(outputs: Outputs) -> PageIndex | None:
+    if outputs.format is not OutputFormat.HTML:
+        return None
+    folder = outputs.paths[Product.RESULTS]
+    if _names_file(folder):
+        hint = "write -o FOLDER: each deck gets its own page there, and index.html leads to them"
+        raise InputError("with several decks --format html needs a folder", hint=hint)
+    from nlsq_cli.batch.run.page_index import PageIndex
+
+    return PageIndex(os.path.join(folder, INDEX_STEM + outputs.format.suffix))
+
+
 def _names_file(path: str) -> bool:
     if names_folder(path):
         return False
@@ -99,7 +122,8 @@ def _names_file(path: str) -> bool:
 class _Tally:
     """Writes what each deck gives as it comes, and keeps only what the end needs."""
 
-    def __init__(self, write_listing: Callable[[bytes], None]) -> None:
+    def __init__(self, write_listing: Callable[[bytes], None], index: PageIndex | None) -> None:
+        self._index = index
         self.counts: Counter[Exit] = Counter()
         self.pieces: list[Any] = []
         self._write_listing = write_listing  # for a deck that has no file for it
@@ -112,13 +136,16 @@ class _Tally:
         if is_stream(result.job.deck):
             self._late_inputs += result.inputs
         self._collect(result)
+        written: list[Product] = []
         try:
-            self._write(result)
+            self._write(result, written)
         except DiskError:
             raise
         except InputError as error:
             result = result._replace(errors=(*result.errors, error))
             self._collect(failure(result.job, error))
+        if self._index:
+            self._index.add(result, has_page=Product.RESULTS in written)
         errors = list(map(str, result.errors))
         print_remarks(result._replace(errors=()) if errors == self._last_errors else result)
         self._last_errors = errors
@@ -145,22 +172,19 @@ class _Tally:
         if result.job.format.collects:
             self.pieces.append(result.piece)
 
-    def _write(self, result: DeckResult) -> None:
+    def _write(self, result: DeckResult, written: list[Product]) -> None:
         for product, content in result.contents.items():
             if path := result.job.targets.get(product):
                 make_folder(os.path.dirname(path))
                 self.write_file(content, path, product)
+                written.append(product)
             else:
                 self._write_listing(self._gap + content)
                 self._gap = b"" if result.job.format is OutputFormat.ASA else b"\n\n"
 
 
 def _reason(result: DeckResult) -> str:
-    reasons = [_brief(error, result.job.name) for error in result.errors] or result.unconverged
+    reasons = [
+        error_in_brief(error, result.job.name) for error in result.errors
+    ] or result.unconverged
     return reasons[0] + (" (and more)" if len(reasons) > 1 else "")
-
-
-def _brief(error: InputError, deck: str) -> str:
-    line = f" at line {error.line}" if error.line else ""
-    file = f" in {error.file}" if error.file != deck else ""
-    return f"failed{line}{file}: {error.message}"

@@ -46,6 +46,7 @@ SUFFIXES = {
     Product.PLOT: ".png",
     Product.PUNCH: ".pch",
 }
+INDEX_STEM = "index"  # of the page that leads to those of a batch
 
 
 class Job(NamedTuple):

@@ -14,8 +14,8 @@ from nlsq_cli.batch.run.discovery import (
     may_be_deck,
     output_stems,
 )
-from nlsq_cli.batch.run.jobs import SUFFIXES, Job, OutputFormat, Product
-from nlsq_cli.batch.run.targets import OverwriteGuard
+from nlsq_cli.batch.run.jobs import INDEX_STEM, SUFFIXES, Job, OutputFormat, Product
+from nlsq_cli.batch.run.targets import OverwriteGuard, comparable
 from nlsq_cli.deck.reader import DeckOptions, is_deck, named_files
 from nlsq_cli.deck.recognition import looks_damaged
 from nlsq_cli.errors import InputError, Place
@@ -85,8 +85,10 @@ def plan(
 ) -> BatchPlan:
     """A job whose file would overwrite an input, or another's file, is refused."""
     stems = output_stems(decks)
+    if format is OutputFormat.HTML:
+        stems = [f"{stem}_" if comparable(stem) == INDEX_STEM else stem for stem in stems]
     jobs = [
-        Job(deck.path, format, _targets(stem, folders))
+        Job(deck.path, format, _targets(stem, folders, format))
         for deck, stem in zip(decks, stems, strict=True)
     ]
     outputs = [*other_outputs, *(path for job in jobs for path in job.targets.values())]
@@ -107,9 +109,10 @@ def _inputs_of(deck: str, options: DeckOptions) -> list[str]:
     return [deck, *named_files(os.devnull if is_stream(deck) else deck, options)]
 
 
-def _targets(stem: str, folders: Mapping[Product, str]) -> dict[Product, str]:
+def _targets(stem: str, folders: Mapping[Product, str], format: OutputFormat) -> dict[Product, str]:
+    suffixes = SUFFIXES | {Product.RESULTS: format.suffix}
     return {
-        product: os.path.join(folder, stem + SUFFIXES[product])
+        product: os.path.join(folder, stem + suffixes[product])
         for product, folder in folders.items()
     }
 

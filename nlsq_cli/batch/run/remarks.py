@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from nlsq_cli.errors import InputError
 from nlsq_cli.results import Fit, Status
 from nlsq_cli.solution import Outcome
 from nlsq_cli.util.wording import counted
@@ -16,6 +17,12 @@ def totals(noun: str, counts: Mapping[str, int], passed_over: int = 0) -> str:
     parts = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
     others = f"; {counted(passed_over, 'other file')} passed over" if passed_over else ""
     return f"{counted(sum(counts.values()), noun)}: {parts}{others}"
+
+
+def error_in_brief(error: InputError, deck: str) -> str:
+    line = f" at line {error.line}" if error.line else ""
+    file = f" in {error.file}" if error.file != deck else ""
+    return f"failed{line}{file}: {error.message}"
 
 
 def warnings_of(outcome: Outcome) -> list[str]:
