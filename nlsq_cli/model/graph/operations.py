@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,11 @@ def _unary(compute: Callable[..., Any], slope: Callable[[Any, Any], Any]) -> Ope
 
 
 def _test(holds: Callable[..., Any], arity: int = 2) -> Operation:
-    return Operation(lambda *operands: holds(*operands).astype(np.float64), arity, None)
+    return Operation(partial(_as_number, holds), arity, None)
+
+
+def _as_number(holds: Callable[..., Any], *operands: Any) -> Any:
+    return holds(*operands).astype(np.float64)
 
 
 def _select(condition: Any, then: Any, otherwise: Any) -> Any:
