@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 
@@ -23,13 +23,16 @@ from nlsq_cli.model.block_layout import BlockLayout
 from nlsq_cli.model.graph.nodes import Node
 from nlsq_cli.util.arrays import EPSILON, Array
 
+if TYPE_CHECKING:
+    from nlsq_cli.model.ode.ode_model import OdeModel
+
 Inputs: TypeAlias = Sequence[Array]
 ValuesNear: TypeAlias = Callable[[Array, slice], Array]  # from (K, B, p) to (K, B, n)
 RESPONSE_VARIABLE = "(response)"  # of a model with several equations: the number of one
 CENTRAL_STEP = EPSILON ** (1 / 3)
 FORWARD_STEP = EPSILON**0.5
 INTERPRETED_COST = 1_000.0  # of a model that runs case by case, against one on whole columns
-_SECOND_DERIVATIVE_STEP = EPSILON**0.25  # balances rounding against the error of differenced slopes
+SECOND_DERIVATIVE_STEP = EPSILON**0.25  # balances rounding against the error of differenced slopes
 _STACKED_VALUES = 6_000  # in one call of the model, so that they stay in the processor's cache
 
 
@@ -62,6 +65,11 @@ class Model(ABC):
         """The formula behind the values, if there is one."""
         return None
 
+    @property
+    def equations(self) -> OdeModel | None:
+        """The differential equations behind the values, for a search that reasons from them."""
+        return None
+
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
         """Whatever can be worked out from the data alone."""
         return [np.atleast_2d(columns[name]) for name in self.variables]
@@ -88,7 +96,7 @@ class Model(ABC):
 
     def hessian(self, theta: Array, inputs: Inputs) -> Array:
         """Second derivatives, (B, p, p, n)."""
-        steps = relative_steps(theta, _SECOND_DERIVATIVE_STEP)
+        steps = relative_steps(theta, SECOND_DERIVATIVE_STEP)
         rows = []
         with np.errstate(all="ignore"):
             for j, unit in enumerate(np.eye(theta.shape[1])):
@@ -146,6 +154,10 @@ class DifferencedModel(Model):
         self._relative = relative or (CENTRAL_STEP if central else FORWARD_STEP)
         self.derivative_error, self.cost = EPSILON / self._relative, model.cost
         self.trajectory_variables = model.trajectory_variables
+
+    @property
+    def equations(self) -> OdeModel | None:
+        return self._model.equations
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
         return self._model.prepare(columns)

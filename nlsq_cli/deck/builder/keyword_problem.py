@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from nlsq_cli.deck.builder.scope import Scope, definitions_of
 from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources, data_name
 from nlsq_cli.deck.builder.starts import Starts
+from nlsq_cli.deck.cards.keywords import ODE_CARDS
 from nlsq_cli.deck.cards.settings import with_settings
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.tables.table import Table
@@ -29,6 +31,9 @@ from nlsq_cli.model.formula.equations import SEVERAL, parse_model
 from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.problem import Parameter, Problem
 from nlsq_cli.util.wording import comma_list
+
+if TYPE_CHECKING:
+    from nlsq_cli.deck.builder.differential import Dynamics
 
 _MOST_NAMES_COMPARED = 20  # with every column, in looking for a near miss
 
@@ -57,9 +62,11 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     table = sources.data(stage, data)
     scope = Scope(table.names, definitions)
     refuse_function_head(response, expression, scope)
-    warnings = _find_parameters(scope, response, expression, stage, starts)
+    dynamics = _dynamics(stage, scope, expression)
+    further = dynamics.expressions if dynamics else []
+    warnings = _find_parameters(scope, response, [expression, *further], stage, starts)
     names = list(dict.fromkeys([*starts.order, *scope.parameters]))
-    model = scope.model(expression, names)
+    model = (dynamics or scope).model(expression, names)
     warnings += slip_warnings(model.root, starts.names)
     draft = Problem(
         deck=deck,
@@ -75,7 +82,16 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
         warnings=tuple(warnings),
     )
     rows = _rows(table, scope, response)
-    return assembled(with_settings(draft, stage), response, stage, starts, rows, sources)
+    problem = assembled(with_settings(draft, stage), response, stage, starts, rows, sources)
+    return dynamics.completed(problem, rows) if dynamics else problem
+
+
+def _dynamics(stage: Stage, scope: Scope, expression: Expression) -> Dynamics | None:
+    if not stage.cards(*ODE_CARDS):
+        return None
+    from nlsq_cli.deck.builder.differential import dynamics_of
+
+    return dynamics_of(stage, scope, expression)
 
 
 def _rows(table: Table, scope: Scope, response: Expression) -> Rows:
@@ -87,10 +103,11 @@ def _rows(table: Table, scope: Scope, response: Expression) -> Rows:
 
 
 def _find_parameters(
-    scope: Scope, response: Expression, expression: Expression, stage: Stage, starts: Starts
+    scope: Scope, response: Expression, model: list[Expression], stage: Stage, starts: Starts
 ) -> list[Notice]:
     """Tell the scope which of the model's names are parameters, and warn of doubtful ones."""
-    columns, uses = scope.columns, scope.uses(expression)
+    columns, expression = scope.columns, model[0]
+    uses = [use for use in scope.uses(*model) if use.quoted or use.name not in scope.states]
     observed = scope.uses(response)
     for use in observed:
         if use.name not in columns and len(alike := columns.like(use.name)) == 1:
@@ -98,8 +115,8 @@ def _find_parameters(
     used = {columns.aliases.get(use.name, use.name) for use in observed}
     others = [given for given in (condition_of(stage), weighting_of(stage)) if given]
     elsewhere = {use.name for use in (*scope.uses(*others), *grouping_uses(stage, scope))}
-    found = parameters_among(uses, columns, starts.names, used | elsewhere)
-    if len(found) == len(uses):
+    found = parameters_among(uses, columns, starts.names, {*used, *elsewhere, *scope.states})
+    if len(found) == len(uses) and not scope.states:
         # A column that WHERE names in its own case may still be the only predictor.
         found = parameters_among(uses, columns, starts.names, used)
     scope.parameters = {use.name: use.name for use in found}
@@ -111,7 +128,7 @@ def _find_parameters(
     _check_counts(found, read, scope, expression, starts)
     unstarted = [use.name for use in found if use.name not in starts.names]
     warnings = misspelling_warnings(unstarted, columns, used | read)
-    needed = {let.name for let in dependencies_of([expression], scope.definitions).definitions}
+    needed = {let.name for let in dependencies_of(model, scope.definitions).definitions}
     warnings += definition_warnings(unstarted, [n for n in scope.definitions if n not in needed])
     if response.tree.kind in ("NAME", "COLUMN") and (both := read & used):
         message = f"The response {as_typed(min(both))} is also a predictor, so it predicts itself."
@@ -126,7 +143,7 @@ def _check_counts(
     if len(names) > MAX_PARAMETERS:
         message = f"the model has {len(names):,} parameters, and the limit is {MAX_PARAMETERS:,}"
         raise InputError(message, parameters[MAX_PARAMETERS].place)
-    if len(names) > 1 and not read:
+    if len(names) > 1 and not (read or scope.states):
         suspects = [use for use in parameters if use.name not in starts.names] or parameters
         raise InputError(
             f"the model uses no column of the data: {comma_list(names)} are all parameters",
@@ -134,7 +151,7 @@ def _check_counts(
             scope.columns.hint(use.name for use in suspects[:_MOST_NAMES_COMPARED]),
         )
     if not names:
-        scope.model(expression, ())  # a fault in the formula itself says more
+        scope.model_builder().build(expression)  # a fault in the formula itself says more
         raise InputError(
             "the model has no parameter to fit",
             expression.place,

@@ -93,7 +93,7 @@ def misspelling_warnings(
     for name in parameters:
         for column in columns.names if len(name) > 2 else _in_other_case(name, columns, used):
             akin = _begins(column, name) or _is_attribute(name, column)
-            if _one_edit_apart(name, column) or (column not in used and akin):
+            if one_edit_apart(name, column) or (column not in used and akin):
                 message = (
                     f"{name} is fitted as a parameter, but looks like the column "
                     f"{as_typed(column)}. Correct it, or give it a start if it is a parameter."
@@ -109,7 +109,7 @@ def definition_warnings(parameters: Iterable[str], unused: Collection[str]) -> l
         Notice("misspelt_definition", f"{name} is fitted as a parameter, but looks like LET {let}.")
         for name in parameters
         for let in unused
-        if _one_edit_apart(name, let) and (len(name) > 2 or name.lower() == let.lower())
+        if one_edit_apart(name, let) and (len(name) > 2 or name.lower() == let.lower())
     ]
 
 
@@ -138,7 +138,7 @@ def _is_attribute(name: str, column: str) -> bool:
     return attribute == column and frame.lower() in ("df", "data", "tbl", "table")
 
 
-def _one_edit_apart(name: str, column: str) -> bool:
+def one_edit_apart(name: str, column: str) -> bool:
     """One letter changed, added or lost, or two swapped; `time0` is no misspelling of `time`."""
     if abs(len(name) - len(column)) > 1:
         return False

@@ -62,6 +62,7 @@ class Scope:
         self.columns = ColumnNames(columns)
         self.definitions = definitions
         self.parameters: dict[str, str] = {}  # from each way of writing one to its name
+        self.states: dict[str, str] = {}  # of ODE cards: the key of each one's variable
         self.positive: set[str] = set()  # parameters that a built-in model expects to be so
         self.label_tests: dict[str, LabelTest] = {}
         self.summaries: dict[str, Summary] = {}
@@ -70,12 +71,14 @@ class Scope:
         return dependencies_of(expressions, self.definitions, self._is_column).uses
 
     def model(self, expression: Expression, parameters: Sequence[str]) -> GraphModel:
-        builder = Builder(
-            self.definitions, _Meanings(self, "the model", parameters=True), self._is_column
-        )
+        builder = self.model_builder()
         model = builder.model(expression, parameters)
         self.positive = builder.positive
         return model
+
+    def model_builder(self) -> Builder:
+        meanings = _Meanings(self, "the model", parameters=True, states=True)
+        return Builder(self.definitions, meanings, self._is_column)
 
     def of_parameters(
         self, expression: Expression, parameters: Sequence[str], further: Definitions
@@ -107,6 +110,9 @@ class Scope:
         hint = did_you_mean(use.name, names) or f"the parameters are {comma_list(names)}"
         if use.name in self.definitions:
             message = f"'{use.name}' is defined by LET, so it is not a parameter"
+        elif use.name in self.states:
+            message = f"'{use.name}' is a state, not a parameter"
+            hint = f"for its initial value write {use.name}={use.name}0 on INITIAL; {hint}"
         elif use.name in self.columns:
             message = f"'{use.name}' is a column of the data, so it cannot be a parameter"
             hint = f"give the parameter another name; {hint}"
@@ -124,18 +130,24 @@ class _Meanings:
         parameters: bool = False,
         columns: bool = True,
         summaries: bool = False,
+        states: bool = False,
         labels_likely: bool = False,
     ) -> None:
-        """The first three flags say what the expression may use.
+        """The first four flags say what the expression may use.
 
         With `labels_likely`, an unknown name may well be a label that lacks its quotes.
         """
         self.scope, self.role = scope, role
         self.parameters, self.columns, self.summaries = parameters, columns, summaries
-        self.labels_likely = labels_likely
+        self.states, self.labels_likely = states, labels_likely
 
     def name(self, graph: Graph, use: Use) -> Node:
         scope, name = self.scope, use.name
+        if name in scope.states and not use.quoted:
+            if self.states:
+                return graph.variable(scope.states[name])
+            if self.columns and name not in scope.columns:
+                raise InputError(f"{self.role} cannot depend on the state '{name}'", use.place)
         if name in scope.parameters and not use.quoted:
             if not self.parameters:
                 raise InputError(f"{self.role} cannot depend on the parameter '{name}'", use.place)

@@ -14,7 +14,7 @@ from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError, Place
 
-_NAMING_COLUMNS = ("MODEL", "LET", "WHERE", "BY", "WEIGHT", "SIGMA")
+_NAMING_COLUMNS = ("MODEL", "ODE", "INITIAL", "LET", "WHERE", "BY", "WEIGHT", "SIGMA")
 
 
 class Sources:

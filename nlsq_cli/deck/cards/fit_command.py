@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from nlsq_cli.deck.builder.names import CONSTANTS
 from nlsq_cli.deck.builder.scope import definitions_of
+from nlsq_cli.deck.cards.keywords import ODE_CARDS
 from nlsq_cli.deck.cards.lists import entries, name_of
 from nlsq_cli.deck.cards.splitting import Card, quoted_if_needed, words
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
@@ -16,6 +17,7 @@ from nlsq_cli.errors import InputError, Place, printable
 from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.model.formula.definitions import Definitions, dependencies_of
 from nlsq_cli.model.formula.equations import parse_model
+from nlsq_cli.model.formula.syntax import Expression, parse_expression
 from nlsq_cli.util.source import Text
 
 if TYPE_CHECKING:
@@ -39,17 +41,11 @@ def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]
         return [Stage([*options, source, *cards])]
     common = Stage(options)
     definitions = definitions_of(common.cards("LET"))
-    names = [
-        {
-            *(use.name for use in dependencies_of([parse_model(card.plain)[1]], definitions).uses),
-            *CONSTANTS,
-        }
-        for card in cards
-    ]
-    stages = [
-        Stage([*(c for c in options if c.keyword not in _OF_EACH_MODEL), source, card])
-        for card in cards
-    ]
+    names = [_names_in([parse_model(card.plain)[1]], definitions) for card in cards]
+    of_all = [card for card in options if card.keyword not in (*_OF_EACH_MODEL, *ODE_CARDS)]
+    stages = [Stage([*of_all, source, card]) for card in cards]
+    if common.cards(*ODE_CARDS):
+        _share_equations(common, definitions, stages, names)
     for keyword in _OF_EACH_MODEL[1:]:
         parts = list(_parts(common, keyword, definitions))
         for stage, own in zip(stages, names, strict=True):
@@ -60,6 +56,27 @@ def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]
             for text in texts:
                 stage.add(Card(keyword, text, text.place()))
     return stages
+
+
+def _names_in(expressions: list[Expression], definitions: Definitions) -> set[str]:
+    return {*(use.name for use in dependencies_of(expressions, definitions).uses), *CONSTANTS}
+
+
+def _share_equations(
+    common: Stage, definitions: Definitions, stages: list[Stage], names: list[set[str]]
+) -> None:
+    """Differential equations, and so their parameters, go to the models that use a state."""
+    from nlsq_cli.deck.cards.differential import equations_of, initial_entries
+
+    equations, initial = equations_of(common.cards("ODE")), initial_entries(common.cards("INITIAL"))
+    expressions = [equation.rate for equation in equations.values()]
+    expressions += [parse_expression(entry.value) for entry in initial.values()]
+    users = [not own.isdisjoint(equations) for own in names]
+    for stage, own, is_user in zip(stages, names, users, strict=True):
+        if is_user or not any(users):
+            own |= _names_in(expressions, definitions)
+            for card in common.cards(*ODE_CARDS):
+                stage.add(card)
 
 
 def _parts(stage: Stage, keyword: str, definitions: Definitions) -> Iterator[tuple[Text, set[str]]]:
@@ -83,7 +100,8 @@ def deck_text(stages: Sequence[Stage]) -> str:
     for earlier, stage in pairwise(stages):
         lines.append("RUN")
         lines += [key for key in ("SHARE", "DERIVE") if key in earlier and key not in stage]
-        lines += [line for c in stage.cards(*_OF_EACH_MODEL) for line in _card_lines(c, stage)]
+        changed = [*_OF_EACH_MODEL, *(key for key in ODE_CARDS if key not in earlier)]
+        lines += [line for c in stage.cards(*changed) for line in _card_lines(c, stage)]
     return "\n".join([*lines, "FINISH", ""])
 
 

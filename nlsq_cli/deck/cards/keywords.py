@@ -23,6 +23,8 @@ _MODEL = _topic(
     CardSpec("TITLE", "--title", "TEXT", "A heading for the listing."),
     CardSpec("MODEL", "--model", "FORMULA", "The model: 'y ~ a*exp(b*x)'."),
     CardSpec("LET", "--let", "DEFINITION", "A name for use in formulas: 'f(t) = exp(-k*t)'.", True),
+    CardSpec("ODE", "--ode", "EQUATION", "The rate of change of a state: 'dA/dt = -k*A'.", True),
+    CardSpec("INITIAL", "--initial", "VALUES", "The states at time 0: 'A=dose/V B=0'.", True),
 )
 _DATA = _topic(
     "Reading the table, and choosing rows",
@@ -81,4 +83,5 @@ _DECK = _topic(
 )
 CARDS = (*_MODEL, *_DATA, *_PARAMETERS, *_SCATTER, *_FITTING, *_GROUPS, *_RESULTS, *_DECK)
 KEYWORDS = {card.keyword: card for card in CARDS}
+ODE_CARDS = ("ODE", "INITIAL")
 TABLE_CARDS = ("COLUMNS", "FORMAT", "SHEET", "ENCODING", "SEPARATOR", "DECIMAL", "SKIP")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from nlsq_cli.deck.builder.checks import checked
-from nlsq_cli.deck.cards.keywords import TABLE_CARDS
+from nlsq_cli.deck.cards.keywords import ODE_CARDS, TABLE_CARDS
 from nlsq_cli.deck.cards.settings import blanks_rule, with_settings
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
 from nlsq_cli.deck.legacy.deck_sections import DeckSections
@@ -61,6 +61,9 @@ def _with_cards(supplied: Supplied, stage: Stage) -> Supplied:
         if card.place.line:
             hint = "a legacy deck holds its own data and format; --tape names a data tape"
             raise InputError(f"{card.keyword} has no use in a legacy deck", card.place, hint)
+    for card in stage.cards(*ODE_CARDS):
+        hint = "put the equations in a keyword deck, which can read the same cards with FORMAT"
+        raise InputError(f"{card.keyword} cannot be used with a legacy deck", card.place, hint)
     supplied = supplied._replace(blanks=blanks_rule(stage))
     if model := stage.card("MODEL"):
         from nlsq_cli.deck.legacy.amendments import formula_model

@@ -18,7 +18,7 @@ def parse_model(text: Text) -> tuple[Expression | None, Expression]:
 
     With several equations each of the two is of the kind `SEVERAL`, and has a part for each.
     """
-    spans = _equation_spans(text.value)
+    spans = equation_spans(text.value)
     if len(spans) > MAX_RESPONSES:
         message = f"the model has too many equations: over {MAX_RESPONSES}"
         raise InputError(message, text.place(*spans[MAX_RESPONSES]))
@@ -34,7 +34,7 @@ def parse_model(text: Text) -> tuple[Expression | None, Expression]:
     return _several(responses, text), _several([expression for _, expression in sides], text)
 
 
-def _equation_spans(text: str) -> list[tuple[int, int]]:
+def equation_spans(text: str) -> list[tuple[int, int]]:
     """A `;` within brackets is left for the parser to refuse."""
     depth, cuts = 0, [-1]
     for found in re.finditer(QUOTED + "|[();]", text):
