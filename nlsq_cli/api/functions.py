@@ -94,7 +94,7 @@ def _texts(card: CardSpec, value: Any) -> Sequence[str | Table]:
     if hasattr(value, "items"):
         if card.keyword == "PREDICT":
             return [_table("<predict>", {name: _items(rows) for name, rows in value.items()})]
-        if card.keyword in ("LET", "DERIVE"):
+        if card.keyword in ("LET", "DERIVE", "ODE"):
             return [f"{name} = {body}" for name, body in value.items()]
         return [" ".join(f"{name}={number}" for name, number in value.items())]
     texts = list(map(str, _items(value)))
