@@ -48,8 +48,8 @@ def _analyse(problem: Problem, progress: Progress | None) -> Analysis:
 
     joint = joint_problem(problem)
     with collector_paused():
-        separate = solve_groups(problem, progress)
-        solutions = (solve_jointly(problem, joint, separate),)
+        solution, separate = solve_jointly(problem, joint, progress)
+        solutions = (solution,)
         fits = summarize(joint, solutions, progress)
     return Analysis(
         joint, solutions, fits, against_separate=_compare(solutions, separate, [problem])

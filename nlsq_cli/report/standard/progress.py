@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.report.document import (
     Column,
     Role,
@@ -52,7 +53,7 @@ def iteration_log(view: AnalysisView) -> list[Section]:
     if any(step.halvings is not None for step in steps):
         halvings = (str(row.halvings or 0) if row else "" for row in rows)
         keys.append(numbers("halvings", halvings))
-    columns = _columns(formatter, rows)
+    columns = _columns(formatter, rows, whole or _is_small(formatter))
     if not whole and width_taken(keys + columns) > WIDTH:
         columns = columns[:1]
     body = Table(keys, columns, _ending(formatter))
@@ -89,19 +90,26 @@ def _moving(formatter: FitFormatter) -> dict[int, str]:
     }
 
 
-def _row(formatter: FitFormatter, step: Iteration) -> list[str]:
-    values = (
-        formatter.parameter(j, step.parameters[j], _PARAMETER_DIGITS) for j in _moving(formatter)
-    )
+def _is_small(formatter: FitFormatter) -> bool:
+    """A joint fit of very many groups is followed by its SSE alone."""
+    return len(formatter.solution.states) <= MAX_PARAMETERS
+
+
+def _row(formatter: FitFormatter, step: Iteration, moving: Iterable[int]) -> list[str]:
+    values = (formatter.parameter(j, step.parameters[j], _PARAMETER_DIGITS) for j in moving)
     return [formatter.sum_of_squares(step.sse, _SSE_DIGITS), *values]
 
 
 def _alike(formatter: FitFormatter, step: Iteration, last: Iteration) -> bool:
     compared = slice(1 if formatter.is_near_rounding(step.sse) else 0, None)
-    return _row(formatter, step)[compared] == _row(formatter, last)[compared]
+    moving = _moving(formatter) if _is_small(formatter) else {}
+    return _row(formatter, step, moving)[compared] == _row(formatter, last, moving)[compared]
 
 
-def _columns(formatter: FitFormatter, steps: Sequence[Iteration | None]) -> list[Column]:
-    headings = ["SSE", *_moving(formatter).values()]
-    rows = [_row(formatter, step) if step else [""] * len(headings) for step in steps]
+def _columns(
+    formatter: FitFormatter, steps: Sequence[Iteration | None], parameters: bool = True
+) -> list[Column]:
+    moving = _moving(formatter) if parameters else {}
+    headings = ["SSE", *moving.values()]
+    rows = [_row(formatter, step, moving) if step else [""] * len(headings) for step in steps]
     return number_columns(headings, rows)

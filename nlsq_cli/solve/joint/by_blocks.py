@@ -8,11 +8,9 @@ are sampled, as verdict/unbounded.py does for a small problem.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from nlsq_cli.problem import Problem, Search
+from nlsq_cli.problem import Problem
 from nlsq_cli.solution import Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.history import History
@@ -32,11 +30,9 @@ _MAX_RESTARTS = 3  # from a lower point on the profile of a shared parameter
 _ONLY = np.zeros(1, dtype=np.intp)
 
 
-def fit_by_blocks(
-    problem: Problem, joint: Problem, start: Array, separate: Sequence[Solution]
-) -> Solution:
-    """`start` has a row for each group."""
-    fit = _BlockFit(problem, start, separate)
+def fit_by_blocks(problem: Problem, joint: Problem, start: Array, variance: float) -> Solution:
+    """`start` has a row for each group, and `variance` is about that of a case."""
+    fit = _BlockFit(problem, start, variance)
     if not np.isfinite(fit.bounded.objective.sse_at(fit.theta)):
         raise undefined_at(joint, fit.theta)
     history = History(fit.bounded, fit.theta[None], _ONLY)
@@ -58,8 +54,8 @@ def fit_by_blocks(
 
 
 class _BlockFit:
-    def __init__(self, problem: Problem, start: Array, separate: Sequence[Solution]) -> None:
-        self.problem, self.separate = problem, separate
+    def __init__(self, problem: Problem, start: Array, variance: float) -> None:
+        self.problem = problem
         self.model, self.bounded = joint_objective(problem)
         self.theta = self.model.joined(start)
         self.own: list[Solution] = []  # each group's last fit of its own parameters
@@ -67,10 +63,10 @@ class _BlockFit:
         self._is_nonlinear = self.bounded.movable.copy()
         self._is_nonlinear[list(self.model.linear_parameters(movable))] = False
         self._is_nonlinear[self.model.layout.shared] = False
-        self._has_searched = False
+        self._variance: float | None = variance
         undefined = np.isinf(self.bounded.objective.sse_at(self.theta))
         if len(start) > PILOT_GROUPS or undefined:  # most have yet to meet the shared values
-            self._refit_groups(search=bool(undefined))
+            self._refit_groups()
 
     def alternate(self, history: History) -> BatchResult:
         """Until neither the descent nor the groups' own fits gain anything."""
@@ -79,7 +75,7 @@ class _BlockFit:
             held, before = self.with_stuck_held(), sse
             result = fit_by_qr(held, self.theta[None], _ONLY, _TRIALS, history)
             self.theta = result.points.theta[0]
-            self._refit_groups(search=not self._has_searched)
+            self._refit_groups()
             sse, rounding = (
                 self.bounded.objective.sse_at(self.theta),
                 result.stationarity.rounding_sse,
@@ -98,14 +94,11 @@ class _BlockFit:
         bounds = (np.where(held, self.theta, b) for b in (self.bounded.lower, self.bounded.upper))
         return BoundedObjective(self.bounded.objective, *bounds)
 
-    def _refit_groups(self, *, search: bool) -> None:
+    def _refit_groups(self) -> None:
         if not self._is_nonlinear.any():  # variable projection solves for them all
             return
         by_group = self.theta[self.model.indices]
-        self.own = own_fits.fit_own(self.problem, by_group, Search.NEVER)
-        if search:
-            self.own = own_fits.searched_where_doubtful(
-                self.problem, by_group, self.own, self.separate
-            )
-            self._has_searched = True
+        held = own_fits.with_shared_held(self.problem, by_group[0])
+        self.own = own_fits.fit_groups(held, by_group, self._variance)
+        self._variance = None  # one search is enough
         self.theta = self.model.joined(own_fits.values_of(self.own, by_group))

@@ -6,54 +6,59 @@ number of groups.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from nlsq_cli.problem import Method, Problem, Requests, Search
 from nlsq_cli.results import State, Status
-from nlsq_cli.solution import Solution
+from nlsq_cli.solution import Progress, Solution
 from nlsq_cli.solve.groups import solve_groups
 from nlsq_cli.solve.joint.problem import grouping_of, own_names, some_groups
+from nlsq_cli.solve.verdict.better_minimum import is_good
 from nlsq_cli.util.arrays import Array
 
-# Sharing raises a group's SSE by about s^2 for each shared parameter. This many times that, or a
-# fit that explains under half the group's variation, may be a local minimum.
-_SUSPICIOUS_RISE = 8.0
+# An SSE this many of its standard deviations above the expected, or a fit that explains under half
+# of a group's variation, may be a local minimum.
+_SUSPICIOUS_DEVIATIONS = 4.0
 _MOSTLY_UNEXPLAINED = 0.5
 
 
-def fit_own(problem: Problem, by_group: Array, search: Search) -> list[Solution]:
-    """From the values `by_group`, (G, p)."""
-    own, groups = own_names(problem), grouping_of(problem)
+def with_shared_held(problem: Problem, values: Array) -> Problem:
+    """`values`, (p,), has those of the shared parameters."""
+    own = own_names(problem)
     parameters = tuple(
-        p._replace(grid=None)
-        if p.name in own
-        else p._replace(start=x, lower=x, upper=x, fixed=True, grid=None)
-        for p, x in zip(problem.parameters, by_group[0].tolist(), strict=True)
+        p if p.name in own else p._replace(start=x, lower=x, upper=x, fixed=True)
+        for p, x in zip(problem.parameters, values.tolist(), strict=True)
     )
-    controls = {k: v for k, v in problem.method.controls.items() if k == "derivatives"}
-    held = problem._replace(
-        parameters=parameters,
-        groups=groups._replace(shared=(), starts=by_group),
-        method=Method(controls=controls),
-        search=search,
-        requests=Requests(),
-    )
-    return solve_groups(held)
+    return problem._replace(parameters=parameters)
 
 
-def searched_where_doubtful(
-    problem: Problem, by_group: Array, own: Sequence[Solution], separate: Sequence[Solution]
+def fit_groups(
+    problem: Problem, starts: Array, variance: float | None, progress: Progress | None = None
 ) -> list[Solution]:
-    """The groups' fits, of which those that may be at a local minimum have had a search."""
-    solutions, doubtful = list(own), _doubtful(problem, own, separate)
-    if problem.search is not Search.NEVER and len(chosen := np.flatnonzero(doubtful)):
-        starts = values_of(own, by_group)[chosen]
-        found = fit_own(some_groups(problem, chosen), starts, Search.ALWAYS)
+    """Each group alone, from `starts`, (G, p).
+
+    Given the `variance` of a case, those that may be at a local minimum are searched.
+    """
+    solutions = _fitted(problem, starts, Search.NEVER, progress)
+    if variance is None or problem.search is Search.NEVER:
+        return solutions
+    doubtful = _doubtful(problem, solutions, variance) | (problem.search is Search.ALWAYS)
+    if len(chosen := np.flatnonzero(doubtful)):
+        starts = values_of(solutions, starts)[chosen]
+        found = _fitted(some_groups(problem, chosen), starts, Search.ALWAYS)
         for number, solution in zip(chosen.tolist(), found, strict=True):
             solutions[number] = solution
     return solutions
+
+
+def pooled_variance(separate: Sequence[Solution]) -> float:
+    """Of a case, from the groups that have a fit; infinite if they leave nothing to measure it."""
+    fitted = [solution for solution in separate if math.isfinite(solution.sse)]
+    df = sum(solution.cases - solution.rank for solution in fitted)
+    return sum(solution.sse for solution in fitted) / df if df else math.inf
 
 
 def values_of(own: Sequence[Solution], otherwise: Array) -> Array:
@@ -85,18 +90,25 @@ def is_on_kink(solution: Solution) -> bool:
     return any(notice.code == "not_smooth" for notice in solution.warnings)
 
 
-def _doubtful(problem: Problem, own: Sequence[Solution], separate: Sequence[Solution]) -> Array:
-    sse, alone = (np.array([solution.sse for solution in fits]) for fits in (own, separate))
-    if problem.search is Search.ALWAYS:
-        return np.ones(len(own), dtype=bool)
-    df = np.array([solution.cases - solution.rank for solution in separate])
-    measured = np.isfinite(alone)
-    variance = alone[measured].sum() / max(df[measured].sum(), 1)
-    rise = _SUSPICIOUS_RISE * len(grouping_of(problem).shared) * variance
-    failed = np.array(
-        [s.status is not Status.CONVERGED or State.UNIDENTIFIED in s.states for s in own]
+def _fitted(
+    problem: Problem, starts: Array, search: Search, progress: Progress | None = None
+) -> list[Solution]:
+    controls = {k: v for k, v in problem.method.controls.items() if k == "derivatives"}
+    alone = problem._replace(
+        parameters=tuple(p._replace(grid=None) for p in problem.parameters),
+        groups=grouping_of(problem)._replace(shared=(), starts=starts),
+        method=Method(controls=controls),
+        search=search,
+        requests=Requests(),
     )
-    return failed | (sse > alone + rise) | (sse > _MOSTLY_UNEXPLAINED * _variation(problem))
+    return solve_groups(alone, progress)
+
+
+def _doubtful(problem: Problem, fits: Sequence[Solution], variance: float) -> Array:
+    sse, df = np.array([(fit.sse, fit.cases - fit.rank) for fit in fits]).T
+    highest = variance * (df + _SUSPICIOUS_DEVIATIONS * np.sqrt(2 * df))
+    failed = ~np.array(list(map(is_good, fits)))
+    return failed | (sse > highest) | (sse > _MOSTLY_UNEXPLAINED * _variation(problem))
 
 
 def _variation(problem: Problem) -> Array:

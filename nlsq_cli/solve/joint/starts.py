@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.model.block_layout import GROUP_VARIABLE
 from nlsq_cli.model.joint_model import JointModel
 from nlsq_cli.problem import Method, Problem, Requests
@@ -19,14 +18,13 @@ from nlsq_cli.solve.joint.problem import (
     grouping_of,
     labels_of,
     own_names,
-    some_groups,
 )
 from nlsq_cli.solve.single import model_to_fit, solve
 from nlsq_cli.solve.tolerances import SAME_SSE
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
 
-PILOT_GROUPS = 100  # on which the candidates are ranked: enough to tell a poor shared value
+PILOT_GROUPS = 100  # whose separate fits are enough to find the shared values
 _START_GROUPS = 6  # whose separate fits are each tried as a start for all
 _TRIALS = 40  # steps from each candidate, which are enough to rank them
 
@@ -50,28 +48,35 @@ def start_by_group(problem: Problem, separate: Sequence[Solution]) -> Array:
     estimates = np.array([solution.theta for solution in separate])
     fitted = np.isfinite([solution.sse for solution in separate])
     usable = estimates[fitted]
-    common = [np.sort(usable, axis=0)[len(usable) // 2]] if len(usable) else []
-    common += list(
-        usable[:: 1 if len(fitted) <= PILOT_GROUPS else len(usable) // _START_GROUPS + 1]
-    )[:_START_GROUPS]
+    common = [median_of(usable), *usable[:_START_GROUPS]] if len(usable) else []
     if 2 * len(usable) < len(separate):  # most groups are too short to be fitted alone
         common.append(pooled_fit(problem).theta)
     is_own = np.isin(problem.names, own_names(problem))
     estimates = np.where(fitted[:, None] & is_own, estimates, common[0])
-    pilots = spread_over(len(estimates), PILOT_GROUPS)
-    candidates = [estimates[pilots], *(np.tile(theta, (len(pilots), 1)) for theta in common)]
-    best = _best_of(some_groups(problem, pilots), np.array(candidates))
-    estimates[~fitted] = np.sort(best, axis=0)[len(best) // 2]
-    estimates[:, ~is_own] = best[0, ~is_own]
-    estimates[pilots] = best
-    return estimates
+    candidates = [estimates, *(np.tile(theta, (len(separate), 1)) for theta in common)]
+    return _best_of(problem, np.array(candidates))
+
+
+def start_for_all(problem: Problem, pilots: Array, theirs: Array) -> Array:
+    """From the starts of some groups: the others take the medians, or what PARAM works out."""
+    groups = grouping_of(problem)
+    start = np.tile(median_of(theirs), (len(groups.labels), 1))
+    if groups.starts is not None:
+        is_own = np.isin(problem.names, own_names(problem))
+        start = np.where(is_own & np.isfinite(groups.starts), groups.starts, start)
+    start[pilots] = theirs
+    return start
+
+
+def median_of(rows: Array) -> Array:
+    return np.sort(rows, axis=0)[len(rows) // 2]
 
 
 def pooled_fit(problem: Problem) -> Solution:
     """One curve for all the cases."""
     starts, parameters = grouping_of(problem).starts, problem.parameters
     if starts is not None:
-        middle = np.sort(starts, axis=0)[len(starts) // 2].tolist()
+        middle = median_of(starts).tolist()
         parameters = tuple(p._replace(start=x) for p, x in zip(parameters, middle, strict=True))
     plain = problem._replace(groups=None, method=Method(), requests=Requests())
     return solve(plain._replace(parameters=parameters))
@@ -86,6 +91,4 @@ def _best_of(problem: Problem, candidates: Array) -> Array:
     model, bounded = joint_objective(problem)
     points = fit_by_qr(bounded, model.joined(candidates), None, _TRIALS).points
     best = points.theta[np.argmax(points.sse <= points.sse.min() * (1 + SAME_SSE))]
-    if len(best) <= MAX_PARAMETERS:  # rounding takes the dense Jacobian
-        best = rounded(bounded.objective, best, bounded.lower[0], bounded.upper[0])
-    return best[model.indices]
+    return rounded(bounded.objective, best, bounded.lower[0], bounded.upper[0])[model.indices]
