@@ -12,6 +12,8 @@ import numpy as np
 from nlsq_cli.error_models.base import ErrorModel, Observations
 from nlsq_cli.error_models.weighted import RelativeWeights
 from nlsq_cli.errors import Notice, Place
+from nlsq_cli.model.base import RESPONSE_VARIABLE
+from nlsq_cli.model.block_layout import GROUP_VARIABLE
 from nlsq_cli.util.arrays import Array
 
 if TYPE_CHECKING:
@@ -73,6 +75,7 @@ class Requests(NamedTuple):
     level: float = 0.95
     predict: Mapping[str, Array] | None = None  # new rows: a column for each predictor
     invert: tuple[float, ...] = ()
+    inverted_response: int = 0  # of several, the one that those are values of
     derive: Mapping[str, Model] = {}  # functions of the model's parameters, in its order
     sections: frozenset[str] = frozenset()  # of: brief iterations cases plots diagnostics
 
@@ -140,6 +143,26 @@ class Problem(NamedTuple):
             and self.method.name == self.legacy.method_name
         )
 
+    @property
+    def response_numbers(self) -> Array:
+        """With several responses, that of each case."""
+        return self.variables[RESPONSE_VARIABLE].astype(np.intp)
+
+    def of_response(self, number: int) -> Problem:
+        """The cases of one response, in their groups. With only one, that is the problem itself."""
+        if not self.responses:
+            return self
+        cases, response, groups = (
+            self.response_numbers == number,
+            self.responses[number],
+            self.groups,
+        )
+        return self.with_cases(cases)._replace(
+            response=response.name,
+            responses=(response,),
+            groups=groups and groups._replace(membership=groups.membership[cases]),
+        )
+
     def with_cases(self, cases: Array | slice) -> Problem:
         """The same problem on some of its cases, without groups."""
         return self._replace(
@@ -150,3 +173,18 @@ class Problem(NamedTuple):
             lines=None if self.lines is None else self.lines[cases],
             groups=None,
         )
+
+
+def predictors_of(problem: Problem) -> list[str]:
+    """The variables of the model that are data, and do not just pick a group or an equation."""
+    if problem.responses:
+        return list(dict.fromkeys(name for one in problem.responses for name in one.variables))
+    return [name for name in problem.model.variables if name != GROUP_VARIABLE]
+
+
+def for_each_response(problem: Problem, rows: Mapping[str, Array]) -> Mapping[str, Array]:
+    """New rows, stacked as the cases are if there are several responses."""
+    if not (count := len(problem.responses)):
+        return rows
+    numbers = np.repeat(np.arange(float(count)), len(next(iter(rows.values()))))
+    return {name: np.tile(x, count) for name, x in rows.items()} | {RESPONSE_VARIABLE: numbers}

@@ -111,6 +111,7 @@ class Cases:
     leverage: Array | None = None
     studentized: Array | None = None
     cooks: Array | None = None
+    response: tuple[str, ...] | None = None  # if there are several
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,6 +152,7 @@ class Prediction:
     prediction_lower: float | None
     prediction_upper: float | None
     group: Mapping[str, str] | None = field(default=None, hash=False)  # with SHARE, whose curve
+    response: str | None = None  # if there are several
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from nlsq_cli.deck.tables.table import table_of_columns
 from nlsq_cli.errors import InputError
+from nlsq_cli.problem import for_each_response
 from nlsq_cli.results import Fit, NamedColumns, NoModelError, Prediction, Result, attach
 from nlsq_cli.solution import Analysis, Outcome
 from nlsq_cli.stats.fit_arrays import FitArrays
@@ -82,7 +83,9 @@ class _FitBacking(NamedTuple):
         columns = {
             name: [column] if np.isscalar(column) else column for name, column in rows.items()
         }
-        new_rows = problem.read_new_rows(table_of_columns("<rows>", columns))
+        new_rows = for_each_response(
+            problem, problem.read_new_rows(table_of_columns("<rows>", columns))
+        )
         if fit.group is not None:
             assert problem.groups is not None
             problem = problem.with_cases(problem.groups.membership == self.member)

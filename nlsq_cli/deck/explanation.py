@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import printable
-from nlsq_cli.problem import Interval, Parameter, Problem, Requests
+from nlsq_cli.problem import Interval, Parameter, Problem, Requests, predictors_of
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import comma_list
 
@@ -47,7 +47,7 @@ def _facts(problem: Problem) -> Iterator[tuple[str, str]]:
     if problem.selection:
         yield "where", problem.selection
     yield "response", f"{problem.response}: {_sample(problem.observed)}"
-    for name in problem.model.variables:
+    for name in predictors_of(problem):
         yield "predictor", f"{name}: {_sample(problem.variables[name])}"
     if problem.weights is not None:
         weighting = problem.error_model.weights_written(problem.weighting)

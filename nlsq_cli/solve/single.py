@@ -7,7 +7,7 @@ import numpy as np
 from nlsq_cli.errors import InputError
 from nlsq_cli.method_controls import POPULATION_METHODS
 from nlsq_cli.model.base import DifferencedModel, Model
-from nlsq_cli.problem import Problem, Search
+from nlsq_cli.problem import Problem, Search, predictors_of
 from nlsq_cli.results import Status
 from nlsq_cli.solution import Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
@@ -148,7 +148,9 @@ def undefined_at(problem: Problem, start: Array, *, searched: bool = False) -> I
     case = int(bad.argmax())
     variables = {name: float(column[case]) for name, column in problem.variables.items()}
     operation, place = problem.model.why_undefined(start, variables)
-    details = [f"{name} = {variables[name]:.6g}" for name in problem.model.variables[:4]]
+    details = [f"{name} = {variables[name]:.6g}" for name in predictors_of(problem)[:4]]
+    if problem.responses:
+        details.insert(0, problem.responses[problem.response_numbers[case]].name)
     if problem.lines is not None:
         details.insert(0, f"line {problem.lines[case]}")
     where = f"case {case + 1}" + (f" ({', '.join(details)})" if details else "")

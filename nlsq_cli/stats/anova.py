@@ -36,9 +36,20 @@ def totals_of(solved: FitArrays) -> Totals:
         roots = np.sqrt(weights)
         means = solved.sums(observed * weights) / solved.sums(weights)
     centre = means if len(solved) == 1 else means[solved.membership]
+    if solved.problem.responses:
+        centre = _means_of_responses(solved)
     corrected = solved.sums(np.square((observed - centre) * roots))
     corrected[corrected <= solved.rounding_sse] = 0.0
     return Totals(solved.sums(np.square(observed * roots)), corrected)
+
+
+def _means_of_responses(solved: FitArrays) -> Array:
+    """For each case, the weighted mean of its response in its fit."""
+    problem = solved.problem
+    weights = np.ones(len(problem.observed)) if problem.weights is None else problem.weights
+    cells = solved.membership * len(problem.responses) + problem.response_numbers
+    totals = np.bincount(cells, weights)
+    return (np.bincount(cells, weights * problem.observed) / np.where(totals, totals, 1))[cells]
 
 
 def r_squared(solved: FitArrays, totals: Totals) -> Array:
@@ -47,7 +58,9 @@ def r_squared(solved: FitArrays, totals: Totals) -> Array:
 
 def tables_of_variance(solved: FitArrays, totals: Totals) -> list[Anova | None]:
     """The standard table; or for a legacy listing BMDX85's, which is about the mean."""
-    about_mean = _rows(totals.corrected, np.maximum(solved.n - 1, 0))
+    about_mean = _rows(
+        totals.corrected, np.maximum(solved.n - (len(solved.problem.responses) or 1), 0)
+    )
     corrected: Sequence[Variation | None]
     if solved.problem.is_legacy_run:
         model_ss = totals.corrected - solved.sse

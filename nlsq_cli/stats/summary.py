@@ -142,6 +142,10 @@ def _with_requests(solved: FitArrays, fits: list[Fit], progress: Progress) -> li
         from nlsq_cli.stats.prediction.inversions import with_inversions
 
         fits = with_inversions(solved, fits)
+    if solved.problem.responses:
+        from nlsq_cli.stats.responses import with_scatter_warning
+
+        fits = with_scatter_warning(solved, fits)
     if "diagnostics" in requests.sections:
         from nlsq_cli.stats.diagnostics.assessment import with_diagnostics
 

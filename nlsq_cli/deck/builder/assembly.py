@@ -17,7 +17,7 @@ from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.error_models.weighted import KnownSigma, RelativeWeights
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.syntax import Expression, parse_expression
-from nlsq_cli.problem import Problem
+from nlsq_cli.problem import Problem, predictors_of
 from nlsq_cli.util.arrays import Array
 
 
@@ -91,7 +91,9 @@ def assembled(
         selection=condition.written if condition else "",
         definitions=tuple(let.written for let in scope.definitions.values()),
         lines=rows.lines,
-        read_new_rows=partial(rows_of_table, scope, draft.model.variables),
+        read_new_rows=partial(
+            rows_of_table, scope, tuple(predictors_of(draft._replace(responses=responses)))
+        ),
         groups=grouping(rows, by, shared) if by else None,
     )
     problem = starts.applied(problem, rows)

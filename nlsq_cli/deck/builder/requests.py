@@ -21,14 +21,14 @@ from nlsq_cli.limits import MAX_DERIVED
 from nlsq_cli.model.base import Model
 from nlsq_cli.model.formula.definitions import Definition, Use, dependencies_of
 from nlsq_cli.model.formula.syntax import split_equation
-from nlsq_cli.problem import Problem, Requests
+from nlsq_cli.problem import Problem, Requests, for_each_response, predictors_of
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Text
 from nlsq_cli.util.wording import comma_list
 
 
 def requests_of(problem: Problem, stage: Stage, rows: Rows, sources: Sources) -> Requests:
-    requests, predictors = problem.requests, problem.model.variables
+    requests, predictors = problem.requests, tuple(predictors_of(problem))
     if card := stage.card("PREDICT"):
         if not predictors:
             raise InputError("PREDICT needs a model with a predictor", card.place)
@@ -36,28 +36,35 @@ def requests_of(problem: Problem, stage: Stage, rows: Rows, sources: Sources) ->
             new_rows = _tabled_rows(card, predictors, stage, rows.scope, sources)
         else:
             new_rows = _listed_rows(card, predictors, rows)
-        requests = requests._replace(predict=new_rows)
+        requests = requests._replace(predict=for_each_response(problem, new_rows))
     if card := stage.card("INVERT"):
+        number, text = _inverted(card, problem)
+        predictors = tuple(predictors_of(problem.of_response(number)))
         if len(predictors) != 1:
             found = f"{len(predictors)}: {comma_list(predictors)}" if predictors else "none"
             message = f"INVERT needs a model with one predictor, and this has {found}"
             raise InputError(message, card.place)
-        responses = values(_responses(card, problem.response), Numbers(rows, "INVERT"))
-        requests = requests._replace(invert=tuple(responses.tolist()))
+        responses = values(text, Numbers(rows, "INVERT"))
+        requests = requests._replace(invert=tuple(responses.tolist()), inverted_response=number)
     own = _groups_own_parameters(problem)
     rows.scope.parameters.update(zip(own, own, strict=True))
     return requests._replace(derive=_derived(stage, rows.scope, problem.names))
 
 
-def _responses(card: Card, response: str) -> Text:
-    """The values on INVERT, which may follow the response's name as those on PREDICT do."""
+def _inverted(card: Card, problem: Problem) -> tuple[int, Text]:
+    """The response that INVERT names, as PREDICT names a predictor, and the values."""
+    names = [response.name for response in problem.responses] or [problem.response]
     sides = split_equation(card.plain, "=")
+    if sides is None and problem.responses:
+        hint = f"write {as_typed(names[0])}={card.plain.value[:30]}"
+        raise InputError("INVERT must name one of the responses", card.text.place(), hint)
     if sides is None:
-        return card.plain
-    if unquoted(sides[0].value).casefold() != response.casefold():
-        message = f"INVERT takes values of the response, {response}"
-        raise InputError(message, sides[0].place(), "PREDICT takes values of a predictor")
-    return sides[1]
+        return 0, card.plain
+    written = unquoted(sides[0].value)
+    if matches := [written] if written in names else ColumnNames(names).like(written):
+        return names.index(matches[0]), sides[1]
+    message = f"INVERT takes values of the response, {' or '.join(names)}"
+    raise InputError(message, sides[0].place(), "PREDICT takes values of a predictor")
 
 
 def _groups_own_parameters(problem: Problem) -> list[str]:

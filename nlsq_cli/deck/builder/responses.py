@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nlsq_cli.deck.builder.names import as_typed
+from nlsq_cli.deck.builder.names import ColumnNames, as_typed
 from nlsq_cli.deck.builder.scope import Scope
 from nlsq_cli.deck.builder.selection import Rows, variables_of
 from nlsq_cli.deck.tables.table import Table
@@ -38,7 +38,8 @@ class StackedRows(Rows):
         self._numbers_of_responses = np.repeat(np.arange(len(self._names)), table.length)
         self._labelled = RESPONSE_COLUMN not in table.names
         if self._labelled:
-            scope.columns.names[RESPONSE_COLUMN] = None
+            columns = ColumnNames([*scope.columns.names, RESPONSE_COLUMN])
+            columns.aliases, scope.columns = scope.columns.aliases, columns
 
     def variable(self, key: str) -> Array:
         if key == RESPONSE_VARIABLE:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlsq_cli.solution import GROUP_VARIABLE
-from nlsq_cli.stats.diagnostics.influence import cases_of_each
+from nlsq_cli.stats.diagnostics.influence import cases_of_each, shown_variables
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.util.dataclass_fields import fields_of
 
@@ -30,5 +29,4 @@ def case_columns(analysis: Analysis) -> tuple[dict[str, Array], dict[str, Array]
             results[name][order] = np.concatenate([getattr(part, name) for part in parts])
     if problem.weights is not None:
         results["weight"] = problem.weights
-    variables = {name: x for name, x in problem.variables.items() if name != GROUP_VARIABLE}
-    return variables, results
+    return shown_variables(problem), results

@@ -65,6 +65,9 @@ def _table(analysis: Analysis) -> _Table:
             for i, name in enumerate(groups.columns)
         }
         own = {**labels, **{name: x for name, x in own.items() if name not in labels}}
+    if problem.responses:
+        names = [text_cell(response.name) for response in problem.responses]
+        own = {unused_heading("response", own): _Labels(names, problem.response_numbers), **own}
     table: _Table = {} if problem.lines is None else {"line": np.asarray(problem.lines)}
     for name, column in own.items():
         table[unused_heading(name, {*_PLACE, *_RESULTS, *table})] = column

@@ -125,6 +125,8 @@ def _comparison(test: Comparison) -> JsonObject:
 def _on_curve(row: Prediction | Inversion) -> JsonObject:
     """Only with SHARE, where one fit has a curve for each group, does a row name its group."""
     record = {key: value for key, value in fields_of(row).items() if key != "group"}
+    if record["response"] is None:  # a prediction names its response only if there are several
+        del record["response"]
     return record | {"group": dict(row.group)} if row.group else record
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from nlsq_cli.errors import printable
 from nlsq_cli.report.plots.panel import Legend, draw_panel, literal
-from nlsq_cli.report.plots.plot_data import PlotData, plot_data_of
+from nlsq_cli.report.plots.plot_data import PlotData, by_response, plot_data_of
 from nlsq_cli.results import Status
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ _SOUND = (Status.CONVERGED, Status.EVALUATED)
 
 
 def figure_of(analyses: Sequence[Analysis], new_figure: Callable[..., Figure] = Figure) -> Figure:
+    analyses = [part for analysis in analyses for part in by_response(analysis)]
     plots = [plot_data_of(one, _MOST_CASES, _MOST_GROUPS) for one in analyses[:_MOST_PANELS]]
     titles = {plot.problem.title for plot in plots}
     title = titles.pop() if len(titles) == 1 else ""
@@ -79,6 +80,8 @@ def _share_vertical_scale(panels: Sequence[Axes]) -> None:
 def _name(plot: PlotData, common_title: str) -> str:
     problem = plot.problem
     name = problem.formula if common_title else problem.title or problem.formula
+    if problem.responses:
+        name = problem.response
     if problem.groups and problem.groups.shared:
         name += f", sharing {', '.join(problem.groups.shared)}"
     return name

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nlsq_cli.solution import GROUP_VARIABLE
+from nlsq_cli.problem import predictors_of
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
@@ -57,6 +57,12 @@ class PlotData(NamedTuple):
             name: values if name == self.predictor else np.full(len(values), column[0])
             for name, column in series.columns.items()
         }
+
+
+def by_response(analysis: Analysis) -> list[Analysis]:
+    """The analysis on the cases of each response in turn, since each has plots of its own."""
+    numbers = range(len(analysis.problem.responses) or 1)
+    return [analysis._replace(problem=analysis.problem.of_response(k)) for k in numbers]
 
 
 def plot_data_of(analysis: Analysis, most_cases: int, most_groups: int) -> PlotData:
@@ -127,9 +133,8 @@ def _series(problem: Problem, solution: Solution, label: str, cases: Array) -> S
 def _predictors(problem: Problem, series: list[Series]) -> list[str]:
     varying = [
         name
-        for name in problem.model.variables
-        if name != GROUP_VARIABLE
-        and any((one.columns[name] != one.columns[name][0]).any() for one in series)
+        for name in predictors_of(problem)
+        if any((one.columns[name] != one.columns[name][0]).any() for one in series)
     ]
     if problem.legacy and len(varying) > 1:  # a routine is handed every variable, used or not
         varying = [name for name in varying if _moves_the_fit(problem, series[0], name)]

@@ -21,6 +21,7 @@ from nlsq_cli.report.noise import OFF_TIE, column_above_noise
 from nlsq_cli.report.numbers import MISSING
 from nlsq_cli.report.standard.precision import MOST_DIGITS
 from nlsq_cli.report.standard.view import AnalysisView
+from nlsq_cli.stats.diagnostics.influence import response_names
 
 if TYPE_CHECKING:
     from nlsq_cli.solution import Analysis
@@ -63,6 +64,8 @@ def _keys(analysis: Analysis, fit_of: Array) -> list[Column]:
         for i, name in enumerate(groups.columns):
             labels = [row[i] for row in groups.labels]
             keys.append(words(name, map(labels.__getitem__, groups.membership.tolist())))
+    if (responses := response_names(analysis.problem)) is not None:
+        keys.append(words("response", responses))
     order = np.argsort(fit_of, kind="stable")
     ranks = np.empty_like(order)
     ranks[order] = np.arange(1, len(order) + 1) - np.searchsorted(fit_of[order], fit_of[order])

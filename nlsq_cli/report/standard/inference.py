@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from nlsq_cli.problem import predictors_of
 from nlsq_cli.report.document import (
     Column,
     Section,
@@ -18,7 +19,6 @@ from nlsq_cli.report.document import (
 from nlsq_cli.report.numbers import GIVEN_DIGITS, MISSING, percent, shortest, significant
 from nlsq_cli.report.standard.groups import label_columns
 from nlsq_cli.report.standard.view import AnalysisView
-from nlsq_cli.solution import GROUP_VARIABLE
 
 if TYPE_CHECKING:
     from nlsq_cli.model.base import Model
@@ -75,6 +75,8 @@ def _predictions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table 
     if not found:
         return None
     keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
+    if problem.responses:
+        keys.append(words("response", (row.response or "" for _, row in found)))
     places = [_given(name, [row.at[name] for _, row in found]) for name in found[0][1].at]
     weight = 1.0 if problem.weights is None else float(problem.weights.max())
     rows = [
@@ -105,8 +107,9 @@ def _inversions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table |
     if not found:
         return None
     keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
+    problem = problem.of_response(problem.requests.inverted_response)
     keys.append(_given(problem.response, [row.response for _, row in found]))
-    name = next(name for name in problem.model.variables if name != GROUP_VARIABLE)
+    (name,) = predictors_of(problem)
     span = float(problem.variables[name].max()) - float(problem.variables[name].min())
     rows = [_inversion_row(formatter, row, _ROOT_NOISE * span) for formatter, row in found]
     estimate, *ends = number_columns((name, "lower", "upper"), rows)

@@ -9,7 +9,7 @@ import numpy as np
 from nlsq_cli.report.document import Picture, Plot, Section, section, text
 from nlsq_cli.report.layout.wrapping import shortened
 from nlsq_cli.report.plots.picture import svg_of
-from nlsq_cli.report.plots.plot_data import PlotData, plot_data_of, wants_logarithm
+from nlsq_cli.report.plots.plot_data import PlotData, by_response, plot_data_of, wants_logarithm
 from nlsq_cli.report.plots.printer_plot import Layer
 from nlsq_cli.report.plots.scatter import Scatter, rows_about_zero
 from nlsq_cli.report.standard.view import AnalysisView
@@ -28,12 +28,14 @@ def residual_plots(view: AnalysisView) -> list[Section]:
         why = "still changing" if view.fit.status is Status.UNBOUNDED else "mostly rounding"
         return section("RESIDUALS", text(f"They are not plotted, since they are {why}."))
     count = len(groups.labels) if groups else 1
-    plot = plot_data_of(view.analysis, count * len(view.problem.observed), count)
     sections = []
-    for name, columns, is_count in _abscissas(plot):
-        scatter = _scatter(plot, name, columns)._replace(is_count=is_count)
-        heading = f"PLOT OF THE RESIDUALS (against {name})"
-        sections += section(heading, _drawn(view, scatter))
+    for analysis in by_response(view.analysis):
+        plot = plot_data_of(analysis, count * len(view.problem.observed), count)
+        whose = f"of {shortened(plot.problem.response)}, " if plot.problem.responses else ""
+        for name, columns, is_count in _abscissas(plot) if plot.series else ():
+            scatter = _scatter(plot, name, columns)._replace(is_count=is_count)
+            heading = f"PLOT OF THE RESIDUALS ({whose}against {name})"
+            sections += section(heading, _drawn(view, scatter))
     return sections
 
 

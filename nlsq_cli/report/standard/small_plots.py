@@ -21,6 +21,7 @@ from nlsq_cli.report.plots.picture import svg_of
 from nlsq_cli.report.plots.plot_data import (
     PlotData,
     Series,
+    by_response,
     plot_data_of,
     spread_sample,
     wants_logarithm,
@@ -32,6 +33,7 @@ from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.stats.distributions import normal_scores
 
 if TYPE_CHECKING:
+    from nlsq_cli.solution import Analysis
     from nlsq_cli.util.arrays import Array
 
 _COLUMNS = 61
@@ -71,7 +73,13 @@ def fit_plots(view: AnalysisView) -> list[Section]:
     if view.has_pictures and (svg := svg_of(view.analysis)):
         description = "The data and the fitted curve, above the residuals"
         return section("PLOT OF THE FIT", Picture(svg, description))
-    plot = plot_data_of(view.analysis, _MOST_CASES, len(_GROUP_MARKS))
+    return [part for one in by_response(view.analysis) for part in _plots_of(one)]
+
+
+def _plots_of(analysis: Analysis) -> list[Section]:
+    plot = plot_data_of(analysis, _MOST_CASES, len(_GROUP_MARKS))
+    if not plot.series:  # a group may lack a response
+        return []
     with np.errstate(all="ignore"):
         across = np.concatenate([plot.across(series) for series in plot.series])
         scale = _Scale(across, may_be_log=plot.predictor is not None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from nlsq_cli.problem import Problem, predictors_of
 from nlsq_cli.results import Cases
 from nlsq_cli.solution import GROUP_VARIABLE
 from nlsq_cli.stats.fit_arrays import FitArrays
@@ -20,10 +21,11 @@ def cases_of_each(solved: FitArrays) -> list[Cases]:
     scale = solved.scale[solved.membership]
     residual = problem.observed - fitted
     se_fit = scale * unscaled_se
-    influence: tuple[Array, ...] = ()
+    influence: dict[str, Array] = {}
     if "diagnostics" in problem.requests.sections:
-        influence = _influence(solved, residual / scale, unscaled_se)
-    variables = {name: v for name, v in problem.variables.items() if name != GROUP_VARIABLE}
+        columns = _influence(solved, residual / scale, unscaled_se)
+        influence = dict(zip(("leverage", "studentized", "cooks"), columns, strict=True))
+    variables, responses = shown_variables(problem), response_names(problem)
     return [
         Cases(
             problem.observed[cases],
@@ -31,10 +33,32 @@ def cases_of_each(solved: FitArrays) -> list[Cases]:
             residual[cases],
             se_fit[cases],
             {name: column[cases] for name, column in variables.items()},
-            *(column[cases] for column in influence),
+            **{name: column[cases] for name, column in influence.items()},
+            response=None if responses is None else tuple(responses[cases]),
         )
         for cases in solved.case_sets
     ]
+
+
+def fitted_values(solved: FitArrays) -> Array:
+    return _at_the_cases(solved)[0]
+
+
+def shown_variables(problem: Problem) -> dict[str, Array]:
+    """The variables of the cases; NaN where the equation of that response does not read one."""
+    if not problem.responses:
+        return {name: x for name, x in problem.variables.items() if name != GROUP_VARIABLE}
+    shown = {}
+    for name in predictors_of(problem):
+        is_read = np.array([name in response.variables for response in problem.responses])
+        shown[name] = np.where(is_read[problem.response_numbers], problem.variables[name], np.nan)
+    return shown
+
+
+def response_names(problem: Problem) -> Array | None:
+    """With several responses, that of each case."""
+    names = np.array([response.name for response in problem.responses], dtype=object)
+    return names[problem.response_numbers] if problem.responses else None
 
 
 def _at_the_cases(solved: FitArrays) -> DeltaMethod:

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.errors import InputError
+from nlsq_cli.problem import predictors_of
 from nlsq_cli.results import Fit, Inversion
-from nlsq_cli.solution import GROUP_VARIABLE
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     Bands,
@@ -36,8 +36,11 @@ _NO_SIGMA = "Inverted intervals take the response as exact: its sigma is not kno
 
 class _Inverter:
     def __init__(self, solved: FitArrays) -> None:
-        problem = solved.problem
-        predictors = [name for name in problem.model.variables if name != GROUP_VARIABLE]
+        problem = solved.problem.of_response(solved.problem.requests.inverted_response)
+        if problem.responses:
+            solved = FitArrays(problem, solved.solutions)
+        predictors = predictors_of(problem)
+        self.constants = {name: x[:1, None] for name, x in problem.variables.items()}
         if len(predictors) != 1:
             message = f"INVERT needs a model of one predictor, and this has {len(predictors)}"
             raise InputError(message, problem.place, "PREDICT on a grid serves for several")
@@ -53,7 +56,8 @@ class _Inverter:
         self.shares = np.sort(np.concatenate([even, near_start]))
 
     def bands(self, curves: Array, x: Array) -> Bands:
-        columns = rows_on_curves(curves, {self.predictor: x})
+        constants = {name: np.broadcast_to(c, x.shape) for name, c in self.constants.items()}
+        columns = rows_on_curves(curves, constants | {self.predictor: x})
         return bands_of(self.solved, self.curves.members[curves], columns, self.scatter)
 
     def invert(self, curves: Array) -> list[list[list[Inversion]]]:

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlsq_cli.model.base import RESPONSE_VARIABLE
+from nlsq_cli.problem import Problem
 from nlsq_cli.results import Fit, Prediction, Status
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
@@ -32,6 +34,8 @@ def with_predictions(solved: FitArrays, fits: list[Fit], rows: Mapping[str, Arra
     everything = tuple(
         map(Prediction, places * len(curves.members), *map(to_optional_list, found), groups)
     )
+    if solved.problem.responses:
+        everything = tuple(_with_response(solved.problem, row) for row in everything)
     count = len(everything) // len(fits)
     undefined = np.isnan(found.fit).reshape(len(fits), -1)
     no_error = np.isnan(found.se).reshape(len(fits), -1) & ~undefined
@@ -43,6 +47,12 @@ def with_predictions(solved: FitArrays, fits: list[Fit], rows: Mapping[str, Arra
         own = everything[member * count : (member + 1) * count]
         extended.append(replace(fit, predictions=own, notes=(*fit.notes, *notes)))
     return extended
+
+
+def _with_response(problem: Problem, row: Prediction) -> Prediction:
+    at = dict(row.at)
+    response = problem.responses[int(at.pop(RESPONSE_VARIABLE))]
+    return replace(row, at=at, response=response.name)
 
 
 def _about_gaps(solved: FitArrays, member: int, undefined: int, no_error: int) -> list[str]:
