@@ -28,6 +28,7 @@ from nlsq_cli.model.formula.values import Value, choose, operate, real
 from nlsq_cli.model.graph.complex_pairs import Complex
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Graph, GraphTooLargeError, Node
+from nlsq_cli.model.graph.reuse import reused
 from nlsq_cli.util.source import Text
 from nlsq_cli.util.wording import counted
 
@@ -80,7 +81,8 @@ class Builder:
             (symmetry, {argument: parameters.index(name) for argument, name in names.items()})
             for symmetry, names in self._symmetries
         ]
-        return GraphModel(root, parameters, usual_form=partial(usual_form, symmetries))
+        build = partial(GraphModel, root, parameters, usual_form=partial(usual_form, symmetries))
+        return reused(root, (tuple(parameters), repr(symmetries)), build)
 
     def _node(self, expression: Expression, local: _Arguments) -> Node:
         return real(self._value(expression, local), (self._curve_call or expression).place)

@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place
@@ -101,6 +102,7 @@ def walk(tree: Tree) -> Iterator[Tree]:
         pending += reversed(tree.children)
 
 
+@lru_cache(maxsize=32)  # for a Python loop that fits one formula to many tables
 def _parse(text: Text, start: str, condition: bool) -> Expression:
     try:
         tree = load_grammar(_GRAMMAR, "expression", "values").parse(text, start)

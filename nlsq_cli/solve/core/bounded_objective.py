@@ -59,7 +59,9 @@ class BoundedObjective:
     ) -> None:
         """The bounds are (p,), or have a row for each problem."""
         self.objective, self.factorization = objective, factorization
-        self.lower, self.upper = np.broadcast_arrays(np.atleast_2d(lower), np.atleast_2d(upper))
+        self.lower, self.upper = np.atleast_2d(lower, upper)
+        if self.lower.shape != self.upper.shape:
+            self.lower, self.upper = np.broadcast_arrays(self.lower, self.upper)
         self.has_bounds = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.movable: Array = np.any(self.lower < self.upper, axis=0)
         among = np.flatnonzero(self.movable).tolist()
@@ -113,12 +115,15 @@ class BoundedObjective:
         if not self.linear:
             return theta, self.objective.sse(theta, members)
         linear = list(self.linear)
-        lower, upper = (bound[:, linear] for bound in self.bounds(members))
+        lower, upper = (bound.take(linear, axis=1) for bound in self.bounds(members))
         theta = theta.copy()
         # From 0, nothing is lost to cancellation however wrong the old values have become.
-        theta[:, linear] = origin = np.clip(np.zeros((len(theta), len(linear))), lower, upper)
+        origin = np.zeros((len(theta), len(linear)))
+        free = np.ones(origin.shape, dtype=bool)
+        if self.has_bounds:
+            origin, free = origin.clip(lower, upper), free & (lower < upper)
+        theta[:, linear] = origin
         linearization = self.factorization.at(self.objective, theta, members, self.linear)
-        free = np.broadcast_to(lower < upper, origin.shape)
         theta[:, linear], step = self._step_within(origin, linearization, free, 0.0, (lower, upper))
         sse = linearization.sse * np.abs(1 - linearization.predicted_reduction(step))
         return theta, np.where(np.isnan(sse), np.inf, sse)

@@ -28,6 +28,7 @@ from nlsq_cli.solve.tolerances import RANK_MARGIN
 from nlsq_cli.util.arrays import EPSILON, Array, euclidean_norms
 
 _RIDGE = 50 * EPSILON  # above the rounding of cross-products, so that they stay positive definite
+_PLAIN_DETERMINANT = 1e-5  # far above rounding, so that R and its SVD give the same step
 _MAX_INFLATION = 1e6  # of variances by collinearity; cross-products lose that factor in accuracy
 
 
@@ -103,13 +104,20 @@ class QrLinearization(Linearization):
         target = self.matrix[:, :-1, -1]
         if forced is not None:
             target = target - times(self.matrix[:, :-1, :-1], forced)
-        left, singular, right = self.decomposed(free)
-        reached = np.einsum("bij,bi->bj", left, target) * (singular > 0)
-        if not np.any(damping):
-            return np.einsum("bij,bi->bj", right, reached / _or_one(singular)) * free
+        is_damped = np.any(damping)
+        if self._has_full_rank(free):
+            square = self.matrix[:, :-1, :-1]
+            if not is_damped:
+                return np.linalg.solve(square, target[:, :, None])[:, :, 0]
+        else:
+            left, singular, right = self.decomposed(free)
+            target = np.einsum("bij,bi->bj", left, target) * (singular > 0)
+            if not is_damped:
+                return np.einsum("bij,bi->bj", right, target / _or_one(singular)) * free
+            square = singular[:, :, None] * right
         size = free.shape[1]
         stacked = np.zeros((len(free), 2 * size, size + 1))
-        stacked[:, :size, :size], stacked[:, :size, size] = singular[:, :, None] * right, reached
+        stacked[:, :size, :size], stacked[:, :size, size] = square, target
         diagonal(stacked[:, size:, :size])[:] = np.sqrt(damping + self.rank_tolerance**2) + ~free
         factor = triangular_factor(stacked)
         return np.linalg.solve(factor[:, :size, :size], factor[:, :size, size:])[:, :, 0] * free
@@ -119,6 +127,15 @@ class QrLinearization(Linearization):
 
     def r_matrix(self) -> Array:
         return with_positive_diagonal(self.matrix[:, :-1, :-1] * self.norms[:, None, :-1])
+
+    def _has_full_rank(self, free: Array) -> bool:
+        """Whether every column is free and plainly independent, so that no SVD is needed.
+
+        With columns of unit length, the least singular value is over 0.6 of the determinant.
+        """
+        determinants = self.matrix.diagonal(0, 1, 2)[:, :-1].prod(axis=1)
+        least = max(_PLAIN_DETERMINANT, 2 * free.shape[1] * self.rank_tolerance)
+        return bool(free.all() and (np.abs(determinants) > least).all())
 
     def decomposed(self, free: Array) -> tuple[Array, Array, Array]:
         """The SVD of the free columns, with singular values that are only noise set to 0."""
