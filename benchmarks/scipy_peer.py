@@ -1,4 +1,4 @@
-"""SciPy's curve_fit, with its default settings, on a problem given as a formula."""
+"""SciPy on a formula: curve_fit at its defaults, and least_squares at its best."""
 
 from __future__ import annotations
 
@@ -7,9 +7,13 @@ from collections.abc import Mapping
 
 import numpy as np
 from families import curve
-from scipy.optimize import curve_fit
+from scipy.optimize import curve_fit, least_squares
 
 from nlsq_cli.util.arrays import Array
+
+_TIGHT = 1e-15
+_MAX_EVALUATIONS = 5_000
+_COMPLEX_STEP = 1e-100
 
 
 def fit_with_scipy(
@@ -29,3 +33,29 @@ def fit_with_scipy(
             return None
         sse = float(np.sum((observed - model(observed, *theta)) ** 2))
     return dict(zip(start, theta.tolist(), strict=True)), sse
+
+
+def fit_with_tight_scipy(
+    formula: str, columns: Mapping[str, Array], observed: Array, start: Mapping[str, float]
+) -> tuple[dict[str, float], float] | None:
+    """The same by MINPACK's scaled Levenberg-Marquardt, with exact derivatives by complex steps."""
+    function = curve(formula)
+
+    def residuals(theta: Array) -> Array:
+        return function(**columns, **dict(zip(start, theta, strict=True))) - observed
+
+    def jacobian(theta: Array) -> Array:
+        moved = theta + 1j * _COMPLEX_STEP * np.eye(len(theta))
+        return np.transpose([residuals(point).imag for point in moved]) / _COMPLEX_STEP
+
+    settings = {"xtol": _TIGHT, "ftol": _TIGHT, "gtol": _TIGHT, "max_nfev": _MAX_EVALUATIONS}
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            found = least_squares(
+                residuals, list(start.values()), jacobian, method="lm", x_scale="jac", **settings
+            )
+        except ValueError:
+            return None
+    estimates = dict(zip(start, found.x.tolist(), strict=True))
+    return (estimates, 2 * float(found.cost)) if found.success else None

@@ -57,6 +57,7 @@ class Solution(NamedTuple):
     warnings: tuple[Notice, ...] = ()  # the run's and the verdict's
     origin: str = ""  # where the start came from, if not from the user: a sentence
     blocks: Blocks | None = None
+    other_minima: tuple[Array, ...] = ()  # that a search met, perhaps roughly or as mirror images
 
     @property
     def theta(self) -> Array:

@@ -7,6 +7,7 @@ that needs no search. `members` says which of the objective's problems each row 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,11 @@ from nlsq_cli.solution import Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.history import History
 from nlsq_cli.solve.core.levenberg_marquardt import Termination
+from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BULK, CAREFUL, DescentEffort, descend, fit_by_qr
 from nlsq_cli.solve.restarts.refit import LocalFits
 from nlsq_cli.solve.restarts.symmetry import to_canonical_form
+from nlsq_cli.solve.restarts.unprojected import is_nearer, without_projection
 from nlsq_cli.solve.tolerances import CLEARLY_LOWER_SSE, FEW_PROBLEMS, is_lower
 from nlsq_cli.solve.verdict.better_minimum import is_below, is_good, with_better_minimum
 from nlsq_cli.solve.verdict.status import Verdict, judge, solutions_of
@@ -28,6 +31,8 @@ from nlsq_cli.util.arrays import Array
 START_SUPPLIED = "The search supplied the start."
 START_UNDEFINED = "The model is undefined at the start given, so the search supplied another."
 _TOOK_OVER = "The fit from the start given {}, so the search took over."
+_MAX_LOOKS = 20  # problems: each look takes longer than hundreds of fits in a batch
+_FINDER = "this is not the lowest minimum: the search finds"
 
 
 class FitOptions(NamedTuple):
@@ -46,7 +51,7 @@ class FitOptions(NamedTuple):
             problem.search,
             problem.seed,
             CAREFUL if count <= FEW_PROBLEMS else BULK,
-            look_elsewhere=count == 1,
+            look_elsewhere=count <= _MAX_LOOKS,
             max_steps=int(limit) if isinstance(limit, int | float) else None,
         )
 
@@ -82,32 +87,48 @@ def fit_locally(
         result = fit_by_qr(bounded, starts, members, limit, history, project=limit > 0)
     fits = LocalFits(bounded, result, options.effort, history)
     diverging = np.zeros(starts.shape, dtype=bool)
-    if limit is None:
-        _restart_without_projection(fits, starts)
-        fits.refit(to_canonical_form(bounded, result, given))
+    passed_over = _restart_near_start(fits, starts, given) if limit is None else {}
     cut_short = (result.terminations == Termination.LIMIT) & (limit is not None)
     if len(rows := np.flatnonzero(~result.stationarity.regular & ~cut_short)):
         diverging[rows] = _restart_irregular(fits, rows, options.seed)
     verdicts = judge(bounded, result, diverging, cut_short)
     logs = history.logs(result.points, moved=limit != 0) if history else [()] * len(starts)
     runs = list(map(Verdict.run, verdicts, result.points.theta, logs))
-    return solutions_of(bounded, result, runs, [verdict.status for verdict in verdicts])
+    solutions = solutions_of(bounded, result, runs, [verdict.status for verdict in verdicts])
+    for row, start in passed_over.items():
+        one = slice(row, row + 1)
+        solutions[row] = _warned(bounded, solutions[row], start, given[one], members[one], options)
+    return solutions
 
 
-def _restart_without_projection(fits: LocalFits, starts: Array) -> None:
-    if len(rows := np.flatnonzero(~fits.result.stationarity.regular)):
-        from nlsq_cli.solve.restarts.unprojected import without_projection
+def _restart_near_start(fits: LocalFits, starts: Array, given: Array) -> dict[int, Array]:
+    """Move fits to the minimum, and the form of it, that their starts point to.
 
-        fits.refit(without_projection(fits, rows, starts[rows]))
+    Returns the lower points that some of them gave up for that, by row.
+    """
+    bounded, result = fits.bounded, fits.result
+    fits.refit(to_canonical_form(bounded, result, given))
+    is_users = (starts == given).all(axis=1) & (not fits.effort.cross_products_first)
+    rows = np.flatnonzero(is_users | ~result.stationarity.regular)
+    restart = without_projection(fits, rows, starts[rows], given[rows])
+    if not len(restart.rows):
+        return {}
+    theta, sse = result.points.theta.copy(), result.points.sse.copy()
+    fits.refit(restart)
+    fits.refit(to_canonical_form(bounded, result, given))
+    higher = is_lower(sse, result.points.sse, result.stationarity.rounding_sse, CLEARLY_LOWER_SSE)
+    return {row: theta[row] for row in np.flatnonzero(higher).tolist()}
 
 
 def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
-    """Move fits off plateaus and along kinks. Returns which of their parameters diverge."""
+    """Move fits on a log scale, off plateaus and along kinks. Returns what diverges."""
+    from nlsq_cli.solve.restarts.log_scale import on_log_scale
     from nlsq_cli.solve.restarts.nonsmooth import along_kinks
     from nlsq_cli.solve.restarts.plateau import off_plateau
     from nlsq_cli.solve.verdict.unbounded import find_diverging
 
     bounded, result = fits.bounded, fits.result
+    fits.refit(on_log_scale(bounded, result, rows))
     diverging, lower_points = find_diverging(bounded, result.take(rows))
     moved = np.isin(rows, fits.refit(off_plateau(bounded, result, rows, lower_points)))
     if moved.any():
@@ -142,7 +163,32 @@ def fit_by_search(
         if options.search != Search.NEVER:
             doubtful = search.poorly_explained(bounded, [s.sse for s in solutions], members)
             solutions = search_further(bounded, solutions, given, members, options, doubtful)
+    if options.max_steps is None and origin == START_SUPPLIED:
+        _prefer_partial_starts(bounded, solutions, given, members, options)
     return [solution._replace(origin=origin) for solution in solutions]
+
+
+def _prefer_partial_starts(
+    bounded: BoundedObjective,
+    solutions: list[Solution],
+    given: Array,
+    members: Array,
+    options: FitOptions,
+) -> None:
+    """A start that lacks only linear parameters says as much as a whole one."""
+    projecting = bounded.with_factorization(QrLinearization, project=True)
+    if not projecting.nonlinear or np.isnan(given[:, projecting.nonlinear]).any():
+        return
+    starts = projecting.projected(np.nan_to_num(given), members)[0]
+    locals_ = fit_locally(bounded, starts, members, options, given=given)
+    near, far = (np.array([solution.theta for solution in some]) for some in (locals_, solutions))
+    for row in np.flatnonzero(is_nearer(near, far, given, projecting.nonlinear)).tolist():
+        local, found = locals_[row], solutions[row]
+        if not is_good(local) or (options.search == Search.ALWAYS and is_below(found, local)):
+            continue
+        if is_below(found, local, CLEARLY_LOWER_SSE):
+            local = with_better_minimum(local, bounded.part(members[[row]]), found, _FINDER)
+        solutions[row] = local
 
 
 def search_further(
@@ -176,8 +222,14 @@ def search_further(
     if options.look_elsewhere:
         converged = np.array([solution.status == Status.CONVERGED for solution in solutions])
         for row in np.flatnonzero(converged & ~wanted & ~final).tolist():
-            one = slice(row, row + 1)
-            solutions[row] = _warned(bounded, solutions[row], given[one], members[one], unlimited)
+            from nlsq_cli.solve.search.starts import look_elsewhere
+
+            one, solution = slice(row, row + 1), solutions[row]
+            start = look_elsewhere(bounded.part(members[one]), solution.theta, options.seed)
+            if start is not None:
+                solutions[row] = _warned(
+                    bounded, solution, start, given[one], members[one], unlimited
+                )
     return solutions
 
 
@@ -190,19 +242,18 @@ def _better_of(solution: Solution, rival: Solution, *, failed: bool) -> Solution
 
 
 def _warned(
-    bounded: BoundedObjective, solution: Solution, given: Array, member: Array, options: FitOptions
+    bounded: BoundedObjective,
+    solution: Solution,
+    start: Array,
+    given: Array,
+    member: Array,
+    options: FitOptions,
 ) -> Solution:
-    from nlsq_cli.solve.search.starts import look_elsewhere
-
-    alone = bounded.part(member)
-    start = look_elsewhere(alone, solution.theta, options.seed)
-    if start is None:
-        return solution
+    """The solution, with a warning if the fit from another start is clearly lower."""
     (other,) = fit_locally(bounded, start[None], member, options, given=given)
     if not is_below(other, solution, CLEARLY_LOWER_SSE):
         return solution
-    finder = "this is not the lowest minimum: the search finds"
-    return with_better_minimum(solution, alone, other, finder)
+    return with_better_minimum(solution, bounded.part(member), other, _FINDER)
 
 
 def _searched(
@@ -210,8 +261,9 @@ def _searched(
 ) -> list[Solution]:
     """The fits from each problem's own search. A start is rounded if that does no harm."""
     from nlsq_cli.solve.search.starts import searched_starts
+    from nlsq_cli.solve.verdict.doubts import with_doubts
 
-    points, starts = searched_starts(bounded, given, members, options.seed)
+    points, starts, minima = searched_starts(bounded, given, members, options.seed)
     unlimited = options._replace(max_steps=None)
     solutions = fit_locally(bounded, starts, members, unlimited, given=given)
     sse, rounding = np.array([(s.sse, s.rounding_sse) for s in solutions]).T
@@ -221,6 +273,16 @@ def _searched(
         again = fit_locally(bounded, starts[rows], members[rows], unlimited, given=given[rows])
         for row, solution in zip(rows.tolist(), again, strict=True):
             solutions[row] = solution
-    if options.max_steps is None:
+    if options.max_steps is not None:
+        return fit_locally(bounded, starts, members, options, given=given)
+    if len(members) > FEW_PROBLEMS:
         return solutions
-    return fit_locally(bounded, starts, members, options, given=given)
+
+    def refit(row: int, start: Array) -> Solution:
+        preferred = solutions[row].theta[None]  # so that a mirror image comes back as the same
+        return fit_locally(bounded, start[None], members[[row]], options, given=preferred)[0]
+
+    return [
+        with_doubts(bounded.part(members[[row]]), solution, minima, row, partial(refit, row))
+        for row, solution in enumerate(solutions)
+    ]

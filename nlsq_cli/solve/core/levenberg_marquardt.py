@@ -49,15 +49,22 @@ class LevenbergMarquardt:
     """The problems still under way. `points` and `terminations` hold the state of all of them."""
 
     def __init__(
-        self, bounded: BoundedObjective, points: Iterates, tolerance: float = SSE_RESOLUTION
+        self,
+        bounded: BoundedObjective,
+        points: Iterates,
+        tolerance: float = SSE_RESOLUTION,
+        *,
+        logarithmic: Array | None = None,
     ) -> None:
+        """`logarithmic`, (B, p), marks any parameters that are to move on a log scale."""
+        self._logarithmic = logarithmic
         self.bounded, self.points, self.tolerance = bounded, points, tolerance
         self.terminations = np.where(
             np.isfinite(points.sse), Termination.LIMIT, Termination.UNDEFINED
         )
         self._rows = np.flatnonzero(self.terminations == Termination.LIMIT)
         self._here = points.take(self._rows)
-        self._scale = self._here.linearization.norms[:, :-1].copy()
+        self._scale = self._column_norms().copy()
         self._damping = np.full(len(self._rows), _FIRST_DAMPING)
         self._rejections = np.zeros(len(self._rows))
         self._most_rejections = _MOST_REJECTIONS if bounded.nonlinear else 1
@@ -79,12 +86,22 @@ class LevenbergMarquardt:
         wanted[rows] = True
         self._retain(wanted[self._rows])
 
+    def _column_norms(self) -> Array:
+        norms = self._here.linearization.norms[:, :-1]
+        if self._logarithmic is None:
+            return norms
+        return np.where(self._logarithmic[self._rows], norms * np.abs(self._here.theta), norms)
+
     def _try_step(self) -> Array:
         here, bounded = self._here, self.bounded
-        norms = here.linearization.norms[:, :-1]
+        norms = self._column_norms()
         self._scale = remembered_scale(self._scale, norms)
         metric = np.fmax(self._scale / norms, 1.0) ** 2 * bounded.damped
         theta, step = bounded.advance(here, self._damping[:, None] * metric)
+        if self._logarithmic is not None:
+            multiplied = here.theta * np.exp(theta / here.theta - 1)
+            theta = np.where(self._logarithmic[self._rows], multiplied, theta)
+            theta = np.clip(theta, *bounded.bounds(here.members))
         predicted = here.linearization.predicted_reduction(step)
         curvature = np.abs(dot(step, here.linearization.slope())) / dot(step * metric, step)
         going = self._still_going(predicted)

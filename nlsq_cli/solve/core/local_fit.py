@@ -19,7 +19,7 @@ from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.refinement import refine_digits
 from nlsq_cli.solve.core.stationarity import Stationarity, assess
 from nlsq_cli.solve.tolerances import LONG_DATA, SAME_ROUGH_SSE, SAMPLE_CASES
-from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.arrays import Array, euclidean_norms
 
 SECOND_TRIALS = 60  # for a descent that follows one that failed, and may well fail too
 _QUICK_TRIALS = 30  # on cross-products: a sound fit from a fair start needs under half of these
@@ -57,6 +57,13 @@ class BatchResult(NamedTuple):
         stopped = self.terminations != Termination.LIMIT
         at_minimum = self.stationarity.stationary | (self.terminations == Termination.NONSMOOTH)
         return (stopped & at_minimum) | self.stationarity.regular
+
+    @property
+    def error_bounds(self) -> Array:
+        """(B, p): how far each parameter could move, the others following, to double the SSE."""
+        errors = euclidean_norms(self.stationarity.inverse_root, axis=2)
+        errors *= self.points.linearization.norms[:, -1:]
+        return np.where(self.stationarity.unidentified, np.inf, errors)
 
     def put(self, rows: Array, other: BatchResult) -> None:
         self.points.put(rows, other.points)

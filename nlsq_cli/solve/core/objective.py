@@ -85,6 +85,24 @@ class Objective:
         weights = None if self.weights is None else cut(self.weights)
         return Objective(self.model, columns, cut(self.observed), weights)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is least squares in the model's own parameters, as `altered` requires."""
+        return type(self) is Objective
+
+    def altered(
+        self,
+        *,
+        model: Model | None = None,
+        columns: Mapping[str, Array] | None = None,
+        observed: Array | None = None,
+    ) -> Objective:
+        """The same problems with another model, or some other columns, or another response."""
+        assert self.is_plain
+        response = self.observed if observed is None else observed
+        variables = {**self.columns, **(columns or {})}
+        return Objective(model or self.model, variables, response, self.weights)
+
     def sample(self, count: int) -> Objective:
         """About `count` cases: one from each stretch of the data, and each variable's extremes.
 

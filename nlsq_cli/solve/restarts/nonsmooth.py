@@ -13,7 +13,7 @@ from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.linearization import GramLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.restarts.refit import Restart
-from nlsq_cli.solve.verdict.domain import is_blocked, rescale_notice
+from nlsq_cli.solve.verdict.domain import is_blocked, is_out_of_range
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
@@ -45,7 +45,7 @@ def along_kinks(
 
 
 def _is_at_kink(bounded: BoundedObjective, one: BatchResult) -> bool:
-    if rescale_notice(bounded, one.points):
+    if is_out_of_range(bounded, one.points):
         return False
     return not bounded.objective.model.smooth or is_blocked(bounded, one.points)
 

@@ -11,7 +11,8 @@ from nlsq_cli.solve.restarts.refit import Restart
 from nlsq_cli.solve.tolerances import is_lower
 from nlsq_cli.util.arrays import Array
 
-_SIZES = np.outer([1, -1], np.logspace(-15, 15, 31)).ravel()  # 0 gives no clue to the scale
+_SIZES = np.outer(np.logspace(-15, 15, 31), [1, -1]).ravel()  # 0 gives no clue to the scale
+_MOST_OF_THE_FALL = 0.9
 
 
 def off_plateau(
@@ -32,8 +33,10 @@ def _off_saddle(bounded: BoundedObjective, result: BatchResult) -> Array:
     for row in np.flatnonzero(at_zero.any(axis=1)):
         members = np.repeat(points.members[row], len(_SIZES))
         theta = np.where(at_zero[row], _SIZES[:, None], points.theta[row])
-        theta = projecting.projected(np.clip(theta, *bounded.bounds(members)), members)[0]
-        sse = bounded.objective.sse(theta, members)
+        trials = projecting.at(np.clip(theta, *bounded.bounds(members)), members)
+        sse = np.nan_to_num(trials.residual_norm_bound**2, nan=np.inf)
         if is_lower(sse.min(), points.sse[row], result.stationarity.rounding_sse[row]):
-            lower[row] = theta[sse.argmin()]
+            # The nearest that does about as well: a frequency of 1e12 may win, but by chance.
+            fall = points.sse[row] - sse
+            lower[row] = trials.theta[np.argmax(fall >= _MOST_OF_THE_FALL * fall.max())]
     return lower

@@ -20,6 +20,7 @@ class Restart(NamedTuple):
     starts: Array
     project: bool = True
     history: History | None = None  # of a descent that led to them from the first starts
+    even_if_higher: Array | bool = False
 
 
 class LocalFits(NamedTuple):
@@ -40,10 +41,9 @@ class LocalFits(NamedTuple):
             other = descend(self.bounded, restart.starts, members, self.effort, restart.history)
         else:
             other = fit_by_qr(self.bounded, restart.starts, members, BULK.trials, project=False)
-        higher = is_lower(
-            result.points.sse[rows], other.points.sse, other.stationarity.rounding_sse
-        )
-        kept = np.flatnonzero(~higher & np.isfinite(other.points.sse))
+        old, new = result.points.residual_norm_bound[rows] ** 2, other.points.residual_norm_bound**2
+        wanted = ~is_lower(old, new, other.stationarity.rounding_sse) | restart.even_if_higher
+        kept = np.flatnonzero(wanted & np.isfinite(other.points.sse))
         result.put(rows[kept], other.take(kept))
         if self.history and restart.history:
             self.history.adopt(restart.history, members[kept])

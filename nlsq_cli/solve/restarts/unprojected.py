@@ -1,7 +1,8 @@
 """Plain steps from the same start.
 
 Variable projection discards the starts of the linear parameters, so its first move can enter
-another basin. Plain steps stay nearer.
+another basin. Plain steps stay nearer. Their minimum is taken if it is lower, or if it is the one
+that the start points to.
 """
 
 from __future__ import annotations
@@ -9,22 +10,59 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.solve.core.history import History
+from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import SECOND_TRIALS, fit_by_qr
 from nlsq_cli.solve.restarts.refit import LocalFits, Restart
+from nlsq_cli.solve.restarts.symmetry import canonical_form
 from nlsq_cli.solve.tolerances import LONG_DATA, SAMPLE_CASES, is_lower
 from nlsq_cli.util.arrays import Array
 
+_FINISHING_TRIALS = 5
+_SAME_POINT = 1e-3  # of the move that would double the SSE
+_SAME_DIGITS = 1e-7  # of a parameter, for a fit that is exact
+_CLEARLY_NEARER = (
+    0.7  # of the other's distance; a start that is about as far from both says nothing
+)
 
-def without_projection(fits: LocalFits, rows: Array, starts: Array) -> Restart:
-    """Where plain steps lead from the starts of these fits, if that is lower than they ended."""
-    bounded, result = fits.bounded, fits.result
-    if not bounded.with_factorization(QrLinearization, project=True).linear:
+
+def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array) -> Restart:
+    """Where plain steps lead from the starts of these fits, if that is to be preferred."""
+    bounded, result = fits.bounded, fits.result.take(rows)
+    projecting = bounded.with_factorization(QrLinearization, project=True)
+    is_long = bounded.objective.length > LONG_DATA
+    # Long data take plain steps in any case, once a sample has shown the way.
+    wanted = ~result.stationarity.regular | (bool(projecting.nonlinear) and not is_long)
+    if not (projecting.linear and wanted.any()):
         return Restart(rows[:0], starts[:0])
-    members, is_long = result.points.members[rows], bounded.objective.length > LONG_DATA
+    members = result.points.members
     history = History(bounded, starts, members) if fits.history else None
-    some, log = (bounded.sample(SAMPLE_CASES), None) if is_long else (bounded, history)
-    ends = fit_by_qr(some, starts, members, SECOND_TRIALS, log, project=False).points.theta
-    sse, rounding = result.points.sse[rows], result.stationarity.rounding_sse[rows]
-    lower = np.flatnonzero(is_lower(bounded.sse(ends, members), sse, rounding))
-    return Restart(rows[lower], ends[lower], history=history)
+    plain = (bounded.sample(SAMPLE_CASES) if is_long else bounded).with_factorization(
+        QrLinearization
+    )
+    solver = LevenbergMarquardt(plain, plain.at(starts.copy(), members))
+    ends = solver.run(SECOND_TRIALS, None if is_long else history).points.theta
+    reach = _SAME_POINT * np.nan_to_num(result.error_bounds, posinf=0) + _SAME_DIGITS * np.abs(ends)
+    apart = np.flatnonzero(wanted & (np.abs(ends - result.points.theta) > reach).any(axis=1))
+    if not len(apart):
+        return Restart(rows[:0], starts[:0])
+    result, given, members = result.take(apart), given[apart], members[apart]
+    images = canonical_form(bounded, ends[apart], members, given)
+    other = fit_by_qr(plain, images, members, _FINISHING_TRIALS, project=False)
+    sse = bounded.sse(other.points.theta, members) if is_long else other.points.sse
+    lower = is_lower(sse, result.points.sse, result.stationarity.rounding_sse)
+    nearer = is_nearer(other.points.theta, result.points.theta, given, projecting.nonlinear)
+    nearer &= other.stationarity.regular
+    chosen = np.flatnonzero(lower | nearer)
+    return Restart(rows[apart[chosen]], other.points.theta[chosen], True, history, nearer[chosen])
+
+
+def is_nearer(theta: Array, other: Array, given: Array, nonlinear: list[int]) -> Array:
+    """Whether `theta` keeps the signs of the user's start, and is clearly the nearer to it."""
+    theta, other, given = theta[:, nonlinear], other[:, nonlinear], given[:, nonlinear]
+
+    def distance(points: Array) -> Array:
+        sizes = np.abs(points) + np.abs(given)
+        return (np.abs(points - given) / (sizes + (sizes == 0))).sum(axis=1)
+
+    return (theta * given >= 0).all(axis=1) & (distance(theta) < _CLEARLY_NEARER * distance(other))

@@ -17,12 +17,14 @@ from nlsq_cli.util.random_numbers import Draws
 _PEAKS = 24  # of the periodogram that are kept
 _PEAK_SHARE = 0.4  # of the draws, which are taken near those peaks, the strongest most often
 _UNIFORM_SHARE = 0.4  # of the other draws; the rest are log-uniform, to favour low frequencies
+_SLOWEST = 0.2  # radians over the data: a sine is then a straight line, and a cosine a parabola
 _OVERSAMPLING = 4  # zero padding, which puts a bin within an eighth of a cycle of any peak
 _MAX_BINS = 2**20  # bounds the FFT's memory
 _MAX_CLUSTERING = 8  # how much closer than on average the cases are taken to lie
 # An alias fits evenly spaced cases exactly as well as the true frequency, and jittered ones a
 # little better by chance. It must halve the SSE to be preferred.
 _ALIASING_PENALTY = 2.0
+_RANDOM = 1e4  # times the Nyquist frequency: such a wave is only a source of random numbers
 _INDISTINGUISHABLE = 1e-7  # residuals, as a share of the response: for noiseless data
 
 
@@ -35,13 +37,17 @@ class Frequencies:
             self._angles = list(
                 dict.fromkeys(n.args[0] for n in periodic if n.mask and n.reads_data)
             )
+        variables = (n.key for n in topological_order(self._angles) if n.op == "variable")
+        self.variable = next(variables, "")  # along which the model oscillates, if it does
         self._nyquist: dict[str, float] = {}
         self._peaks: dict[str, Array] = {}
 
     def draw(self, name: str, draws: Draws, count: int) -> Array:
         objective, nyquist = self._objective, self._nyquist_of(name)
         anywhere = draws.mixture(
-            _UNIFORM_SHARE, nyquist * draws.uniform(count), draws.log_uniform(count, 1, nyquist)
+            _UNIFORM_SHARE,
+            nyquist * draws.uniform(count),
+            draws.log_uniform(count, _SLOWEST, nyquist),
         )
         if name not in self._peaks and objective.problem_count == 1:
             column, observed = objective.columns[name][0], objective.observed[0]
@@ -50,6 +56,11 @@ class Frequencies:
             return anywhere
         ranks = draws.log_uniform(count, 1, len(peaks) + 1).astype(np.intp) - 1
         return draws.mixture(_PEAK_SHARE, peaks[ranks] + draws.normal(count), anywhere)
+
+    def draw_term(self, name: str, draws: Draws, count: int) -> Array:
+        """For one term of a phase such as a + b*x + c*x^2, which may be slight, or negative."""
+        size = draws.log_uniform(count, _SLOWEST, self._nyquist_of(name))
+        return draws.mixture(0.5, -size, size)
 
     def with_aliasing_penalty(
         self, sample: Objective, theta: Array, members: Array, sse: Array
@@ -61,9 +72,10 @@ class Frequencies:
         inputs = model.prepare(sample.part(members).columns)
         nyquist = sum(map(self._nyquist_of, model.variables))
         angles = model.graph.evaluate(self._angles, theta, inputs)
-        aliased = np.any([np.ptp(angle, axis=-1) > nyquist for angle in angles], axis=0)
+        spans = np.max(np.broadcast_arrays(*(np.ptp(angle, axis=-1) for angle in angles)), axis=0)
         floor = (_INDISTINGUISHABLE * sample.observed_norms.max()) ** 2
-        return np.where(aliased, _ALIASING_PENALTY * sse + floor, sse)
+        sse = np.where(spans > nyquist, _ALIASING_PENALTY * sse + floor, sse)
+        return np.where(spans > _RANDOM * nyquist, np.inf, sse)
 
     def _nyquist_of(self, name: str) -> float:
         """The Nyquist frequency: two cases to a cycle, at their usual spacing."""

@@ -22,6 +22,7 @@ from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.restarts.symmetry import terms_of
 from nlsq_cli.solve.search.breakpoints import refine_breakpoints
 from nlsq_cli.solve.search.frequencies import Frequencies
+from nlsq_cli.solve.search.minima import Minima, without_repeats
 from nlsq_cli.solve.search.misfit import shows_pattern
 from nlsq_cli.solve.search.repeated_terms import repeated_terms, spread_terms
 from nlsq_cli.solve.search.sampler import Sampler
@@ -49,9 +50,18 @@ _FINALISTS = 2  # the fewest that a stage keeps
 _SETTLING_STEPS = 10  # from the minimum of all the cases to that of a sample
 _TOLERANCE = SAME_SSE  # on the relative reduction left; enough to rank minima
 _PROGRESS = 1 - SAME_ROUGH_SSE
+NOISELESS = 1e-10  # residuals, as a share of the response, that leave nothing lower to find
+_TIE_BREAK = 10 * _TOLERANCE  # the share of the SSE that a negative parameter costs
+_SIZE_WEIGHT = 0.1  # of the logarithm of a parameter's size, beside its sign
 _MAX_ROUNDS, _FEWEST_ROUNDS = 14, 3
 _ROUNDS_TIMES_SIZE = 500  # many parameters make each round dear
 _MANY = 12  # nonlinear parameters, beyond which zero is tried for them all
+_LONGER_LOOK_CASES = 300  # with more, a longer look would take longer than the fit
+_STRETCHES, _STRETCH_STEPS = (0.15, 0.3, 0.55), 4  # shares of the cases, in a continuation
+_CASES_PER_PARAMETER = 2  # the fewest in a stretch
+# For counting work: a step's algebra in cases, numpy's overhead in values, the rest in steps.
+_ALGEBRA_CASES, _STEP_OVERHEAD = 20, 1e4
+_SCORING_STEPS, _BREAKPOINT_STEPS = 0.3, 10
 
 
 class Effort(NamedTuple):
@@ -60,29 +70,21 @@ class Effort(NamedTuple):
     patience: int  # rounds of redrawing without progress
     persistence: int  # further rounds, if the residuals show a pattern
     final_steps: int
+    continuation: bool = False  # whether an oscillating model is first fitted to its early cases
 
 
-THOROUGH = Effort(250, ((0.1, 4), (0.03, 7), (0.008, 16)), 1, 4, 40)
+THOROUGH = Effort(250, ((0.1, 4), (0.03, 7), (0.008, 16)), 1, 2, 40)
+# Where terms nearly cancel, a candidate's first SSE says little of where it will end.
+BROAD = Effort(80, ((0.6, 6), (0.2, 8), (0.05, 16)), 1, 1, 40, continuation=True)
 FOR_GROUPS = Effort(40, ((0.1, 5), (0.04, 15)), 1, 1, 20)
-SHORT_LOOK = Effort(60, ((0.08, 3), (0.02, 5)), 0, 0, 0)
-
-
-class Candidates(NamedTuple):
-    """The best point for each problem."""
-
-    theta: Array
-    sse: Array  # on a sample of long data
-
-    def keep_lower(self, rows: Array, other: Candidates) -> None:
-        """For some of the problems, take the other's points where they are lower."""
-        lower = other.sse < self.sse[rows]
-        self.theta[rows[lower]], self.sse[rows[lower]] = other.theta[lower], other.sse[lower]
+_SHORT_LOOK = Effort(60, ((0.08, 3), (0.02, 5)), 0, 0, 0)  # where one parameter is nonlinear
+_LONGER_LOOK = Effort(80, ((0.2, 4), (0.05, 6), (0.015, 8)), 0, 0, 0)
 
 
 class Multistart:
-    def __init__(self, bounded: BoundedObjective, effort: Effort, draws: Draws) -> None:
+    def __init__(self, bounded: BoundedObjective, draws: Draws) -> None:
         objective = bounded.objective
-        self._effort, self._draws = effort, draws
+        self._draws = draws
         bounds = _with_positive_bases(bounded), bounded.upper
         screening, final = map(objective.sample, _SLOW_CASES if objective.is_slow else _CASES)
         self._screen = BoundedObjective(screening, *bounds, project=True)
@@ -90,80 +92,120 @@ class Multistart:
         self._whole = bounded
         self._frequencies = Frequencies(objective)
         self._sampler = Sampler(self._screen, self._frequencies, draws)
+        self.work = 0.0  # so far: about the values of the Jacobian that have been computed
 
-    def run(self, given: Array, members: Array) -> Candidates:
-        """Search some of the problems. `given` are the user's starts, NaN where missing."""
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether one run's candidates lie so densely that another could find nothing new."""
+        return len(self._screen.nonlinear) <= 1 and not self._sampler.frequencies()
+
+    def run(self, members: Array, effort: Effort) -> Minima:
+        """One search of some of the problems, from nothing."""
         nonlinear = self._screen.nonlinear
-        count = self._candidate_count(nonlinear)
-        templates = [(np.full_like(given, np.nan), count)]
-        if np.isfinite(given[0, nonlinear]).any():
-            complete = np.isfinite(given[0, nonlinear]).all()
-            templates = [(given, 1 if complete else count // 2), *templates]
+        blank = np.full((len(members), len(self._screen.movable)), np.nan)
+        templates = [(blank, self._candidate_count(nonlinear, effort))]
         if len(nonlinear) > _MANY:
             # Random coefficients of many predictors add up to far too much; none at all do not.
-            templates.append((np.nan_to_num(given), 1))
+            templates.append((np.zeros_like(blank), 1))
         candidates = self._drawn(templates, members)
-        best = self._successive_halving(candidates, members)
+        if effort.continuation:
+            candidates = self._continued(candidates, members)
+        minima = self._successive_halving(candidates, members, effort)
         if (terms := repeated_terms(terms_of(self._screen), self._sampler.locations())) is not None:
             bounds = (bound[:, None] for bound in self._screen.bounds(members))
             spread = np.clip(spread_terms(candidates, terms, self._draws), *bounds)
-            best.keep_lower(np.arange(len(members)), self._successive_halving(spread, members))
-        if nonlinear:
-            self._redraw_terms(best, members)
-        model = self._screen.objective.model
-        if model.graph and not model.smooth:
-            return best._replace(theta=self._with_breakpoints_refined(best.theta, members))
-        return best
+            minima.include(slice(None), self._successive_halving(spread, members, effort))
+        self._improve(minima, members, effort, np.ones(len(members), dtype=bool))
+        return minima
+
+    def run_from(self, given: Array, members: Array, effort: Effort, best: Array) -> Minima | None:
+        """A search from the user's starts, followed up where it is lower than the `best` SSEs."""
+        missing = np.isnan(given[0, self._screen.nonlinear])
+        if missing.all():
+            return None
+        count = self._candidate_count(self._screen.nonlinear, effort) // 2 if missing.any() else 1
+        minima = self._successive_halving(self._drawn([(given, count)], members), members, effort)
+        self._improve(minima, members, effort, minima.sse < _PROGRESS * best)
+        return minima
 
     def lower_than(self, theta: Array) -> Array | None:
         """A point lower than the minimum of a lone problem, if one round finds any."""
         nonlinear, members = self._screen.nonlinear, np.zeros(1, dtype=np.intp)
         if not nonlinear:
             return None
-        templates = [(np.full((1, len(theta)), np.nan), self._candidate_count(nonlinear))]
+        is_short = len(nonlinear) == 1 or self._screen.objective.length > _LONGER_LOOK_CASES
+        effort = _SHORT_LOOK if is_short or self._screen.objective.is_slow else _LONGER_LOOK
+        templates = [(np.full((1, len(theta)), np.nan), self._candidate_count(nonlinear, effort))]
         if len(terms := terms_of(self._screen)) > 1:
-            templates += self._term_templates(theta[None], terms)
-        other = self._successive_halving(self._drawn(templates, members), members)
+            templates += self._term_templates(theta[None], terms, effort)
+        other = self._successive_halving(self._drawn(templates, members), members, effort)
         current = self._screen.at(theta[None].copy())
         if self._screen.objective is not self._final.objective:  # the minimum of a sample differs
             LevenbergMarquardt(self._screen, current, _TOLERANCE).run(_SETTLING_STEPS)
-        return other.theta[0] if other.sse[0] < _PROGRESS * current.sse[0] else None
+        return other.theta[0] if other.sse[0] < _PROGRESS * self._scores(current)[0] else None
 
-    def _with_breakpoints_refined(self, theta: Array, members: Array) -> Array:
-        bounds = self._screen.lower, self._screen.upper
-        close = BoundedObjective(
-            self._whole.objective.sample(_BREAKPOINT_CASES), *bounds, project=True
-        )
-        return refine_breakpoints(
-            close, self._sampler, theta, members, self._effort.candidates // 4
-        )
+    def shows_pattern(self, theta: Array, members: Array) -> Array:
+        return shows_pattern(self._final.objective, theta, members)
 
-    def _term_templates(self, theta: Array, terms: list[list[int]]) -> list[tuple[Array, int]]:
+    def _improve(self, minima: Minima, members: Array, effort: Effort, wanted: Array) -> None:
+        if not (self._screen.nonlinear and wanted.any()):
+            return
+        self._redraw_terms(minima, members, effort, wanted)
+        model = self._screen.objective.model
+        if model.graph and not model.smooth:
+            self._refine_breakpoints(minima, np.flatnonzero(wanted), members[wanted], effort)
+
+    def _refine_breakpoints(
+        self, minima: Minima, rows: Array, members: Array, effort: Effort
+    ) -> None:
+        objective = self._whole.objective.sample(_BREAKPOINT_CASES)
+        close = BoundedObjective(objective, self._screen.lower, self._screen.upper, project=True)
+        count = effort.candidates // 4
+        theta = refine_breakpoints(close, self._sampler, minima.theta[rows], members, count)
+        self._count_work(close, len(theta) * count, _BREAKPOINT_STEPS)
+        minima.points[rows, 0] = theta
+        if objective.length <= self._final.objective.length:  # a sample cannot judge the move
+            points = self._final.at(theta, members)
+            LevenbergMarquardt(self._final, points).run(effort.final_steps)
+            minima.include(rows, Minima.of(points.theta, self._scores(points)))
+
+    def _term_templates(
+        self, theta: Array, terms: list[list[int]], effort: Effort
+    ) -> list[tuple[Array, int]]:
         """For each term, the points with NaN for its parameters, and how often to fill them."""
-        divisor = min(len(terms), 2)
+        counts = (self._candidate_count(term, effort) // min(len(terms), 2) for term in terms)
         return [
-            (_without(theta, t), max(self._candidate_count(t) // divisor, _MIN_TERM_CANDIDATES))
-            for t in terms
+            (_without(theta, term), max(count, _MIN_TERM_CANDIDATES))
+            for term, count in zip(terms, counts, strict=True)
         ]
 
-    def _redraw_terms(self, best: Candidates, members: Array) -> None:
+    def _redraw_terms(self, minima: Minima, members: Array, effort: Effort, wanted: Array) -> None:
         """Go on while there is progress, and longer while the residuals show a pattern."""
         terms, nonlinear = terms_of(self._screen), self._screen.nonlinear
         if len(terms) < 2:
             terms = [[j] for j in nonlinear] if len(nonlinear) > 1 else []
-        patience = self._effort.patience + bool(self._sampler.frequencies())
-        idle = np.zeros(len(members))
+        patience = effort.patience + bool(self._sampler.frequencies())
+        idle = np.where(wanted, 0, np.inf)
         for number in range(self._round_count()):
-            doubtful = shows_pattern(self._final.objective, best.theta, members)
-            extra = self._effort.persistence * doubtful
+            extra = effort.persistence * self.shows_pattern(minima.theta, members)
             rows = np.flatnonzero(idle < patience * bool(terms) + extra)
             if not len(rows):
                 return
-            sets = terms if terms and (number % 2 == 0 or not idle[rows].any()) else [nonlinear]
-            templates = self._term_templates(best.theta[rows], sets)
-            other = self._successive_halving(self._drawn(templates, members[rows]), members[rows])
-            idle[rows] = np.where(other.sse < _PROGRESS * best.sse[rows], 0, idle[rows] + 1)
-            best.keep_lower(rows, other)
+            singly = terms and (number % 2 == 0 or not idle[rows].any())
+            sets = terms if singly else self._pairs(terms) or [nonlinear]
+            templates = self._term_templates(minima.theta[rows], sets, effort)
+            candidates = self._drawn(templates, members[rows])
+            other = self._successive_halving(candidates, members[rows], effort)
+            idle[rows] = np.where(other.sse < _PROGRESS * minima.sse[rows], 0, idle[rows] + 1)
+            minima.include(rows, other)
+
+    def _pairs(self, terms: list[list[int]]) -> list[list[int]]:
+        """The terms, joined two by two at random: two may be wrong in ways that cancel."""
+        if len(terms) < 3:
+            return []
+        order = np.argsort(self._draws.uniform(len(terms)))
+        neighbours = zip(order[::2], np.roll(order, -1)[::2], strict=True)
+        return [sorted({*terms[first], *terms[second]}) for first, second in neighbours]
 
     def _round_count(self) -> int:
         objective = self._screen.objective
@@ -174,16 +216,11 @@ class Multistart:
             else min(max(affordable, _FEWEST_ROUNDS), _MAX_ROUNDS)
         )
 
-    def _candidate_count(self, drawn: list[int]) -> int:
+    def _candidate_count(self, drawn: list[int], effort: Effort) -> int:
         objective = self._screen.objective
-        count = self._effort.candidates * min(len(drawn), _MAX_COUNTED) or 1
+        count = effort.candidates * min(len(drawn), _MAX_COUNTED) or 1
         if set(drawn) & set(self._sampler.frequencies()):
-            count += (
-                self._effort.candidates
-                * len(drawn)
-                * objective.length
-                // _CASES_PER_FREQUENCY_QUOTA
-            )
+            count += effort.candidates * len(drawn) * objective.length // _CASES_PER_FREQUENCY_QUOTA
         size = len(objective.model.parameters)
         cost = objective.length * size * max(size / _SOLVE_DOMINATES, 1)
         cost *= objective.model.cost
@@ -198,13 +235,33 @@ class Multistart:
         shape = (len(members), -1, parts[0].shape[1])
         return np.concatenate([part.reshape(shape) for part in parts], axis=1)
 
-    def _successive_halving(self, candidates: Array, members: Array) -> Candidates:
+    def _continued(self, candidates: Array, members: Array) -> Array:
+        """The candidates after a descent on ever more of the cases, from the origin outwards.
+
+        Over a short stretch a wrong frequency is still nearly in phase, so its basin is wide.
+        """
+        objective, size = self._screen.objective, candidates.shape[2]
+        if not (name := self._frequencies.variable):
+            return candidates
+        order = np.argsort(np.abs(objective.columns[name][0]), kind="stable")
+        theta, owners = candidates.reshape(-1, size), np.repeat(members, candidates.shape[1])
+        for share in _STRETCHES:
+            if (count := int(share * len(order))) >= _CASES_PER_PARAMETER * size:
+                part = objective.part(cases=np.sort(order[:count]))
+                early = BoundedObjective(part, self._screen.lower, self._screen.upper, project=True)
+                points = early.at(theta, owners)
+                theta = (
+                    LevenbergMarquardt(early, points, _TOLERANCE).run(_STRETCH_STEPS).points.theta
+                )
+                self._count_work(early, len(theta), _STRETCH_STEPS)
+        return np.where(np.isfinite(theta), theta, 0.0).reshape(candidates.shape)
+
+    def _successive_halving(self, candidates: Array, members: Array, effort: Effort) -> Minima:
         problems, count, size = candidates.shape
         repeated_members = np.repeat(members, count)
         theta, sse = self._screen.projected(candidates.reshape(-1, size), repeated_members)
-        stages = [
-            (max(round(share * count), _FINALISTS), steps) for share, steps in self._effort.stages
-        ]
+        self._count_work(self._screen, len(theta), _SCORING_STEPS)
+        stages = [(max(round(share * count), _FINALISTS), steps) for share, steps in effort.stages]
         rows = _best_rows(sse, problems, stages[0][0])
         points = self._screen.at(theta[rows], repeated_members[rows])
         solver = LevenbergMarquardt(self._screen, points, _TOLERANCE)
@@ -212,19 +269,28 @@ class Multistart:
             if stage:
                 solver.keep(_best_rows(sse, problems, kept))
             sse = self._scores(solver.run(steps).points)
-        if self._effort.final_steps:
+            self._count_work(self._screen, problems * kept, steps)
+        if effort.final_steps:
             rows = _best_rows(sse, problems, _FINALISTS)
             points = self._final.at(points.theta[rows], points.members[rows])
-            LevenbergMarquardt(self._final, points, _TOLERANCE).run(self._effort.final_steps)
+            LevenbergMarquardt(self._final, points).run(effort.final_steps)
+            self._count_work(self._final, len(rows), effort.final_steps)
             sse = self._scores(points)
-        rows = _best_rows(sse, problems, 1)
-        return Candidates(points.theta[rows], sse[rows])
+        return Minima.of(points.theta.reshape(problems, -1, size), sse)
+
+    def _count_work(self, bounded: BoundedObjective, points: int, steps: float) -> None:
+        objective = bounded.objective
+        values = points * (objective.length + _ALGEBRA_CASES) * len(bounded.movable)
+        self.work += steps * (values * objective.model.cost + _STEP_OVERHEAD)
 
     def _scores(self, points: Iterates) -> Array:
-        sample = self._screen.objective
-        return self._frequencies.with_aliasing_penalty(
-            sample, points.theta, points.members, points.residual_norm_bound**2
-        )
+        """The SSE at worst, raised a little so that of equal minima the simplest ranks first."""
+        sample, theta = self._screen.objective, points.theta
+        floor = NOISELESS * self._final.observed_norms(points.members)
+        oddness = (theta < 0) + _SIZE_WEIGHT * np.log1p(np.abs(theta))
+        sse = np.maximum(points.residual_norm_bound, floor) ** 2
+        sse *= 1 + _TIE_BREAK * np.nan_to_num(oddness.sum(axis=1))
+        return self._frequencies.with_aliasing_penalty(sample, theta, points.members, sse)
 
 
 def _with_positive_bases(bounded: BoundedObjective) -> Array:
@@ -245,7 +311,7 @@ def _without(theta: Array, parameters: list[int]) -> Array:
 
 
 def _best_rows(sse: Array, problems: int, count: int) -> Array:
-    """The rows of each problem's lowest values, where the problems have equal runs of rows."""
-    table = sse.reshape(problems, -1)
+    """The rows of each problem's lowest distinct values. The problems have equal runs of rows."""
+    table = without_repeats(sse.reshape(problems, -1))
     order = np.argsort(table, axis=1, kind="stable")[:, :count]
     return (order + table.shape[1] * np.arange(problems)[:, None]).ravel()

@@ -25,6 +25,7 @@ _GENTLE_SHARE, _GENTLE = 0.6, (0.3, 6)  # the change in an argument between two 
 _FLATTEST, _MIN_SHARPEST = 0.05, 10  # other changes: up to a unit for every two cases, or this
 _ORDINARY_SHARE, _ORDINARY_EXPONENT, _NEGATIVE_EXPONENT_SHARE = 0.75, (0.2, 6), 0.3
 _COMPARABLE_SHARE, _COMPARABLE, _DISPARATE = 0.7, (0.1, 10), (1e-3, 1e3)  # two terms of a sum
+_PEAK_SHARE = 0.8  # of the draws for the exponential of a square, which are made to fall away
 _GAP = (0.01, 3)  # from the data to a point outside them, over their range
 # Shares of the draws that take the sign of the other term of a sum, so that they cannot cancel it.
 _SAME_SIGN_IF_CLEAR, _SAME_SIGN_IF_CROSSING, _SAME_SIGN_AS_DATA = 0.75, 0.3, 0.55
@@ -79,7 +80,11 @@ class ScaleSampler:
         )
 
     def draw(self, rule: ScaleRule) -> Array:
-        target = self._target(rule)
+        if rule.kind == RuleKind.FREQUENCY and (term := _term_of_phase(rule)):
+            radians = self._frequencies.draw_term(self._column_name, self._draws, self.count)
+            rule, target = term, self._spanning(term, radians)
+        else:
+            target = self._target(rule)
         for step in reversed(rule.path):
             target = self._undo(step, target)
         return target
@@ -99,8 +104,7 @@ class ScaleSampler:
             return math.pi * (2 * draws.uniform(count) - 1)
         if kind == RuleKind.FREQUENCY:
             radians = self._frequencies.draw(self._column_name, draws, count)
-            value = self._along(rule)
-            return value[0] * radians / np.ptp(value, axis=0)
+            return self._spanning(rule, radians)
         if kind == RuleKind.LEVEL:
             return sign * draws.log_uniform(count, *_LEVEL)
         sharp = draws.log_uniform(count, _FLATTEST, max(length / 2, _MIN_SHARPEST))
@@ -108,7 +112,10 @@ class ScaleSampler:
             sign * draws.mixture(_GENTLE_SHARE, draws.log_uniform(count, *_GENTLE), sharp) ** degree
         )
         if kind == RuleKind.SLOPE:
-            return self._varying_by(rule, change)
+            target = self._varying_by(rule, change)
+            if self._squared and consumer.node.op == "exp":
+                return draws.mixture(_PEAK_SHARE, -np.abs(target), target)
+            return target
         other = self._value(consumer.other) + np.zeros((4, count))
         if kind == RuleKind.BASE:
             return np.exp(change / (other[0] - other[1]))
@@ -145,6 +152,11 @@ class ScaleSampler:
             _SAME_SIGN_AS_DATA, -multiple, draws.mixture(_CLEAR_OUTSIDE, outside, inside)
         )
 
+    def _spanning(self, rule: ScaleRule, span: Array) -> Array:
+        """The node's value at the anchor if it is to vary by `span` over all the data."""
+        value = self._along(rule)
+        return value[0] * span / np.ptp(value, axis=0)
+
     def _varying_by(self, rule: ScaleRule, change: Array) -> Array:
         """The node's value at the anchor if it is to differ by `change` at the other case."""
         value = self._along(rule)
@@ -175,7 +187,7 @@ class ScaleSampler:
             return result - other
         if op == "sub":
             return result + other if first else other - result
-        if op == "mul":
+        if op in ("mul", "chain"):
             return result / other
         if op == "div":
             return result * other if first else other / result
@@ -201,3 +213,12 @@ class ScaleSampler:
 
     def _at_cases(self, column: Array) -> Array:
         return column[self._members % len(column), self._cases]
+
+
+def _term_of_phase(rule: ScaleRule) -> ScaleRule | None:
+    """The rule cut short at a sum of several terms that each scale the data, if there is one."""
+    for length, step in enumerate(rule.path):
+        is_sum = step.node.op in ("add", "sub")
+        if is_sum and step.entry.reads_data and step.other.reads_data and step.other.mask:
+            return rule._replace(path=rule.path[:length], node=step.entry)
+    return None

@@ -21,7 +21,19 @@ _MAX_USES = 6  # of one parameter, that are looked at
 _SUMS = ("add", "sub")
 _COMPARISONS = ("lt", "le", "eq", "ne", "min", "max")
 _PERIODIC = ("sin", "cos", "tan")
-_TRANSPARENT = (*_SUMS, "mul", "div", "neg", "square", "sqrt", "abs", "select", "min", "max")
+_TRANSPARENT = (
+    *_SUMS,
+    "mul",
+    "chain",
+    "div",
+    "neg",
+    "square",
+    "sqrt",
+    "abs",
+    "select",
+    "min",
+    "max",
+)
 _LOGARITHMS = ("log", "log10", "log2")
 
 
@@ -90,7 +102,7 @@ class RuleFinder:
             if node is self.graph.root:
                 yield ScaleRule(RuleKind.RESPONSE, path, node, None, unknowns)
                 return
-            step = min(self._users[node], key=lambda use: use.node.op in ("mul", "select"))
+            step = min(self._users[node], key=lambda use: use.node.op in ("mul", "chain", "select"))
 
     def _rule_at(self, step: Step, sure: bool, scales_data: bool) -> tuple[RuleKind | None, bool]:
         """What an operation asks of its operand, and whether the path can be followed past it.

@@ -10,8 +10,10 @@ import numpy as np
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.linearization import GramLinearization
 from nlsq_cli.solve.restarts.symmetry import canonical_form, without_redundancy
+from nlsq_cli.solve.search.confirmation import RepeatedSearch
+from nlsq_cli.solve.search.minima import Minima
 from nlsq_cli.solve.search.misfit import shows_pattern, unexplained_share
-from nlsq_cli.solve.search.multistart import FOR_GROUPS, SHORT_LOOK, THOROUGH, Multistart
+from nlsq_cli.solve.search.multistart import Multistart
 from nlsq_cli.solve.tolerances import FEW_PROBLEMS, SAMPLE_CASES
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
@@ -30,13 +32,15 @@ _SIZES = range(4, 13)  # parameters: fewer need no more than a short look; more 
 class Found(NamedTuple):
     points: Array  # the lowest found for each problem
     starts: Array  # the same in few digits, fit to be printed
+    minima: Minima
 
 
 def searched_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Found:
     """Each problem's own search. `given` is NaN where the user chose no start."""
-    points = _multistart(bounded, given, members, Draws(seed))
+    minima = _search(bounded, given, members, Draws(seed))
+    points = minima.theta
     if len(members) > FEW_PROBLEMS:
-        return Found(points, points.copy())
+        return Found(points, points.copy(), minima)
     parts = [bounded.part(member) for member in members[:, None]]
     points = np.array(list(map(without_redundancy, parts, points)))
     points = canonical_form(bounded, points, members, given)
@@ -44,17 +48,17 @@ def searched_starts(bounded: BoundedObjective, given: Array, members: Array, see
         rounded(part.objective, theta, part.lower[0], part.upper[0])
         for part, theta in zip(parts, points, strict=True)
     ]
-    return Found(points, np.array(starts))
+    return Found(points, np.array(starts), minima)
 
 
 def borrowed_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Array:
     """For each of many problems the best of what a few searches found, and perhaps of its own."""
     draws, count = Draws(seed), len(members)
     pilots = np.arange(count)[:: max(count // _PILOTS, 1)][:_PILOTS]
-    lent = _multistart(bounded, given[pilots], members[pilots], draws)
+    lent = _search(bounded, given[pilots], members[pilots], draws).theta
     options = [np.tile(theta, (count, 1)) for theta in lent]
     if count * bounded.objective.length <= _AFFORDABLE_CASES:
-        options.append(_multistart(bounded, given, members, draws))
+        options.append(_search(bounded, given, members, draws).theta)
     projecting = bounded.with_factorization(GramLinearization, project=True)
     points, sse = zip(*(projecting.projected(theta, members) for theta in options), strict=True)
     return np.array(points)[np.argmin(sse, axis=0), np.arange(count)]
@@ -69,17 +73,18 @@ def poorly_explained(bounded: BoundedObjective, sse: Sequence[float], members: A
 
 def look_elsewhere(bounded: BoundedObjective, theta: Array, seed: int) -> Array | None:
     """For one problem, the best of a full search, if a short one or the residuals call for it."""
-    hint = Multistart(bounded, SHORT_LOOK, Draws(seed)).lower_than(theta)
+    hint = Multistart(bounded, Draws(seed)).lower_than(theta)
     if hint is None and not _misses_a_feature(bounded, theta):
         return None
     given = theta if hint is None else hint
     return searched_starts(bounded, given[None], _ONLY, seed).points[0]
 
 
-def _multistart(bounded: BoundedObjective, given: Array, members: Array, draws: Draws) -> Array:
-    search = Multistart(bounded, THOROUGH if len(members) <= FEW_PROBLEMS else FOR_GROUPS, draws)
+def _search(bounded: BoundedObjective, given: Array, members: Array, draws: Draws) -> Minima:
+    search = RepeatedSearch(bounded, len(members), draws)
     pieces = (slice(first, first + _AT_ONCE) for first in range(0, len(members), _AT_ONCE))
-    return np.concatenate([search.run(given[piece], members[piece]).theta for piece in pieces])
+    found = [search.run(given[piece], members[piece]) for piece in pieces]
+    return Minima(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _misses_a_feature(bounded: BoundedObjective, theta: Array) -> bool:

@@ -66,4 +66,4 @@ def with_better_minimum(
         message += f", from {card_for(bounded, other.theta)}"
     notice = Notice("better_minimum", message)
     earlier = (warning for warning in solution.warnings if warning.code != notice.code)
-    return solution._replace(warnings=(*earlier, notice))
+    return solution._replace(warnings=(*earlier, notice), other_minima=(other.theta,))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.errors import Notice
-from nlsq_cli.model.graph.nodes import Node, topological_order
+from nlsq_cli.model.graph.nodes import topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
+from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.stationarity import SMALLEST_RESIDUAL
 from nlsq_cli.solve.tolerances import PROBE_CASES
@@ -16,6 +17,8 @@ _HUGE, _TINY = 1e280, 1e-280  # so near the limits of a double that derivatives 
 _PROBES = np.array([[1e-4], [1e-7]])  # shares of the Gauss-Newton step
 _SHORT = 0.1  # of each parameter
 _NUDGE = 1e-9  # of each parameter
+_NEAR_EDGE = 0.1  # of a standard error
+_ENDING = ("sqrt", "pow", "asin", "acos", "acosh")  # finite up to the edge of their domains
 _VISIBLE_NUDGE = 1e-5  # enough to take a whole exponent off its whole number
 
 
@@ -45,53 +48,77 @@ def isolated_notice(bounded: BoundedObjective, points: Iterates) -> Notice | Non
     return None
 
 
-def rescale_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:
-    """Advice for one problem that did not end well, if overflow or underflow is why."""
-    if (
-        points.linearization.norms[0, -1] < SMALLEST_RESIDUAL
-        and 0 < bounded.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
-    ):
+def is_near_edge(bounded: BoundedObjective, result: BatchResult) -> Array:
+    """Whether the model's domain ends within a small part of a standard error of each fit."""
+    points, near = result.points, np.zeros(len(result.terminations), dtype=bool)
+    norms = points.linearization.norms
+    cases = bounded.objective.case_counts(points.members)
+    for j in _bounding_the_domain(bounded):
+        # The error is that with the other parameters held, as they are here.
+        reach = _NEAR_EDGE * norms[:, -1] / np.sqrt(cases) / norms[:, j]
+        rows = np.flatnonzero(reach < _SHORT * np.abs(points.theta[:, j]))
+        for sign in (1, -1) if len(rows) else ():
+            theta, members = points.theta[rows], points.members[rows]
+            theta[:, j] += sign * reach[rows]
+            theta = np.clip(theta, *bounded.bounds(members))
+            near[rows] |= np.isinf(bounded.objective.sse(theta, members))
+    return near & ~result.exact
+
+
+def _bounding_the_domain(bounded: BoundedObjective) -> list[int]:
+    """The parameters of the differences under a root or a power, as c in sqrt(c - x)."""
+    if not (graph := bounded.objective.model.graph):
+        return []
+    mask = 0
+    for node in topological_order([graph.root]):
+        if node.op in _ENDING and node.args[0].mask:
+            below = topological_order([node.args[0]])
+            if node.op not in ("sqrt", "pow") or any(n.op in ("add", "sub") for n in below):
+                mask |= node.args[0].mask
+    return [j for j, n in enumerate(graph.parameter_nodes) if n.mask & mask and bounded.movable[j]]
+
+
+def underflow_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:
+    """For one problem whose response is too small to be squared."""
+    is_tiny = 0 < bounded.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
+    if is_tiny and points.linearization.norms[0, -1] < SMALLEST_RESIDUAL:
         return Notice("rescale", "the squares of the residuals underflow: rescale the response")
+    return None
+
+
+def is_out_of_range(bounded: BoundedObjective, points: Iterates) -> bool:
+    """Whether one problem has come up against overflow or underflow."""
     objective = bounded.objective.part(points.members).sample(PROBE_CASES)
-    sizes = np.abs(np.concatenate([points.theta[0], points.linearization.norms[0, :-1]]))
-    culprits = _extreme_nodes(objective, points.theta, is_blocked(bounded, points))
-    parameters = sizes[: points.theta.shape[1]]
-    if not (culprits or (sizes > _HUGE).any() or ((parameters > 0) & (parameters < _TINY)).any()):
-        return None
-    names = [node.key for node in topological_order(culprits) if node.op == "variable"]
-    return _advice(objective, names or list(objective.columns))
-
-
-def _advice(objective: Objective, names: list[str]) -> Notice:
-    message = "the model overflows or underflows before it reaches a minimum"
-    if not names:
-        return Notice("rescale", f"{message}: rescale the data")
-    name = max(names, key=lambda name: _remoteness(objective.columns[name]))
-    column = objective.columns[name]
-    typical = float(f"{column.flat[np.abs(column).argmax()]:.2g}")
-    low = column.min()
-    shifted = f"({name} {'-' if low >= 0 else '+'} {abs(low):.6g})"
-    return Notice(
-        "rescale",
-        f"{message}: rescale column {name}, for example by writing {name}/{typical:g}"
-        + (f" in a power or {shifted} in an exponential" if low else " for it"),
+    parameters = np.abs(points.theta[0])
+    return bool(
+        underflow_notice(bounded, points)
+        or (points.linearization.norms[0, :-1] > _HUGE).any()
+        or ((parameters > _HUGE) | ((parameters > 0) & (parameters < _TINY))).any()
+        or _has_extreme_node(objective, points.theta, is_blocked(bounded, points))
     )
 
 
-def _remoteness(column: Array) -> float:
-    """How far a column lies from 0, in multiples of its range."""
-    return float(np.abs(column).max() / np.ptp(column)) if np.ptp(column) else 0.0
+def overflows_at(objective: Objective, theta: Array, members: Array) -> Array:
+    """Whether a parameter, an exponential or a power is beyond the range of a double, or nearly."""
+    beyond: Array = np.abs(theta).max(axis=1) > _HUGE
+    for size in _exponentials(objective.sample(PROBE_CASES).part(members), theta):
+        beyond |= (size > _HUGE).any(axis=-1)
+    return beyond
 
 
-def _extreme_nodes(objective: Objective, theta: Array, blocked: bool) -> list[Node]:
-    """The exponentials and powers that are out of range at every case, or that block the step."""
+def _has_extreme_node(objective: Objective, theta: Array, blocked: bool) -> bool:
+    """Whether an exponential or a power is out of range at every case, or blocks the step."""
+    return any(
+        size.max() < _TINY or size.min() > _HUGE or (blocked and size.max() > _HUGE)
+        for size in _exponentials(objective, theta)
+    )
+
+
+def _exponentials(objective: Objective, theta: Array) -> list[Array]:
+    """The sizes of the model's exponentials and powers."""
     model = objective.model
     if not (graph := model.graph):
         return []
     nodes = [n for n in topological_order([graph.root]) if n.op in ("exp", "pow") and n.mask]
     values = graph.evaluate(nodes, theta, model.prepare(objective.columns))
-    return [
-        node
-        for node, size in zip(nodes, map(np.abs, values), strict=True)
-        if size.max() < _TINY or size.min() > _HUGE or (blocked and size.max() > _HUGE)
-    ]
+    return [np.abs(np.atleast_2d(value)) for value in values]

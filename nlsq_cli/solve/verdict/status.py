@@ -15,6 +15,7 @@ from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import Stationarity
+from nlsq_cli.solve.verdict.domain import is_near_edge, is_out_of_range, isolated_notice
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import in_words
 
@@ -35,11 +36,11 @@ class Verdict(NamedTuple):
         return Run(theta, self.stop, self.message, log, self.remedy, warnings=self.warnings)
 
 
-_STATIONARY = Verdict(
+STATIONARY = Verdict(
     Status.CONVERGED, Stop.GRADIENT, "No change in the parameters lowers the sum of squares."
 )
-_EXACT = Verdict(Status.CONVERGED, Stop.SMALL_SSE, "The residuals are zero but for rounding.")
-_NONSMOOTH = Verdict(
+EXACT = Verdict(Status.CONVERGED, Stop.SMALL_SSE, "The residuals are zero but for rounding.")
+NONSMOOTH = Verdict(
     Status.CONVERGED,
     Stop.NO_DESCENT,
     "The minimum lies on a kink of the model, or at the edge of its domain.",
@@ -51,17 +52,25 @@ _NONSMOOTH = Verdict(
         ),
     ),
 )
-_OUT_OF_STEPS = Verdict(
+OUT_OF_STEPS = Verdict(
     Status.ITERATION_LIMIT,
     Stop.ITERATIONS,
     "The limit on iterations was reached.",
     "Allow more with METHOD auto iterations=N, or start nearer the answer.",
 )
-_STALLED = Verdict(
+STALLED = Verdict(
     Status.STALLED,
     Stop.NO_DESCENT,
     "No step lowers the sum of squares, yet this is not a minimum.",
     "Try other starting values, or bounds that keep the parameters where the model makes sense.",
+)
+_OUT_OF_RANGE = STALLED._replace(
+    message="The numbers in the model grew too large or too small to compute.",
+    remedy="Start nearer the data, or rescale the column that the warning names.",
+)
+_OFFSET = STALLED._replace(
+    message="Rounding hides the minimum, because a column lies so far from 0.",
+    remedy="Shift the column that the warning names.",
 )
 _UNDEFINED = Verdict(
     Status.FAILED,
@@ -79,36 +88,41 @@ def judge(
     `diverging`, (B, p), is from `find_diverging`. `cut_short` marks the fits that met the user's
     own limit on iterations, which needs no explaining.
     """
-    verdicts = [_EXACT if is_exact else _STATIONARY for is_exact in result.exact.tolist()]
-    for row in np.flatnonzero(~result.stationarity.regular).tolist():
+    verdicts = [EXACT if is_exact else STATIONARY for is_exact in result.exact.tolist()]
+    for row in np.flatnonzero(is_near_edge(bounded, result)).tolist():
+        verdicts[row] = NONSMOOTH
+    if not len(rows := np.flatnonzero(~result.stationarity.regular)):
+        return verdicts
+    from nlsq_cli.solve.verdict.rescaling import Rescaling
+
+    rescaling = Rescaling(bounded)
+    for row in rows.tolist():
+        one = result.take(np.array([row]))
         if cut_short[row]:
-            verdicts[row] = _OUT_OF_STEPS
-        elif verdict := _diagnosis(bounded, result.take(np.array([row])), diverging[row]):
-            verdicts[row] = verdict
+            verdicts[row] = OUT_OF_STEPS
+        elif one.terminations[0] == Termination.UNDEFINED:
+            verdicts[row] = _UNDEFINED
+        elif advice := rescaling.advice(one, is_diverging=diverging[row].any()):
+            is_offset = not is_out_of_range(bounded, one.points)
+            verdicts[row] = (_OFFSET if is_offset else _OUT_OF_RANGE)._replace(warnings=(advice,))
+        else:
+            verdicts[row] = _diagnosis(bounded, one, diverging[row]) or verdicts[row]
     return verdicts
 
 
 def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) -> Verdict | None:
     """What is wrong with a fit that is not regular; None if it is a plain minimum all the same."""
-    from nlsq_cli.solve.verdict.domain import isolated_notice, rescale_notice
-
     termination = one.terminations[0]
-    if termination == Termination.UNDEFINED:
-        return _UNDEFINED
     if diverging.any():
         return _unbounded(_named(bounded, diverging))
-    if rescale := rescale_notice(bounded, one.points):
-        return _STALLED._replace(
-            message="The numbers in the model grew too large or too small to compute.",
-            remedy="Start nearer the data, or rescale the column that the warning names.",
-            warnings=(rescale,),
-        )
+    if is_out_of_range(bounded, one.points) and not one.exact[0]:
+        return _OUT_OF_RANGE._replace(remedy=STALLED.remedy)
     if not one.exact[0] and (isolated := isolated_notice(bounded, one.points)):
         remedy = "FIX that parameter, or leave out the cases at fault with WHERE."
-        return _STALLED._replace(remedy=remedy, warnings=(isolated,))
+        return STALLED._replace(remedy=remedy, warnings=(isolated,))
     if one.converged[0]:
-        return _NONSMOOTH if termination == Termination.NONSMOOTH else None
-    return _OUT_OF_STEPS if termination == Termination.LIMIT else _STALLED
+        return NONSMOOTH if termination == Termination.NONSMOOTH else None
+    return OUT_OF_STEPS if termination == Termination.LIMIT else STALLED
 
 
 def _unbounded(names: Sequence[str]) -> Verdict:
