@@ -54,6 +54,7 @@ class LevenbergMarquardt:
         points: Iterates,
         tolerance: float = SSE_RESOLUTION,
         *,
+        damping: float = _FIRST_DAMPING,
         logarithmic: Array | None = None,
     ) -> None:
         """`logarithmic`, (B, p), marks any parameters that are to move on a log scale."""
@@ -65,7 +66,7 @@ class LevenbergMarquardt:
         self._rows = np.flatnonzero(self.terminations == Termination.LIMIT)
         self._here = points.take(self._rows)
         self._scale = self._column_norms().copy()
-        self._damping = np.full(len(self._rows), _FIRST_DAMPING)
+        self._damping = np.full(len(self._rows), damping)
         self._rejections = np.zeros(len(self._rows))
         self._most_rejections = _MOST_REJECTIONS if bounded.nonlinear else 1
 

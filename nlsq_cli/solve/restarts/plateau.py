@@ -12,7 +12,7 @@ from nlsq_cli.solve.tolerances import is_lower
 from nlsq_cli.util.arrays import Array
 
 _SIZES = np.outer(np.logspace(-15, 15, 31), [1, -1]).ravel()  # 0 gives no clue to the scale
-_MOST_OF_THE_FALL = 0.9
+_ABOUT_AS_LOW = 1.1
 
 
 def off_plateau(
@@ -35,8 +35,9 @@ def _off_saddle(bounded: BoundedObjective, result: BatchResult) -> Array:
         theta = np.where(at_zero[row], _SIZES[:, None], points.theta[row])
         trials = projecting.at(np.clip(theta, *bounded.bounds(members)), members)
         sse = np.nan_to_num(trials.residual_norm_bound**2, nan=np.inf)
-        if is_lower(sse.min(), points.sse[row], result.stationarity.rounding_sse[row]):
-            # The nearest that does about as well: a frequency of 1e12 may win, but by chance.
-            fall = points.sse[row] - sse
-            lower[row] = trials.theta[np.argmax(fall >= _MOST_OF_THE_FALL * fall.max())]
+        wanted = is_lower(sse, points.sse[row], result.stationarity.rounding_sse[row])
+        # The nearest that does about as well as any: a frequency of 1e12 may win, but by chance.
+        wanted &= sse <= _ABOUT_AS_LOW * sse.min()
+        if wanted.any():
+            lower[row] = trials.theta[wanted.argmax()]
     return lower

@@ -18,6 +18,7 @@ from nlsq_cli.solve.restarts.symmetry import canonical_form
 from nlsq_cli.solve.tolerances import LONG_DATA, SAMPLE_CASES, is_lower
 from nlsq_cli.util.arrays import Array
 
+_CAUTIOUS = 1.0  # the first damping: early steps then follow the gradient, and stay in the basin
 _FINISHING_TRIALS = 5
 _SAME_POINT = 1e-3  # of the move that would double the SSE
 _SAME_DIGITS = 1e-7  # of a parameter, for a fit that is exact
@@ -40,7 +41,7 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     plain = (bounded.sample(SAMPLE_CASES) if is_long else bounded).with_factorization(
         QrLinearization
     )
-    solver = LevenbergMarquardt(plain, plain.at(starts.copy(), members))
+    solver = LevenbergMarquardt(plain, plain.at(starts.copy(), members), damping=_CAUTIOUS)
     ends = solver.run(SECOND_TRIALS, None if is_long else history).points.theta
     reach = _SAME_POINT * np.nan_to_num(result.error_bounds, posinf=0) + _SAME_DIGITS * np.abs(ends)
     apart = np.flatnonzero(wanted & (np.abs(ends - result.points.theta) > reach).any(axis=1))
