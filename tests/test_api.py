@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -118,6 +119,18 @@ def test_every_public_name_loads_and_the_package_alone_needs_no_numpy():
 def test_the_manual_names_every_public_name():
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert set(nlsq_cli.__all__) <= set(re.findall(r"`(\w+)", manual))
+
+
+def test_the_examples_in_the_manual_run(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("pandas")
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    (tmp_path / "examples.py").write_text("".join(re.findall(r"(?s)```python\n(.*?)```", manual)))
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path("examples.py")
+    pyplot.close("all")
+    assert "VERDICT: CONVERGED" in capsys.readouterr().out and (tmp_path / "fit.png").exists()
+    assert list(names["table"]["well"]) == ["A1", "A2"]
 
 
 def test_sigma_may_be_a_value_for_each_row():
