@@ -19,6 +19,7 @@ from nlsq_cli.util.arrays import Array
 if TYPE_CHECKING:
     from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
     from nlsq_cli.model.base import Model
+    from nlsq_cli.time_scale import TimeScale
 
 DEFAULT_SEED = 1972
 Control: TypeAlias = float | str | tuple[float, ...]
@@ -98,6 +99,7 @@ class Problem(NamedTuple):
     selection: str = ""  # the WHERE condition, for people
     definitions: tuple[str, ...] = ()  # the LETs that the model uses, for people
     echoed: tuple[tuple[str, str], ...] = ()  # further cards, as (label, text), for people
+    time_scales: Mapping[str, TimeScale] = {}  # of the columns that hold dates or durations
     data_name: str = ""  # the data file as the deck names it, for people
     lines: Array | None = None  # for each case, its line in the file that it came from
     method: Method = Method()

@@ -23,6 +23,7 @@ STANDARD_INPUT = "-"
 CARD_WIDTH = 80
 _CHUNK_BYTES = 2**20
 _SAMPLE_BYTES = 4096
+_PADDED_LINES = 1000
 _END_OF_FILE_MARKS = "\x1a\0"  # Ctrl-Z, and the padding of a tape's last block
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -187,11 +188,19 @@ def _holds_records(text: str) -> bool:
     return len(text) > CARD_WIDTH and (whole or "    " in text[CARD_WIDTH - 12 : CARD_WIDTH])
 
 
-def decode(content: bytes, file: str, encoding: str | None = None, mentioned: str = "") -> str:
+def decode(
+    content: bytes,
+    file: str,
+    encoding: str | None = None,
+    mentioned: str = "",
+    *,
+    padded: bool = False,
+) -> str:
     """The text, with every line ending as "\\n" and without marks of its start and end.
 
     A code page leaves no trace in a file. The one chosen is that in which the file has
     most words in common with `mentioned`, such as the formula that names its columns.
+    If `padded`, the lines of text at the top may be filled out with NULs.
     """
     if encoding is None:
         _refuse_other_files(content, file)
@@ -203,6 +212,9 @@ def decode(content: bytes, file: str, encoding: str | None = None, mentioned: st
             text = text.replace(ending, "\n")
     if text[-_SAMPLE_BYTES:].rstrip("\n").endswith(tuple(_END_OF_FILE_MARKS)):
         text = text.rstrip(_END_OF_FILE_MARKS + "\n")
+    if padded and "\0" in text:
+        *head, rest = text.split("\n", _PADDED_LINES)
+        text = "\n".join([*map(_without_padding, head), rest])
     if "\0" in text:
         raise InputError(
             "this is not a text file: it holds NUL characters",
@@ -210,6 +222,13 @@ def decode(content: bytes, file: str, encoding: str | None = None, mentioned: st
             "save it as plain text, or name its encoding with --encoding",
         )
     return text
+
+
+def _without_padding(line: str) -> str:
+    """Instruments write fields of fixed size. In a row of numbers, a NUL stands for lost digits."""
+    words = line.replace("\0", "")
+    is_text = words.replace("\t", "").isprintable() and not words.lstrip(" \t+-.")[:1].isdigit()
+    return words if is_text and not re.search(r"\0[\d.]", line) else line
 
 
 def is_plain_ascii(content: bytes) -> bool:

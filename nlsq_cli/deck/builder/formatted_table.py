@@ -33,7 +33,7 @@ def formatted_table(data: Card, card: Card, options: TableOptions, blanks: str) 
     lines = np.array([first.number for first in rows.first_cards], dtype=np.intp)
     name = data.place.file if data.lines else file_name(data.path)
     table = table_of_columns(name, dict(zip(names, rows.values, strict=True)), lines)
-    table.warnings = reader.warnings
+    table.warn(*reader.warnings)
     return table
 
 

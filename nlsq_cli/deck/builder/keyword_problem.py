@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,7 @@ from nlsq_cli.util.wording import comma_list
 if TYPE_CHECKING:
     from nlsq_cli.deck.builder.differential import Dynamics
 
+_TIME_ON_A_CARD = r"""\d[-/]\d+[-/]\d|['"][^'"\d]*\d[^'"]*['"]"""  # or what may be one
 _MOST_NAMES_COMPARED = 20  # with every column, in looking for a near miss
 
 
@@ -61,6 +63,10 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
         raise InputError("the deck has no DATA card", card.place, hint)
     table = sources.data(stage, data)
     scope = Scope(table.names, definitions)
+    if any(re.search(_TIME_ON_A_CARD, card.plain.value) for card in stage.cards()):
+        from nlsq_cli.deck.builder.time_literals import TimeLiterals
+
+        scope.read_times_with(TimeLiterals(table))
     refuse_function_head(response, expression, scope)
     dynamics = _dynamics(stage, scope, expression)
     further = dynamics.expressions if dynamics else []
@@ -83,7 +89,17 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     )
     rows = _rows(table, scope, response)
     problem = assembled(with_settings(draft, stage), response, stage, starts, rows, sources)
-    return dynamics.completed(problem, rows) if dynamics else problem
+    problem = dynamics.completed(problem, rows) if dynamics else problem
+    scope.read_times_with(None)  # results keep the scope, and should not keep the whole table
+    return _with_reading(problem, table, scope)
+
+
+def _with_reading(problem: Problem, table: Table, scope: Scope) -> Problem:
+    """Say how the table was reshaped, and what its columns of times count."""
+    scales = scope.time_scales
+    counts = "\n".join(f"{as_typed(name)} counts {scale.counts}" for name, scale in scales.items())
+    echoed = (*problem.echoed, *table.echoed, *[("Time", counts)] * bool(scales))
+    return problem._replace(echoed=echoed, time_scales=scales)
 
 
 def _dynamics(stage: Stage, scope: Scope, expression: Expression) -> Dynamics | None:

@@ -10,12 +10,14 @@ from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.definitions import Use
+from nlsq_cli.time_scale import SECONDS_IN_DAY, TimeScale
 from nlsq_cli.util.arrays import Array
 
 
 def rows_of_table(scope: Scope, predictors: tuple[str, ...], table: Table) -> dict[str, Array]:
     """Serves PREDICT, and `Fit.predict` in Python."""
     own = Scope(table.names, {})
+    table.time_orders = [scale.order for scale in scope.time_scales.values()]
     new_rows, rows = {}, Rows(table, own)
     for predictor in predictors:
         key = column = own.columns.find(Use(scope.column_of(predictor), Place(table.name)))
@@ -23,7 +25,24 @@ def rows_of_table(scope: Scope, predictors: tuple[str, ...], table: Table) -> di
             key = predictor
             own.label_tests[key] = scope.label_tests[key]._replace(column=column)
         new_rows[predictor] = rows.variable(key)
+        if scale := own.time_scales.get(key):
+            place = table.place(0, column)
+            shift = _shift(scale, scope.time_scales.get(predictor), place)
+            new_rows[predictor] = new_rows[predictor] + shift
         if (missing := np.isnan(new_rows[predictor])).any():
             message = f"this row has no value for {as_typed(column)}, so nothing can be predicted"
             raise InputError(message, table.place(int(missing.argmax()), column))
     return new_rows
+
+
+def _shift(own: TimeScale, of_data: TimeScale | None, place: Place) -> float:
+    """What makes new dates count from the data's earliest, and not from their own."""
+    if of_data is None or own.unit != of_data.unit:
+        kinds = "dates" if own.origin else "durations"
+        raise InputError(f"this column holds {kinds}, but that of the data does not", place)
+    if own.origin is None or of_data.origin is None:
+        return 0.0
+    origin = own.origin
+    if origin.tzinfo is None or of_data.origin.tzinfo is None:
+        origin = origin.replace(tzinfo=of_data.origin.tzinfo)
+    return (origin - of_data.origin).total_seconds() / SECONDS_IN_DAY

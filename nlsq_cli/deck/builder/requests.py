@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 
 import numpy as np
 
@@ -44,11 +45,19 @@ def requests_of(problem: Problem, stage: Stage, rows: Rows, sources: Sources) ->
             found = f"{len(predictors)}: {comma_list(predictors)}" if predictors else "none"
             message = f"INVERT needs a model with one predictor, and this has {found}"
             raise InputError(message, card.place)
-        responses = values(text, Numbers(rows, "INVERT"))
+        responses = _values(text, problem.of_response(number).response, rows, "INVERT")
         requests = requests._replace(invert=tuple(responses.tolist()), inverted_response=number)
     own = _groups_own_parameters(problem)
     rows.scope.parameters.update(zip(own, own, strict=True))
     return requests._replace(derive=_derived(stage, rows.scope, problem.names))
+
+
+def _values(text: Text, column: str, rows: Rows, keyword: str) -> Array:
+    if scale := rows.scope.time_scales.get(column):
+        from nlsq_cli.deck.builder.time_literals import as_numbers
+
+        text = as_numbers(text, scale)
+    return values(text, Numbers(rows, keyword))
 
 
 def _inverted(card: Card, problem: Problem) -> tuple[int, Text]:
@@ -81,7 +90,8 @@ def _names_a_table(card: Card) -> bool:
     if card.table is not None or os.path.isfile(card.path):
         return True
     is_span = ":" in text and text[1:3] not in (":\\", ":/")
-    return not ("=" in text or is_span or plain_numbers(text))
+    are_dates = re.fullmatch(r"""['"]?\d+[-/]\d+[-/]\d[-/\d, '"]*""", text)
+    return not ("=" in text or is_span or are_dates or plain_numbers(text))
 
 
 def _tabled_rows(
@@ -103,7 +113,7 @@ def _listed_rows(card: Card, predictors: tuple[str, ...], rows: Rows) -> dict[st
         if any(key in tests for key in keys):
             axes.append(_labelled_axis(entry, column, keys, rows))
         else:
-            axes.append({column: values(entry.value, Numbers(rows, "PREDICT"))})
+            axes.append({column: _values(entry.value, column, rows, "PREDICT")})
     sizes = [len(next(iter(axis.values()))) for axis in axes]
     check_grid_size(math.prod(sizes), card.text.place())
     columns = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.deck.builder.names import CONSTANTS, ColumnNames, as_typed
 from nlsq_cli.deck.cards.splitting import Card
@@ -23,6 +23,10 @@ from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.util.wording import comma_list
+
+if TYPE_CHECKING:
+    from nlsq_cli.deck.builder.time_literals import TimeLiterals
+    from nlsq_cli.time_scale import TimeScale
 
 
 class LabelTest(NamedTuple):
@@ -66,13 +70,24 @@ class Scope:
         self.positive: set[str] = set()  # parameters that a built-in model expects to be so
         self.label_tests: dict[str, LabelTest] = {}
         self.summaries: dict[str, Summary] = {}
+        self.time_scales: dict[str, TimeScale] = {}  # of the columns of times read so far
+        self._times: TimeLiterals | None = None
+
+    def read_times_with(self, times: TimeLiterals | None) -> None:
+        """From now on a date in an expression is the number that its column counts."""
+        self._times = times
+        lets = self.definitions.items()
+        self.definitions = {name: let._replace(body=self.timed(let.body)) for name, let in lets}
+
+    def timed(self, expression: Expression) -> Expression:
+        return self._times.replaced(expression, self.time_scales) if self._times else expression
 
     def uses(self, *expressions: Expression) -> list[Use]:
         return dependencies_of(expressions, self.definitions, self._is_column).uses
 
     def model(self, expression: Expression, parameters: Sequence[str]) -> GraphModel:
         builder = self.model_builder()
-        model = builder.model(expression, parameters)
+        model = builder.model(self.timed(expression), parameters)
         self.positive = builder.positive
         return model
 
@@ -89,11 +104,11 @@ class Scope:
     def of_data(self, expression: Expression, role: str, *, summaries: bool = False) -> Node:
         """`role` is what messages call the expression."""
         meanings = _Meanings(self, role, summaries=summaries)
-        return Builder(self.definitions, meanings, self._is_column).build(expression)
+        return Builder(self.definitions, meanings, self._is_column).build(self.timed(expression))
 
     def of_condition(self, expression: Expression) -> Node:
         meanings = _Meanings(self, "WHERE", labels_likely=True)
-        return Builder(self.definitions, meanings, self._is_column).build(expression)
+        return Builder(self.definitions, meanings, self._is_column).build(self.timed(expression))
 
     def _is_column(self, name: str) -> bool:
         return name in self.columns or bool(self.columns.like(name))

@@ -151,6 +151,8 @@ class Rows:
             self._variables.clear()
 
     def _numbers(self, column: str) -> Array:
+        if scale := self.table.time_scale(column):
+            self.scope.time_scales[column] = scale
         try:
             return self.table.numbers(column, self._kept)
         except InputError as error:

@@ -6,38 +6,65 @@ import os
 
 from nlsq_cli.deck.cards.keywords import TABLE_CARDS
 from nlsq_cli.deck.cards.settings import blanks_rule
-from nlsq_cli.deck.cards.splitting import Card, unquoted, whole_number, words
+from nlsq_cli.deck.cards.splitting import Card, one_of, unquoted, whole_number, words
 from nlsq_cli.deck.cards.stages import Stage
-from nlsq_cli.deck.decoding import file_name
-from nlsq_cli.deck.tables.reading import read_table, table_from_lines
+from nlsq_cli.deck.decoding import STANDARD_INPUT, file_name, read_bytes
+from nlsq_cli.deck.tables.headings import Mentions
+from nlsq_cli.deck.tables.reading import read_table, table_from_bytes, table_from_lines
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError, Place
+from nlsq_cli.limits import MAX_TABLE_BYTES
 
 _NAMING_COLUMNS = ("MODEL", "ODE", "INITIAL", "LET", "WHERE", "BY", "WEIGHT", "SIGMA")
+_TIME_ORDERS = ("dmy", "mdy", "ymd", "h:m", "m:s")
 
 
 class Sources:
     """Reads each table once, however many fits use it, and remembers the files."""
 
-    def __init__(self) -> None:
+    def __init__(self, standard_input: bytes | None = None) -> None:
+        """`standard_input` is its content, if that has been read already."""
         self.files: dict[str, None] = {}
+        self._standard_input = standard_input
         self._tables: dict[object, Table] = {}
+        self._names: dict[str, None] = {}
 
     def column_names(self) -> list[str]:
-        return [name for table in self._tables.values() for name in table.names]
+        return list(self._names)
 
     def data(self, stage: Stage, data: Card) -> Table:
-        key = (data.place, *(card.text for card in stage.cards(*TABLE_CARDS, "BLANKS")))
+        mentioned = " ".join(card.text.value for card in stage.cards(*_NAMING_COLUMNS))
+        stacks = stage.cards("STACK")
+        if stacks:
+            from nlsq_cli.deck.builder import stack_card
+
+            # The header has these names in place of the response's.
+            mentioned = f"{stack_card.stacked_names(stacks)} ~ {mentioned}"
+        mentions = Mentions(mentioned)
+        key = (data.place, tuple(card.text for card in stage.cards(*TABLE_CARDS, "BLANKS")), "")
+        if key in self._tables and mentions.score(self._tables[key].headings) < mentions.best_score:
+            key = (*key[:2], mentioned)  # another block or sheet may suit this model
         if key not in self._tables:
-            mentioned = " ".join(card.text.value for card in stage.cards(*_NAMING_COLUMNS))
             self._tables[key] = self.read(data, stage, mentioned)
-        return self._tables[key]
+        table = self._tables[key]
+        if stacks:
+            table = stack_card.stacked(table, stacks)
+        elif "" in table.headings[1:]:
+            from nlsq_cli.deck.tables.stacking import replicates_stacked
+
+            table = replicates_stacked(table, mentions)
+        self._names.update(dict.fromkeys(table.names))
+        return table
 
     def read(self, card: Card, stage: Stage, mentioned: str) -> Table:
         """`mentioned` holds names that the table should have."""
-        if card.table is not None:
-            return card.table
+        orders = _time_orders(stage)
+        table = card.table if card.table is not None else self._read(card, stage, mentioned)
+        table.time_orders = orders
+        return table
+
+    def _read(self, card: Card, stage: Stage, mentioned: str) -> Table:
         options = table_options(stage)
         if not card.lines:
             self.files[card.path] = None
@@ -48,9 +75,22 @@ class Sources:
                 return formatted_table(card, form, options, blanks_rule(stage))
             if card.lines:
                 return table_from_lines(card.lines, options, mentioned)
-            return read_table(card.path, options, mentioned)
+            if card.path != STANDARD_INPUT:
+                return read_table(card.path, options, mentioned)
+            if self._standard_input is None:
+                self._standard_input = read_bytes(card.path, MAX_TABLE_BYTES)
+            return table_from_bytes(self._standard_input, file_name(card.path), options, mentioned)
         except InputError as error:
             raise _at_its_card(error, card, stage) from None
+
+
+def _time_orders(stage: Stage) -> list[str]:
+    card = stage.card("DATES")
+    orders = [one_of(word, _TIME_ORDERS, "DATES") for word in words(card.plain)] if card else []
+    if card and len({":" in order for order in orders}) < len(orders):
+        message = "DATES takes one order for dates, and one for times"
+        raise InputError(message, card.text.place(), "write, for example, dmy h:m")
+    return orders
 
 
 def data_name(data: Card) -> str:

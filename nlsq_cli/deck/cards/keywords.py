@@ -36,6 +36,8 @@ _DATA = _topic(
     CardSpec("SEPARATOR", "--separator", "CHAR", "comma, semicolon, tab, blanks or a character."),
     CardSpec("DECIMAL", "--decimal", "MARK", "The table's decimal mark: point or comma."),
     CardSpec("SKIP", "--skip", "N", "Lines to pass over at the top of the table."),
+    CardSpec("DATES", "--dates", "ORDER", "Settles dates and times: dmy, mdy, ymd, h:m or m:s."),
+    CardSpec("STACK", "--stack", "COLUMNS", "One column of many: 'od = A1..H12 as well'.", True),
     CardSpec("BLANKS", "--blanks", "RULE", "Blanks within a formatted number: zero or ignore."),
     CardSpec("WHERE", "--where", "CONDITION", "A condition that rows must meet: 'x > 0'."),
 )
@@ -84,4 +86,14 @@ _DECK = _topic(
 CARDS = (*_MODEL, *_DATA, *_PARAMETERS, *_SCATTER, *_FITTING, *_GROUPS, *_RESULTS, *_DECK)
 KEYWORDS = {card.keyword: card for card in CARDS}
 ODE_CARDS = ("ODE", "INITIAL")
-TABLE_CARDS = ("COLUMNS", "FORMAT", "SHEET", "ENCODING", "SEPARATOR", "DECIMAL", "SKIP")
+TABLE_CARDS = (
+    "COLUMNS",
+    "FORMAT",
+    "SHEET",
+    "ENCODING",
+    "SEPARATOR",
+    "DECIMAL",
+    "SKIP",
+    "DATES",
+    "STACK",
+)

@@ -20,6 +20,12 @@ from nlsq_cli.deck.tables.cells import (
 )
 from nlsq_cli.deck.tables.header_search import TableLayout, lines_notice
 from nlsq_cli.deck.tables.shape import LineContent
+from nlsq_cli.deck.tables.summary_rows import (
+    confirmed_summaries,
+    is_plain_summary,
+    label_of,
+    may_be_summary,
+)
 from nlsq_cli.deck.tables.table_options import BLANKS
 from nlsq_cli.deck.tables.table_text import LineBlock, TableText
 from nlsq_cli.errors import InputError, Notice
@@ -28,8 +34,7 @@ from nlsq_cli.util.wording import counted
 
 CELL_DELIMITER = "\0"  # between the cells of a stored column; no table holds one
 _SUSPECT_STARTS = "#%!/*;=_"  # of comments and rules
-_TOTALS = frozenset(("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"))
-_OTHER_SUMMARIES = frozenset(("sd", "se", "sem", "std", "stdev", "median", "min", "max", "count"))
+_MOST_DOUBTFUL = 12  # rows such as SD and Max under a row of means
 
 
 class BodyRows(NamedTuple):
@@ -59,6 +64,7 @@ class _RowReader:
         self.header = _stripped(layout.header.cells) if layout.header else []
         self.heading = self.header[0] if self.header else ""
         self.textual = [at for at in range(self.width) if at not in layout.shape.numeric]
+        self.notes = list(layout.footer)
         self.skipped: dict[str, list[int]] = {}
         self.short: list[int] = []
 
@@ -76,8 +82,7 @@ class _RowReader:
             return np.arange(block.first, block.first + len(block.lines)), columns
         indices, rows = split_block(block, self.shape.separator)
         if is_last:
-            end = self._footer_start(block, indices, rows)
-            indices, rows = indices[:end], rows[:end]
+            indices, rows = self._without_summaries(block, indices, rows)
         width, heading = self.width, self.heading
         suspects = [
             at
@@ -106,21 +111,38 @@ class _RowReader:
             return None
         return separator.join(lines).split(separator)
 
-    def _footer_start(self, block: LineBlock, indices: Sequence[int], rows: list[list[str]]) -> int:
+    def _without_summaries(
+        self, block: LineBlock, indices: Sequence[int], rows: list[list[str]]
+    ) -> tuple[Sequence[int], list[list[str]]]:
+        """The rows of the last block, which in a table made by hand are all of them."""
+        summaries = confirmed_summaries(rows, self.shape.numeric)
+        end = self._footer_start(block, indices, rows, summaries)
+        if among_rows := sorted(indices[at] for at in summaries if at < end):
+            self.skipped["a summary of the rows above"] = among_rows
+        kept = [at not in summaries for at in range(end)]
+        return list(compress(indices, kept)), list(compress(rows, kept))
+
+    def _footer_start(
+        self, block: LineBlock, indices: Sequence[int], rows: list[list[str]], summaries: set[int]
+    ) -> int:
         """Where the notes and totals under the table begin."""
         end = len(rows)
-        footer: list[int] = []
+        footer = self.notes[::-1]
         doubtful: list[int] = []
         for at in reversed(range(len(rows))):
             line, cells = block.lines[indices[at] - block.first], trimmed(rows[at])
             if not cells or self.shape.is_comment(line) or is_rule(line):
                 continue
-            label = _label(cells)
-            is_total = label in _TOTALS and all(_label(row) != label for row in rows[:at])
-            if is_total or self._is_note(cells):
+            label = label_of(cells)
+            is_total = is_plain_summary(label) and all(label_of(row) != label for row in rows[:at])
+            if is_total or at in summaries or self._is_note(cells):
                 footer += [*doubtful, indices[at]]
                 doubtful, end = [], at
-            elif label in _OTHER_SUMMARIES and len(doubtful) < len(_OTHER_SUMMARIES):
+            elif (
+                may_be_summary(label)
+                and not is_plain_summary(label)
+                and len(doubtful) < _MOST_DOUBTFUL
+            ):
                 doubtful.append(indices[at])  # a summary only if a total stands above it
             else:
                 break
@@ -209,7 +231,3 @@ class _RowReader:
 
 def _stripped(cells: list[str]) -> list[str]:
     return [cell.strip() for cell in trimmed(cells)]
-
-
-def _label(cells: list[str]) -> str:
-    return next(filter(None, map(str.strip, cells)), "").lower().removesuffix(":")

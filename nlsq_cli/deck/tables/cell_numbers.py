@@ -18,8 +18,10 @@ _MISSING = frozenset(
 # The usual spellings, which are replaced without looking at each cell in Python.
 _AS_NAN = dict.fromkeys(("", " ", ".", "NA", " NA", "#N/A", "N/A"), "nan")
 _NUMBER_STARTS = frozenset("0123456789+-.,'=")
+_OUT_OF_RANGE = frozenset(("ovrflw", "over", "overflow", "#sat", "#low", "range?"))
 _LONGEST = 1000  # characters of a number; the largest double has 309 digits
 _D_AS_E = {ord("D"): "e", ord("d"): "e"}
+_TIME_START = re.compile(r" *(?:\d{1,4}([-/.])\w{1,3}\1\d\d|-?\d+:\d\d|\d{4}-\d\d *$)")
 
 
 def _number_pattern(mark: str, other: str) -> str:
@@ -48,9 +50,17 @@ def is_number(cell: str) -> bool:
     return read_number(cell, POINT) is not None or read_number(cell, COMMA) is not None
 
 
+def may_be_time(cell: str) -> bool:
+    """Whether the cell begins as a date or a duration does."""
+    return _TIME_START.match(cell) is not None
+
+
 def read_number(cell: str, mark: str) -> float | None:
-    """The cell's value with `mark` as the decimal mark, or None if it is then no number."""
-    text = _bare(cell)
+    """The cell's value with `mark` as the decimal mark, or None if it is then no number.
+
+    45% is 45.
+    """
+    text = bare(cell).removesuffix("%").rstrip()
     if not any(map(str.isdecimal, text[:3])) or text.endswith(COMMA) or len(text) > _LONGEST:
         return None
     if "_" not in text and (mark == POINT or POINT not in text):
@@ -67,7 +77,7 @@ def read_number(cell: str, mark: str) -> float | None:
     return float(f"{match['sign']}{whole}.{match['fraction'] or 0}e{exponent}")
 
 
-def _bare(cell: str) -> str:
+def bare(cell: str) -> str:
     """Without a comment, pasted punctuation, or the quotes that make a spreadsheet keep text."""
     text = plain_punctuation(cell).partition(" #")[0].strip()
     if text.startswith('="') and text.endswith('"'):
@@ -124,7 +134,7 @@ def _value(cell: str, mark: str) -> float:
 
 def why_not_a_number(cell: str, mark: str) -> tuple[str, str]:
     """What the cell is instead, and a hint."""
-    text = _bare(cell).lower()
+    text = bare(cell).lower()
     if text.lstrip("+-") in ("inf", "infinity", "∞") or read_number(cell, mark) is not None:
         return "is not a finite number", "empty the cell to leave its row out"
     if is_number(cell):
@@ -133,12 +143,26 @@ def why_not_a_number(cell: str, mark: str) -> tuple[str, str]:
             f"is not a number where the decimal mark is a {name}",
             "use one decimal mark throughout the column; --decimal names it",
         )
-    if re.match(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}\b|\d+:\d\d", text):
-        return "is a date or a time, not a number", "give it as days or seconds since some start"
+    if may_be_time(text):
+        hint = "a column holds numbers, dates or durations, but not two of these; check the cell"
+        return "is a date or a time, not a number", hint
+    if text.startswith("="):
+        return (
+            "is a formula with no saved value",
+            "open the file in a spreadsheet program and save it, to have it worked out",
+        )
+    if text in _OUT_OF_RANGE:
+        return "marks a reading out of range", "to leave such readings out, replace them by NA"
     if text.startswith(("<", ">", "≤", "≥")):
         return "is not a number", "put a value in place of the limit, or empty the cell"
     if is_number(text.replace("o", "0")) and any(map(str.isdecimal, text)):
         return "is not a number", "that is a letter O; a zero may be meant"
-    if is_number(text.strip("%$€£¥ ")) or is_number(text.split(" ")[0]):
-        return "is not a number", "a cell must hold the number alone, without a unit or a note"
+    found = re.fullmatch(
+        r"([$€£¥]?) ?[-+]?[\d.,]*\d(?:e[-+]?\d+)? ?([^\d_.,;-].{0,20})?", bare(cell)
+    )
+    if found and (unit := found[1] or found[2]):
+        return (
+            f"has a unit or a note, '{unit}', beside its number",
+            f"take '{unit}' out of the cells, as by Find and Replace; a unit can go in the heading",
+        )
     return "is not a number", "to leave the row out, empty the cell or write NA in it"

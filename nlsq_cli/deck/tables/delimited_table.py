@@ -18,11 +18,13 @@ from nlsq_cli.deck.tables.cell_numbers import (
     read_numbers,
 )
 from nlsq_cli.deck.tables.cells import split_line
-from nlsq_cli.deck.tables.header_search import TableLayout
+from nlsq_cli.deck.tables.header_search import TableLayout, lines_notice
 from nlsq_cli.deck.tables.table import Table, shortened
+from nlsq_cli.deck.tables.table_options import separator_name
 from nlsq_cli.deck.tables.table_text import TableText
-from nlsq_cli.errors import InputError, Place
+from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.source import Line
 
 LONG_TABLE_LINES = 2000  # from which numpy's reader is tried
 
@@ -41,9 +43,17 @@ class DelimitedTable(Table):
             warnings += self._rows.warnings
         else:
             indices = np.arange(layout.start, text.length)
+            warnings += lines_notice(
+                "lines_skipped", text, list(layout.footer), "skipped, as a footer"
+            )
         if not len(indices):
-            raise InputError("the table has a header but no rows", self._heading_place(0))
+            raise InputError("the table has a header but no rows", self.heading_place(0))
         super().__init__(text.name, layout.names, text.numbers(indices), warnings)
+        self.header_line = text.number(layout.header.at) if layout.header else 0
+        self.facts = [
+            ("separator", separator_name(layout.shape.separator)),
+            ("header", f"line {self.header_line}" if layout.header else "none; names from COLUMNS"),
+        ]
 
     def _plain_columns(self) -> Array | None:
         is_numeric = len(self._layout.shape.numeric) == len(self._layout.names)
@@ -58,7 +68,7 @@ class DelimitedTable(Table):
     def _rows(self) -> BodyRows:
         return read_rows(self._text, self._layout)
 
-    def _cells(self, column: int) -> list[str]:
+    def cells(self, column: int) -> list[str]:
         return CELL_DELIMITER.join(self._rows.columns[column]).split(CELL_DELIMITER)
 
     def _each_cell(self, column: int) -> Iterator[str]:
@@ -71,9 +81,25 @@ class DelimitedTable(Table):
     def _convert(self, column: int) -> Array:
         if self._plain is not None:
             return self._plain[column]
+        if (times := self._times(column, self._each_cell(column))) is not None:
+            return times
         mark = self._decimal_mark(column)
         pieces = self._rows.columns[column]
+        if self._holds(column, "%"):
+            self._warn_of_mixed_percentages(column, mark)
         return np.concatenate([read_numbers(piece.split(CELL_DELIMITER), mark) for piece in pieces])
+
+    def _warn_of_mixed_percentages(self, column: int, mark: str) -> None:
+        """Beside 45%, 0.5 may be half a percent, or a half."""
+        numbers = {cell: read_number(cell, mark) for cell in self._each_cell(column)}
+        marked = [cell for cell, value in numbers.items() if value and "%" in cell]
+        small = [c for c, value in numbers.items() if value and abs(value) <= 1 and "%" not in c]
+        if marked and small:
+            message = (
+                f"'{self.headings[column]}' has both {shortened(marked[0])} and "
+                f"{shortened(small[0])}. The % sign is ignored, so both count as percentages."
+            )
+            self.warn(Notice("mixed_percentages", message))
 
     def _decimal_mark(self, column: int) -> str:
         """As the column shows it; failing that as the others do, where that is safe."""
@@ -143,24 +169,26 @@ class DelimitedTable(Table):
         return InputError(
             f"'{shortened(cell)}' in column '{self._layout.names[column]}' is ambiguous: "
             f"it may mean {readings[0]:.12g} or {readings[1]:.12g}",
-            self._place(self._cells(column).index(cell), column),
+            self.cell_place(self.cells(column).index(cell), column),
             "name the decimal mark with --decimal point or --decimal comma",
         )
 
-    def _place(self, row: int, column: int) -> Place:
+    def cell_place(self, row: int, column: int) -> Place:
         index = self._layout.start + row if self._plain is not None else self._rows.indices[row]
-        return self._cell_place(int(index), column)
+        return self._place_in(int(index), column)
 
-    def _heading_place(self, column: int) -> Place:
+    def heading_place(self, column: int) -> Place:
         header = self._layout.header
-        return self._cell_place(header.at, column) if header else Place(self._text.name)
+        return self._place_in(header.at, column) if header else Place(self._text.name)
 
-    def _cell_place(self, index: int, column: int) -> Place:
-        line = self._text.line(index)
-        separator = self._layout.shape.separator
-        start = end = 0
-        for at, cell in enumerate(split_line(line.text, separator)[: column + 1]):
-            after = line.text.find(separator, end) + 1 if at and not separator.isspace() else end
-            start = max(line.text.find(cell.strip(), after), after)
-            end = start + len(cell.strip())
-        return line.place(start + 1, max(end - start, 1))
+    def _place_in(self, index: int, column: int) -> Place:
+        return place_in_line(self._text.line(index), self._layout.shape.separator, column)
+
+
+def place_in_line(line: Line, separator: str, column: int) -> Place:
+    start = end = 0
+    for at, cell in enumerate(split_line(line.text, separator)[: column + 1]):
+        after = line.text.find(separator, end) + 1 if at and not separator.isspace() else end
+        start = max(line.text.find(cell.strip(), after), after)
+        end = start + len(cell.strip())
+    return line.place(start + 1, max(end - start, 1))

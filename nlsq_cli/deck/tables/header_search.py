@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,9 +15,8 @@ from nlsq_cli.deck.tables.table_text import TableText
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.util.wording import counted, first_few
 
-_HEAD_LINES = 1000  # within which the header is looked for
+HEAD_LINES = 1000  # within which the header is looked for
 _LISTED_LINES = 10  # in a warning
-_HEADERS_TRIED = 10  # below a preamble
 _ROWS_CHECKED_FOR_NAMES = 50
 
 
@@ -28,6 +27,15 @@ class TableLayout(NamedTuple):
     start: int  # the index of the line where the rows begin
     exact: bool  # whether there were as many names as cells in a row
     warnings: tuple[Notice, ...] = ()
+    footer: Sequence[int] = ()  # lines of notes, beyond the end of the text
+
+
+class HeaderLine(NamedTuple):
+    """A line that has the formulas' names, or else heads the largest block."""
+
+    at: int
+    separator: str
+    score: int  # as `Mentions` gives it
 
 
 def lines_notice(code: str, text: TableText, indices: list[int], what: str) -> tuple[Notice, ...]:
@@ -40,7 +48,9 @@ def lines_notice(code: str, text: TableText, indices: list[int], what: str) -> t
     )
 
 
-def find_layout(text: TableText, options: TableOptions, mentioned: str) -> TableLayout:
+def find_layout(
+    text: TableText, options: TableOptions, mentions: Mentions, named: HeaderLine | None = None
+) -> TableLayout:
     start = options.skip or 0
     if start < text.length and (declared := _declared_separator(text.line(start).text)):
         options = options._replace(separator=options.separator or declared)
@@ -48,16 +58,25 @@ def find_layout(text: TableText, options: TableOptions, mentioned: str) -> Table
     if start >= text.length:
         left = f" after the {options.skip} lines that --skip leaves out" if options.skip else ""
         raise InputError(f"the table is empty{left}", Place(text.name))
-    finder = _Finder(text, options, Mentions(mentioned))
+    finder = _Finder(text, options, mentions)
     try:
         layout = finder.layout_from(start)
     except InputError:
-        if later := finder.later_layout(start):
+        if named and not options.columns and (later := finder.layout_at(named, start)):
             return later
         raise
-    if layout.exact and finder.mentions.are_in(layout.names):
-        return layout
-    return finder.later_layout(start) or layout
+    if named and _may_improve(named, layout, mentions):
+        later = finder.layout_at(named, start)
+        if later and (later.exact or mentions.score(layout.names) < max(named.score, 1)):
+            return later
+    return layout
+
+
+def _may_improve(named: HeaderLine, layout: TableLayout, mentions: Mentions) -> bool:
+    if named.score:
+        return mentions.score(layout.names) < named.score or not layout.exact
+    is_above = layout.header is not None and layout.header.at < named.at
+    return is_above and not mentions.count(layout.names)
 
 
 def _declared_separator(line: str) -> str | None:
@@ -90,29 +109,19 @@ class _Finder:
             raise outcomes[0]
         return outcomes[0]
 
-    def later_layout(self, start: int) -> TableLayout | None:
+    def layout_at(self, named: HeaderLine, start: int) -> TableLayout | None:
         """The table below a preamble that has numbers of its own, as instruments write them."""
-        settled = self.options.skip is not None or self.options.columns
-        if settled or not self.mentions:
+        try:
+            layout = self._layout(named.at, likely_shapes(self.text, named.at, named.separator)[0])
+        except InputError:
             return None
-        separator = likely_shapes(self.text, start, self.options.separator)[0].separator
-        headers = (
-            record.at
-            for record in self._head(start, separator)
-            if self.mentions.are_in([cell.strip() for cell in record.cells])
-        )
-        for at in islice(headers, _HEADERS_TRIED):
-            try:
-                layout = self.layout_from(at)
-            except InputError:
-                continue
-            if layout.exact and layout.header and layout.header.at == at:
-                skipped = list(range(start, at))
-                notice = lines_notice(
-                    "lines_skipped", self.text, skipped, "skipped, above the header"
-                )
-                return layout._replace(warnings=notice + layout.warnings)
-        return None
+        if not layout.header or self.mentions.score(layout.names) < named.score:
+            return None
+        notice = self._skipped(list(range(start, named.at)), "above the header")
+        return layout._replace(warnings=notice + layout.warnings)
+
+    def _skipped(self, indices: list[int], why: str) -> tuple[Notice, ...]:
+        return lines_notice("lines_skipped", self.text, indices, f"skipped, {why}")
 
     def _head(self, start: int, separator: str) -> Iterator[TextRecord]:
         found = (
@@ -121,7 +130,7 @@ class _Finder:
             for record in records(block, separator)
             if trimmed(record.cells) and not is_rule(record.text)
         )
-        return islice(found, _HEAD_LINES)
+        return islice(found, HEAD_LINES)
 
     def _layout(self, start: int, shape: Shape) -> TableLayout:
         top = self._lines_down_to_numbers(start, shape)
@@ -138,9 +147,9 @@ class _Finder:
             raise InputError("the table has a header but no rows", self.text.place(header.at))
         names = names_in(header, shape)
         doubtful = [record.at for record in skipped if not holds_a_unit(record.cells, shape)]
-        warnings = lines_notice(
-            "lines_skipped", self.text, doubtful, "skipped, as part of the header"
-        )
+        warnings = self._skipped(doubtful, "as part of the header")
+        if not self.mentions.count(names) and _preamble(below, shape) != skipped:
+            raise self._no_header(top, shape)  # the line is one of an instrument's settings
         is_spaced = shape.separator == BLANKS and "\t" not in header.text
         if is_spaced and shape.uniform and len(names) > shape.width:
             raise self._mismatch(header, names, shape, "a name with a blank in it must be quoted; ")
@@ -178,13 +187,16 @@ class _Finder:
         if not candidates and (self.options.skip is not None or not shape.numeric):
             candidates = [record for record in top if not shape.is_comment(record.text)][:1]
         if not candidates:
-            raise InputError(
-                f"the table has no header to name its {counted(shape.width, 'column')}",
-                self.text.place(top[-1].at),
-                "name them with --columns 'x y' (in a deck, COLUMNS x y); or say which line is "
-                "the header with --skip, the number of lines above it",
-            )
+            raise self._no_header(top, shape)
         return max(candidates, key=merit) if len(candidates) > 1 else candidates[0]
+
+    def _no_header(self, top: list[TextRecord], shape: Shape) -> InputError:
+        return InputError(
+            f"the table has no header to name its {counted(shape.width, 'column')}",
+            self.text.place(top[-1].at),
+            "name them with --columns 'x y' (in a deck, COLUMNS x y); or say which line is "
+            "the header with --skip, the number of lines above it",
+        )
 
     def _may_be_header(self, record: TextRecord, shape: Shape, is_first: bool) -> bool:
         names = names_in(record, shape)
@@ -202,7 +214,7 @@ class _Finder:
         self, top: list[TextRecord], shape: Shape, names: list[str]
     ) -> TableLayout:
         lines = [record for record in top if not shape.is_comment(record.text)] or top
-        skipped = _leading_text(lines, shape)
+        skipped = _preamble(lines, shape)
         first = lines[len(skipped)]
         if not shape.width <= len(names) <= max(shape.width, len(first.cells)):
             raise InputError(
@@ -211,7 +223,8 @@ class _Finder:
                 self.text.place(lines[-1].at),
                 "name every column, used or not; --separator says what lies between cells",
             )
-        warnings: tuple[Notice, ...] = ()
+        settings = [record.at for record in skipped[len(_leading_text(lines, shape)) :]]
+        warnings = self._skipped(settings, "above the first row")
         for record in skipped:
             own = [name.casefold() for name in names_in(record, shape)]
             given = [name.casefold() for name in names]
@@ -234,6 +247,8 @@ class _Finder:
         padded = layout._replace(names=names + [""] * (shape.width - len(names)))
         if len(header.cells) >= shape.width and not shape.is_comment(header.text):
             return padded
+        if "" in names[1:] and names[0] and shape.separator != BLANKS:
+            return padded  # headings that span columns, as the last may too
         one_short = len(names) == shape.width - 1
         notes_are_last = shape.numeric[:1] == (0,) and shape.numeric[-1] == len(names) - 1
         if notes_are_last and not (one_short and _may_be_numbered(rows, len(names))):
@@ -266,6 +281,16 @@ def _leading_text(lines: list[TextRecord], shape: Shape) -> list[TextRecord]:
         ):
             return lines[:at]
     return lines[:-1]
+
+
+def _preamble(lines: list[TextRecord], shape: Shape) -> list[TextRecord]:
+    """As `_leading_text`, but with any settings, such as `Points,501`, that more text follows."""
+    for at in reversed(range(len(lines) - 1)):
+        record = lines[at]
+        is_text = shape.kind(record.cells) is LineContent.TEXT
+        if is_text and not _is_row_of_text(record, lines[-1], shape):
+            return lines[: at + 1]
+    return _leading_text(lines, shape)
 
 
 def _is_row_of_text(record: TextRecord, row: TextRecord, shape: Shape) -> bool:

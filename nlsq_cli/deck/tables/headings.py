@@ -34,10 +34,10 @@ class Mentions:
     """The words of the formulas that will be fitted. A header is where they are found."""
 
     def __init__(self, text: str) -> None:
-        pieces = _plain_name(text).casefold().split("`")
-        words = "".join(c if c.isalnum() or c in "_." else " " for c in " ".join(pieces[::2]))
-        names = {*pieces[1::2], *(word for word in words.split() if not word[0].isdigit())}
-        self._words = names - {"", "."}
+        """What stands before the first ~ or = is the response."""
+        self._words = _words_of(text)
+        self._response = _words_of(text.partition("~" if "~" in text else "=")[0])
+        self.best_score = 2 if self._response else 1
 
     def __bool__(self) -> bool:
         return bool(self._words)
@@ -47,9 +47,27 @@ class Mentions:
         found = self._words.intersection(name.casefold() for name in names)
         return min(len(found), RESPONSE_AND_PREDICTOR)
 
+    def score(self, names: list[str]) -> int:
+        """0 unless the names could be the header's; `best_score` if they have the response too."""
+        return self.are_in(names) * (1 + any(map(self.is_response, names)))
+
+    def is_response(self, name: str) -> bool:
+        return name.casefold() in self._response
+
+    def score_in_line(self, line: str) -> int:
+        """No less than the `score` of the line's cells, whatever its separator, and quicker."""
+        line = _plain_name(line).casefold()
+        return self.score([word for word in self._words if word in line])
+
     def are_in(self, names: list[str]) -> bool:
         """Whether the names hold enough of the formulas' words to be the header."""
         return self.count(names) == RESPONSE_AND_PREDICTOR
+
+
+def _words_of(text: str) -> set[str]:
+    pieces = _plain_name(text).casefold().split("`")
+    words = "".join(c if c.isalnum() or c in "_." else " " for c in " ".join(pieces[::2]))
+    return {*pieces[1::2], *(word for word in words.split() if not word[0].isdigit())} - {"", "."}
 
 
 def names_in(record: TextRecord, shape: Shape) -> list[str]:

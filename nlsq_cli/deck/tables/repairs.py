@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+_DATE_AND_TIME = r"(?<!\S)\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M)?"  # one cell, between blanks
+
 
 class Repair(NamedTuple):
     rewrite: Callable[[str], str]
@@ -19,6 +21,11 @@ def likely_repairs(lines: list[str]) -> Iterator[Repair]:
     padding = next((m for m in ";,\t" if 2 * sum(s.endswith(m) for s in lines) > len(lines)), "")
     if any(_unwrapped(line, padding) != line for line in lines):
         yield Repair(partial(_unwrapped, padding=padding), None)
+    if any(re.search(_DATE_AND_TIME, line) for line in lines[-1:]):
+        yield Repair(partial(re.compile(_DATE_AND_TIME).sub, r'"\g<0>"'), " ")
+    for mark in "\t;,":  # where no cell is a bare number, as in `2 s,62.4 mV`, no count shows it
+        if all(mark in line for line in lines[-2:]):
+            yield Repair(str, mark)
     if any("\t" in line for line in lines):
         return
     if any("  " in line.strip() for line in lines):

@@ -38,7 +38,7 @@ class Shape(NamedTuple):
     hashed: bool  # whether they begin with labels such as #12
 
     def is_comment(self, line: str) -> bool:
-        return is_comment(line) and not (self.hashed and _is_hashed(line))
+        return is_comment(line) and not (self.hashed and is_hashed(line))
 
     def kind(self, cells: list[str]) -> LineContent:
         present = [
@@ -57,7 +57,10 @@ class Shape(NamedTuple):
 
 def likely_shapes(text: TableText, start: int, separator: str | None) -> list[Shape]:
     """The shape under each separator that makes sense of the rows, the likeliest first."""
-    sample = _sample(text, start)
+    return shapes_of(_sample(text, start), separator)
+
+
+def shapes_of(sample: list[str], separator: str | None) -> list[Shape]:
     if separator is not None:
         return [_shape(sample, separator)]
     present = [mark for mark in SEPARATORS if mark == BLANKS or any(mark in s for s in sample)]
@@ -83,7 +86,7 @@ def _sample(text: TableText, start: int) -> list[str]:
     lines = [line for line in lines if line.strip(" \t,;")]
     rows = [line for line in lines if not is_comment(line)]
     if len(rows) <= 1:  # a header at most
-        rows += filter(_is_hashed, lines)
+        rows += filter(is_hashed, lines)
     if rows and len(max(rows, key=len)) > MAX_COLUMNS:
         _refuse_too_many_columns(text, start, max(rows, key=len))
     step = len(rows) // _SAMPLE_LINES + 1
@@ -96,7 +99,7 @@ def _sample(text: TableText, start: int) -> list[str]:
     return sample
 
 
-def _is_hashed(line: str) -> bool:
+def is_hashed(line: str) -> bool:
     return line[:1] == "#" and line[1:2].isdigit()
 
 
@@ -133,5 +136,5 @@ def _shape(sample: list[str], separator: str) -> Shape:
             numeric.append(at)
     uniform = sum(map(bool, votes.values())) <= 1
     return Shape(
-        separator, cells, width, tuple(numeric), digits, uniform, any(map(_is_hashed, sample))
+        separator, cells, width, tuple(numeric), digits, uniform, any(map(is_hashed, sample))
     )

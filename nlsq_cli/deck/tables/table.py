@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import filterfalse, islice
 from typing import Any
 from unicodedata import normalize
 
@@ -13,14 +14,17 @@ from nlsq_cli.deck.decoding import INVISIBLES, SPACES
 from nlsq_cli.deck.tables.cell_numbers import (
     POINT,
     is_missing,
+    is_number,
     mark_shown_by,
     read_numbers,
     why_not_a_number,
 )
 from nlsq_cli.errors import InputError, Notice, Place, did_you_mean
+from nlsq_cli.time_scale import TimeScale
 from nlsq_cli.util.arrays import Array
 
 _SHOWN_CHARACTERS = 40
+_SAMPLE_CELLS = 25  # at the top of a column, which tell whether it holds times
 _AS_SEEN = str.maketrans(SPACES, " " * len(SPACES), INVISIBLES)
 
 
@@ -37,36 +41,57 @@ class Table:
         self, name: str, headings: Sequence[str], lines: Array, warnings: Iterable[Notice] = ()
     ) -> None:
         self.name = name
+        self.headings = list(headings)  # "" for a column without one
         self.names = tuple(dict.fromkeys(filter(None, headings)))
         self.length = len(lines)
         self.lines = lines
-        self.warnings = tuple(warnings)
-        self._headings = list(headings)
+        self.header_line = 0  # if it has none
+        self.merged: Collection[int] = ()  # columns under the merged heading of one before them
+        self.time_orders: Collection[str] = ()  # from DATES
+        self.time_scales: dict[int, TimeScale] = {}  # of the columns converted so far
+        self.echoed: tuple[tuple[str, str], ...] = ()  # what a listing says of the reading
+        self.facts: list[tuple[str, str]] = []  # and what `nlsq explain` says besides
+        self._warnings = dict.fromkeys(warnings)
         self._converted: dict[int, Array] = {}
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return tuple(self._warnings)
+
+    def warn(self, *notices: Notice, first: bool = False) -> None:
+        own = self._warnings
+        self._warnings = dict.fromkeys((*notices, *own) if first else (*own, *notices))
 
     def numbers(self, name: str, rows: Array | None = None) -> Array:
         """A column, or the `rows` of it (indices or a mask), with NaN for a missing value.
 
         Any other text, and an infinity, is an error; but only in the rows asked for.
         """
-        column = self._index(name)
-        if column not in self._converted:
-            self._converted[column] = self._convert(column)
-        values = self._converted[column] if rows is None else self._converted[column][rows]
+        column = self.index(name)
+        values = self.values(column) if rows is None else self.values(column)[rows]
         unusable = np.isinf(values)
         if unusable.any():
             row = int(unusable.argmax())
             if rows is not None:
                 row = int(np.arange(self.length)[rows][row])
-            cell = self._cells(column)[row]
-            fault, hint = why_not_a_number(cell, self._decimal_mark(column))
-            message = f"'{shortened(cell)}' in column '{name}' {fault}"
-            raise InputError(message, self._place(row, column), hint)
+            cell = self.cells(column)[row]
+            raise self._cell_error(row, column, cell, *self._why_unusable(cell, column))
         return values
+
+    def values(self, column: int) -> Array:
+        """NaN for a missing value, and an infinity for whatever else is not a number or time."""
+        if column not in self._converted:
+            self._converted[column] = self._convert(column)
+        return self._converted[column]
+
+    def time_scale(self, name: str) -> TimeScale | None:
+        """What the column's numbers count, if it holds dates or durations."""
+        self.values(self.index(name))
+        return self.time_scales.get(self.index(name))
 
     def labels(self, name: str) -> list[str]:
         """A column as text, with "" for a missing value."""
-        cells = self._cells(self._index(name))
+        cells = self.cells(self.index(name))
         return list(map(_labels_by_cell(cells).__getitem__, cells))
 
     def numbered_labels(self, name: str, rows: Array | None = None) -> tuple[list[str], Array]:
@@ -74,7 +99,7 @@ class Table:
 
         A row whose label is missing has the index -1.
         """
-        cells = self._cells(self._index(name))
+        cells = self.cells(self.index(name))
         if rows is not None:
             cells = list(map(cells.__getitem__, np.arange(self.length)[rows].tolist()))
         labels = _labels_by_cell(cells)
@@ -84,37 +109,76 @@ class Table:
         return distinct, np.fromiter(map(by_cell.__getitem__, cells), np.intp, len(cells))
 
     def place(self, row: int, name: str) -> Place:
-        return self._place(int(row), self._index(name))
+        return self.cell_place(int(row), self.index(name))
 
-    def _index(self, name: str) -> int:
+    def index(self, name: str) -> int:
         if name not in self.names:
             hint = did_you_mean(name, self.names)
             raise InputError(f"the table has no column '{name}'", Place(self.name), hint)
-        column = self._headings.index(name)
-        if name in self._headings[column + 1 :]:
-            second = self._headings.index(name, column + 1)
+        column = self.headings.index(name)
+        if name in self.headings[column + 1 :]:
+            written = name if name.isidentifier() else f"`{name}`"
+            second = self.headings.index(name, column + 1)
             raise InputError(
                 f"columns {column + 1} and {second + 1} are both named '{name}'",
-                self._heading_place(second),
-                "rename one of them, or name all the columns with --columns",
+                self.heading_place(second),
+                f"rename one of them, or name all the columns with --columns; if they are "
+                f"replicates, give --stack '{written} = {written}'",
             )
         return column
 
-    def _convert(self, column: int) -> Array:
-        """As `read_numbers` gives it."""
-        return read_numbers(self._cells(column), self._decimal_mark(column))
-
-    def _cells(self, column: int) -> list[str]:
+    def cells(self, column: int) -> list[str]:
         raise NotImplementedError
 
-    def _decimal_mark(self, column: int) -> str:
-        return mark_shown_by(self._cells(column)) or POINT
-
-    def _place(self, row: int, column: int) -> Place:
+    def cell_place(self, row: int, column: int) -> Place:
         return Place(self.name, int(self.lines[row]))
 
-    def _heading_place(self, column: int) -> Place:
+    def heading_place(self, column: int) -> Place:
         return Place(self.name)
+
+    def _convert(self, column: int) -> Array:
+        cells = self.cells(column)
+        times = self._times(column, cells)
+        return read_numbers(cells, self._decimal_mark(column)) if times is None else times
+
+    def _times(self, column: int, first_cells: Iterable[str]) -> Array | None:
+        """The column as days or seconds, if its first cells are dates or durations."""
+        sample = list(islice(filterfalse(is_missing, first_cells), _SAMPLE_CELLS))
+        if 2 * sum(map(is_number, sample)) >= len(sample):
+            return None
+        from nlsq_cli.deck.tables import time_columns
+
+        cells = self.cells(column)
+        try:
+            found = time_columns.time_column(cells, sample, self.time_orders)
+        except time_columns.UnclearTimeError as error:
+            row = cells.index(error.cell)
+            raise self._cell_error(row, column, error.cell, error.fault, error.hint) from None
+        if found is None:
+            return None
+        self.time_scales[column] = found.scale
+        if found.scale.origin is None and (fall := time_columns.passes_midnight(found.values)):
+            message = (
+                f"'{self.headings[column]}' falls back to {shortened(cells[fall])} on line "
+                f"{self.lines[fall]}, as a clock does at midnight. It counts from one midnight "
+                "throughout; give the dates too if days pass."
+            )
+            self.warn(Notice("past_midnight", message))
+        return found.values
+
+    def _decimal_mark(self, column: int) -> str:
+        return mark_shown_by(self.cells(column)) or POINT
+
+    def _why_unusable(self, cell: str, column: int) -> tuple[str, str]:
+        if scale := self.time_scales.get(column):
+            kind = "a duration" if scale.origin is None else "a date"
+            order = f" in the order {scale.order}" if scale.order else ", as the others are"
+            return f"is not {kind}{order}", "correct it; or empty the cell, to leave its row out"
+        return why_not_a_number(cell, self._decimal_mark(column))
+
+    def _cell_error(self, row: int, column: int, cell: str, fault: str, hint: str) -> InputError:
+        message = f"'{shortened(cell)}' in column '{self.headings[column]}' {fault}"
+        return InputError(message, self.cell_place(row, column), hint)
 
 
 def _labels_by_cell(cells: list[str]) -> dict[str, str]:
@@ -144,12 +208,18 @@ class _ColumnsTable(Table):
         values = self._columns[column]
         if values.dtype.kind in "biuf":
             return np.ascontiguousarray(values, dtype=float)
+        if values.dtype.kind in "mM":
+            from nlsq_cli.deck.tables.time_columns import typed_time_column
+
+            if found := typed_time_column(values):
+                self.time_scales[column] = found.scale
+                return found.values
         return super()._convert(column)
 
     def _decimal_mark(self, column: int) -> str:
         return POINT
 
-    def _cells(self, column: int) -> list[str]:
+    def cells(self, column: int) -> list[str]:
         values = self._columns[column]
         is_time = values.dtype.kind in "mM"  # tolist() would make plain integers of some
         return list(map(cell_text, values if is_time else values.tolist()))

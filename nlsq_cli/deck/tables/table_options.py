@@ -32,6 +32,11 @@ class TableOptions(NamedTuple):
         return self._replace(separator=_separator(self.separator), decimal=_decimal(self.decimal))
 
 
+def separator_name(separator: str) -> str:
+    names = (name for name, mark in _SEPARATOR_NAMES.items() if mark == separator)
+    return "blanks" if separator == BLANKS else next(names, separator)
+
+
 def _separator(text: str | None) -> str | None:
     if text is None:
         return None

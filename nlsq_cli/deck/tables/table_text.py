@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,20 @@ class TableText:
     def rewritten(self, rewrite: Callable[[str], str]) -> TableText:
         pieces = ("\n".join(map(rewrite, block.lines)).encode() for block in self.blocks())
         return TableText(self.name, b"\n".join(pieces), self._origin)
+
+    def until(self, end: int) -> TableText:
+        """The lines before index `end`."""
+        if end >= self.length:
+            return self
+        number = bisect_right(self._firsts, end) - 1
+        offset = self._offsets[number]
+        for _ in range(end - self._firsts[number]):
+            offset = self._content.index(b"\n", offset) + 1
+        return TableText(self.name, self._content[:offset], self._origin)
+
+    def lines(self, start: int, stop: int) -> list[str]:
+        lines = (line for block in self.blocks(start) for line in block.lines)
+        return list(islice(lines, stop - start)) if start < self.length else []
 
     def blocks(self, start: int = 0) -> Iterator[LineBlock]:
         """The lines from index `start` on."""

@@ -13,12 +13,14 @@ from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
 
 _ERROR_TYPE, _TEXT_TYPE = b' t="e"', b' t="str"'
+_FORMULA_CELL = rb"<c( [^<>]*)><f\b[^<>]*?(?:/>|>([^<]*)</f>)(?:<v ?/>|<v>([^<]*)</v>)?</c>"
 
 
 def vetted(content: bytes, file: str) -> bytes:
     """The workbook, if it is within the limits, with errors such as #DIV/0! turned into text.
 
-    calamine gives those as empty cells, which would pass for missing values.
+    So are formulas with no saved value. calamine gives both as empty cells, which would pass for
+    missing values.
     """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = [p for p in archive.infolist() if "/media/" not in f"/{p.filename}"]
@@ -33,8 +35,9 @@ def vetted(content: bytes, file: str) -> bytes:
             elif "worksheets/" in name and name.endswith(".xml"):
                 sheet = archive.read(name)
                 refuse_large_sheet(_xlsx_extent(sheet), file)
-                if _ERROR_TYPE in sheet:
-                    mended[name] = sheet.replace(_ERROR_TYPE, _TEXT_TYPE)
+                shown = _with_unsaved_formulas(sheet, archive).replace(_ERROR_TYPE, _TEXT_TYPE)
+                if shown != sheet:
+                    mended[name] = shown
         if not mended:
             return content
         out = io.BytesIO()
@@ -42,6 +45,23 @@ def vetted(content: bytes, file: str) -> bytes:
             for part in parts:
                 copy.writestr(part.filename, mended.get(part.filename) or archive.read(part))
         return out.getvalue()
+
+
+def _with_unsaved_formulas(sheet: bytes, archive: zipfile.ZipFile) -> bytes:
+    """Programs that write workbooks leave a formula's value out, or give every formula 0."""
+    if b"<f" not in sheet:
+        return sheet
+    values = {cell[3] for cell in re.finditer(_FORMULA_CELL, sheet)}
+    is_zero_unsaved = values == {b"0"} and b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+
+    def shown(cell: re.Match[bytes]) -> bytes:
+        attributes, formula, value = cell.groups(b"")
+        if (value and not is_zero_unsaved) or (not value and _TEXT_TYPE in attributes):
+            return cell[0]  # the latter is a formula whose value is empty text
+        attributes = re.sub(rb' t="\w+"', b"", attributes)
+        return b"<c%s%s><v>=%s</v></c>" % (attributes, _TEXT_TYPE, formula)
+
+    return re.sub(_FORMULA_CELL, shown, sheet) if is_zero_unsaved or not all(values) else sheet
 
 
 def refuse_large_sheet(cells: int, file: str) -> None:

@@ -20,7 +20,7 @@ def test_text_is_an_error_only_in_the_rows_asked_for():
         table.numbers("y", np.array([0, 3]))
 
 
-@pytest.mark.parametrize("column", [[1, np.inf], [1j, 2], np.array([1, 2], "datetime64[ns]")])
+@pytest.mark.parametrize("column", [[1, np.inf], [1j, 2], np.array([1, 2], "timedelta64[M]")])
 def test_what_is_no_finite_number(column):
     with pytest.raises(InputError, match="in column 'y'"):
         table_of_columns("data", {"y": column}).numbers("y")
