@@ -18,7 +18,6 @@ from nlsq_cli.solve.core.block_linearization import BlockLinearization
 from nlsq_cli.solve.core.block_rank import block_rank
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.levenberg_marquardt import Termination
-from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import assess
 from nlsq_cli.solve.joint.own_fits import is_on_kink, is_troubled
@@ -49,17 +48,17 @@ def joint_verdict(
     joint: Problem, result: BatchResult, own: Sequence[Solution], profile: SharedProfile
 ) -> Verdict:
     if profile.diverging:
-        return status._unbounded([joint.names[j] for j in profile.diverging])
+        return status.unbounded([joint.names[j] for j in profile.diverging])
     if troubled := [number for number, solution in enumerate(own) if is_troubled(solution)]:
         return _of_groups(joint, own, troubled)
     if result.exact[0]:
-        return status._EXACT
+        return status.EXACT
     if profile.lower_point is None:
         if is_settled(result):
-            return status._NONSMOOTH if any(map(is_on_kink, own)) else status._STATIONARY
+            return status.NONSMOOTH if any(map(is_on_kink, own)) else status.STATIONARY
         if result.terminations[0] == Termination.NONSMOOTH:
-            return status._NONSMOOTH
-    return status._OUT_OF_STEPS if result.terminations[0] == Termination.LIMIT else status._STALLED
+            return status.NONSMOOTH
+    return status.OUT_OF_STEPS if result.terminations[0] == Termination.LIMIT else status.STALLED
 
 
 def joint_solution(
@@ -70,10 +69,7 @@ def joint_solution(
     points = bounded.at(theta)
     stationarity, linearization = assess(bounded, points), points.linearization
     assert isinstance(linearization, BlockLinearization)
-    no_factor = QrLinearization(np.ones((1, 1, 1)), linearization.norms[:, -1:], 0.0)
-    result = BatchResult(
-        points._replace(linearization=no_factor), np.array([Termination.CONVERGED]), stationarity
-    )
+    result = BatchResult(points, np.array([Termination.CONVERGED]), stationarity)
     (solution,) = solutions_of(bounded, result, [verdict.run(theta[0], log)], [verdict.status])
     layout, root = linearization.layout, solution.inverse_root
     blocks = Blocks(
@@ -83,7 +79,7 @@ def joint_solution(
     )
     if layout.size <= MAX_PARAMETERS:
         root = layout.expanded(root)
-    return solution._replace(inverse_root=root, r_matrix=linearization.r_matrix()[0], blocks=blocks)
+    return solution._replace(inverse_root=root, blocks=blocks)
 
 
 def _of_groups(joint: Problem, own: Sequence[Solution], troubled: list[int]) -> Verdict:

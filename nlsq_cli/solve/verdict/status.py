@@ -12,7 +12,6 @@ from nlsq_cli.results import Iteration, State, Status, Stop
 from nlsq_cli.solution import Run, Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.levenberg_marquardt import Termination
-from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import Stationarity
 from nlsq_cli.solve.verdict.domain import is_near_edge, is_out_of_range, isolated_notice
@@ -114,7 +113,7 @@ def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) ->
     """What is wrong with a fit that is not regular; None if it is a plain minimum all the same."""
     termination = one.terminations[0]
     if diverging.any():
-        return _unbounded(_named(bounded, diverging))
+        return unbounded(_named(bounded, diverging))
     if is_out_of_range(bounded, one.points) and not one.exact[0]:
         return _OUT_OF_RANGE._replace(remedy=STALLED.remedy)
     if not one.exact[0] and (isolated := isolated_notice(bounded, one.points)):
@@ -125,7 +124,7 @@ def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) ->
     return OUT_OF_STEPS if termination == Termination.LIMIT else STALLED
 
 
-def _unbounded(names: Sequence[str]) -> Verdict:
+def unbounded(names: Sequence[str]) -> Verdict:
     running = f"{in_words(names)} {'runs' if len(names) == 1 else 'run'} off to infinity"
     return Verdict(
         Status.UNBOUNDED,
@@ -143,7 +142,6 @@ def solutions_of(
     statuses: Sequence[Status],
 ) -> list[Solution]:
     points, stationarity = result.points, result.stationarity
-    assert isinstance(points.linearization, QrLinearization)
     lower, upper = bounded.bounds(points.members)
     codes = stationarity.held * ((points.theta <= lower) + 2 * (points.theta >= upper))
     codes[stationarity.unidentified] = _STATES.index(State.UNIDENTIFIED)
@@ -158,15 +156,13 @@ def solutions_of(
             and not any(notice.code in DOMAIN_WARNINGS for notice in warnings[row])
         ):
             warnings[row] += (_not_identifiable(bounded, stationarity, row, statuses[row]),)
-    factor = points.linearization.matrix[:, :-1, :-1] * points.linearization.norms[:, None, :-1]
-    signs = np.where(np.einsum("bii->bi", factor) < 0, -1.0, 1.0)
     fields = (
         points.sse.tolist(),
         bounded.objective.case_counts(points.members).tolist(),
         stationarity.rank.tolist(),
         states,
         stationarity.inverse_root,
-        factor * signs[:, :, None] + 0.0,
+        points.linearization.r_matrix(),
         stationarity.relative_offset.tolist(),
         stationarity.rounding_sse.tolist(),
     )
