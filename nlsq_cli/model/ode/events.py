@@ -11,7 +11,8 @@ from nlsq_cli.model.ode.rates import Points, Rates
 from nlsq_cli.util.arrays import EPSILON, Array
 
 _GRID = np.linspace(0, 1, 65)  # of a step: where a guard is looked at
-_MARGIN_TERMS, _MARGIN_ROUNDINGS = 4, 32
+_SURELY_CROSSED, _JUST_CROSSED = 4.0, 0.01  # times the last coefficients of a guard's series
+_ROUNDINGS = 32
 _MAX_ITERATIONS = 30
 
 
@@ -24,15 +25,16 @@ class Crossings(NamedTuple):
 def first_crossings(series: Array, modes: Array, is_floor: Array) -> Crossings:
     """From the Chebyshev series of each guard, (L, switches, s), and the modes that were held.
 
-    The cut is made a little beyond the crossing, by as much as the series may be in error, so that
-    the guard itself is sure to be on the other side.
+    A guard has crossed when it is out of range by more than its series may be in error. The cut
+    is made just beyond the crossing; if that proves too soon, the next step finds it again.
     """
-    margin = _MARGIN_TERMS * np.abs(series[:, :, -2:]).max(axis=2)
-    margin += _MARGIN_ROUNDINGS * EPSILON * np.abs(series).sum(axis=2)
-    low = np.where(is_floor, modes, np.where(modes == 0, 0.0, -np.inf)) - margin
-    high = np.where(is_floor, modes + 1, np.where(modes == 0, np.inf, 0.0)) + margin
+    rounding = _ROUNDINGS * EPSILON * np.abs(series).sum(axis=2)
+    error = np.abs(series[:, :, -2:]).max(axis=2)
+    margin = _SURELY_CROSSED * error + rounding
+    low = np.where(is_floor, modes, np.where(modes == 0, 0.0, -np.inf))
+    high = np.where(is_floor, modes + 1, np.where(modes == 0, np.inf, 0.0))
     values = series @ chebyshev(_GRID, series.shape[2]).T
-    outside = (values < low[:, :, None]) | (values > high[:, :, None])
+    outside = (values < (low - margin)[:, :, None]) | (values > (high + margin)[:, :, None])
     outside[:, :, 0] = False
     after = outside.any(axis=1).argmax(axis=1)
     rows, switches = np.nonzero(outside[np.arange(len(series)), :, after])
@@ -41,9 +43,14 @@ def first_crossings(series: Array, modes: Array, is_floor: Array) -> Crossings:
     at, after = (rows, switches), after[rows]
     rising = values[rows, switches, after] > high[at]
     excess = series[at]
-    excess[:, 0] -= np.where(rising, high[at], low[at])
+    limit = np.where(rising, high[at], low[at])
+    excess[:, 0] -= limit
     excess[~rising] *= -1
-    fraction = _rise_through_zero(excess, _GRID[after - 1], _GRID[after], margin[at] / 2)
+    before = np.where(rising, 1, -1) * (values[rows, switches, after - 1] - limit)
+    beyond = (_JUST_CROSSED * error + rounding)[at]
+    beyond = np.where(before < beyond, beyond, margin[at])
+    excess[:, 0] -= beyond
+    fraction = _rise_through_zero(excess, _GRID[after - 1], _GRID[after], beyond / 2)
     order = np.lexsort((fraction, rows))
     earliest = order[np.diff(rows[order], prepend=-1) > 0]
     return Crossings(rows[earliest], fraction[earliest], switches[earliest])

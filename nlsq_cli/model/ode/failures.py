@@ -29,7 +29,8 @@ def explained(
         point.move(start + found.reached[0], found.last[0])
         return _failed(system, point, Failure(found.failure[0]), case[time])
     if not np.isfinite(found.states[0, :, 0]).all():
-        return "the states overflow", None
+        point.move(start, np.array([point.value(node) for node in system.initial]))
+        return point.first_undefined(system.rates) or ("the states overflow", None)
     point.move(case[time], found.states[0, :, 0])
     return point.first_undefined([system.output]) or ("its value is not a finite number", None)
 

@@ -52,6 +52,7 @@ _SHORTEST_STEP = 1e-12  # of the time so far
 _EARLIEST = 1e-30  # of the whole time: stands for the time so far at the start
 _NEGLIGIBLE = 1e-6  # of a state's peak, in the shortest step
 _ROUGHLY_RIGHT = 0.05  # an error at which a refused step still shows how large a state will be
+_MAX_REJECTIONS = 30  # in a row
 _HOPELESS = 10  # times the limit: steps that a trajectory would need at its pace so far
 _MAX_VALUES = 4_000_000  # in the largest array of a step
 
@@ -186,6 +187,7 @@ class _Integrator:
             increments = self._collocation.increments(points, lanes.value[own], step, zero)
             series = self._scheme.to_series @ increments
             error[own] = np.fmax(error[own], self._sensitivity_error(own, series))
+            error[rows[np.isnan(series[..., 0]).any(axis=(1, 2))]] = np.nan
         guards = np.empty((len(rows), 0, self._stages))
         if rates.switch_count:
             guards = rates.guards.at(points)[:, 0] @ self._scheme.to_stage_series.T
@@ -231,7 +233,7 @@ class _Integrator:
         lanes.value[rows] += change
         np.fmax(lanes.peak, np.abs(lanes.value), out=lanes.peak)
         if rates.switch_count and len(cut):
-            self._switch(rows[cut], switch)
+            self._switch(rows[cut], switch, self._here(rows[cut]))
 
     def _record(self, rows: Array, series: Array, reached: Array) -> None:
         """The states at the wanted times that these steps pass."""
@@ -249,8 +251,8 @@ class _Integrator:
             states[(states < 0) & (states > -self._zero * lanes.peak[own, :, 0])] = 0.0
             self.result.states[times] = values
 
-    def _switch(self, rows: Array, switch: Array) -> None:
-        lanes, before = self.lanes, self._here(rows)
+    def _switch(self, rows: Array, switch: Array, before: Points) -> None:
+        lanes = self.lanes
         self._update_modes(rows)
         lanes.switches[rows] += 1
         if self._has_sensitivities:
@@ -298,13 +300,14 @@ class _Integrator:
         self._fail(rows[~small & ~soaring], Failure.UNDEFINED)
         if len(rows := rows[small]):
             reached = np.minimum(lanes.elapsed[rows] + lanes.step[rows], lanes.end[rows])
+            before = self._here(rows)
             self._record(rows, np.zeros_like(lanes.value[rows, :, None]), reached)
             lanes.elapsed[rows] = reached
             lanes.value[rows, :, 0] += change[small]
             changed = rates.modes(self._here(rows)) != lanes.held[rows, -rates.switch_count :]
-            self._switch(rows, changed.argmax(axis=1))
+            self._switch(rows, changed.argmax(axis=1), before)
             self._fail(
-                rows[~changed.any(axis=1) & (lanes.rejections[rows] > 30)], Failure.UNDEFINED
+                rows[~changed.any(axis=1) & (lanes.rejections[rows] > _MAX_REJECTIONS)], Failure.UNDEFINED
             )
 
     def _give_up_crawlers(self, attempts: int) -> None:

@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+from tests.model.ode.systems import assert_agrees, evaluated, integrated, model_of
+
+T = np.linspace(0, 20, 41)
+PREDATOR = "dH/dt = a*H - b*H*L; dL/dt = d*H*L - c*L"
+ROBERTSON = "dA/dt = -k1*A + k3*B*C; dB/dt = k1*A - k3*B*C - k2*B^2; dC/dt = k2*B^2"
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
+def test_an_oscillator_agrees_with_scipy_whatever_the_units_of_a_state(unit):
+    def hares(a, b, c, d, first):
+        def rates(_, y):
+            return [a * y[0] - b * unit * y[0] * y[1], d * y[0] * y[1] - c * y[1]]
+
+        return integrated(rates, [first, 4], T)[0]
+
+    values = {"a": 0.5, "b": 0.025 / unit, "c": 0.9, "d": 0.027, "H0": 30}
+    assert_agrees(evaluated("H", PREDATOR, f"H=H0 L={4 * unit}", values, t=T), hares, values)
+
+
+def test_a_stiff_system_agrees_with_scipy_in_its_smallest_state():
+    times = np.logspace(-5, 9, 29)
+
+    def rates(_, y):
+        first, second, third = 0.04 * y[0], 3e7 * y[1] ** 2, 1e4 * y[1] * y[2]
+        return [third - first, first - second - third, second]
+
+    values = {"k1": 0.04, "k2": 3e7, "k3": 1e4}
+    found, slopes = evaluated("B", ROBERTSON, "A=1 B=0 C=0", values, t=times)
+    np.testing.assert_allclose(found, integrated(rates, [1, 0, 0], times, "LSODA", 1e-22)[1], 1e-7)
+    # Multiplying every rate by a number is the same as multiplying the time by it.
+    trend = evaluated("k1*A - k3*B*C - k2*B^2", ROBERTSON, "A=1 B=0 C=0", values, t=times[:6])[0]
+    np.testing.assert_allclose(([*values.values()] @ slopes)[:5], (trend * times[:6])[:5], 1e-6)
+
+
+def test_relaxation_oscillations_are_followed():
+    times = np.linspace(0, 400, 21)
+    expected = integrated(
+        lambda _, y: [y[1], 100 * (1 - y[0] ** 2) * y[1] - y[0]], [2, 0], times, "LSODA", 1e-13
+    )
+    found = evaluated("x", "dx/dt = v; dv/dt = mu*(1 - x^2)*v - x", "x=2 v=0", {"mu": 100}, t=times)
+    np.testing.assert_allclose(found[0], expected[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "values", "curve"),
+    [
+        ("dA/dt = r*A*(1 - A/K)", "A=1e-9", {"r": 2, "K": 5},
+         lambda r, k: k / (1 + (k / 1e-9 - 1) * np.exp(-r * T))),
+        ("dA/dt = k*t^n", "A=0", {"k": 2, "n": 0.5}, lambda k, n: k * T ** (n + 1) / (n + 1)),
+        ("dA/dt = k*t^n", "A=0", {"k": 2, "n": 15.0}, lambda k, n: k * T ** (n + 1) / (n + 1)),
+        # A tank that runs dry, after which the root has nothing to spare.
+        ("dA/dt = -k*sqrt(A)", "A=h", {"k": 0.37, "h": 4},
+         lambda k, h: np.maximum(h**0.5 - k * T / 2, 0) ** 2),
+        ("dA/dt = a*cos(w*t)", "A=0", {"a": 2, "w": 3}, lambda a, w: a * np.sin(w * T) / w),
+    ],
+)  # fmt: skip
+def test_closed_forms(equations, initial, values, curve):
+    assert_agrees(evaluated("A", equations, initial, values, t=T), curve, values)
+
+
+def test_a_rate_that_is_infinite_at_the_start():
+    values = {"k": 0.3, "n": 0.4}
+    found = evaluated("A", "dA/dt = -k*n*t^(n - 1)*A", "A=1", values, t=T)
+    assert_agrees(found, lambda k, n: np.exp(-k * T**n), values, tolerance=1e-6)
+
+
+def test_a_decay_is_followed_in_proportion():
+    found = evaluated("log(A)", "dA/dt = -k*A*(1 + 0*A)", "A=1", {"k": 1}, t=T)[0]
+    np.testing.assert_allclose(found, -T, atol=1e-6)
+
+
+def test_sensitivities_are_resolved_where_the_state_is_at_rest():
+    slopes = evaluated("A", "dA/dt = r - 30*A^2", "A=1", {"r": 30}, t=T**2 / 20)[1]
+    np.testing.assert_allclose(slopes[0], -np.expm1(-3 * T**2) / 60, rtol=1e-4)
+
+
+def test_each_trajectory_is_as_it_would_be_alone():
+    rng = np.random.default_rng(0)
+    columns = {"t": rng.choice(T, (3, 30)), "dose": rng.choice([0.0, 1, 50], (3, 30))}
+    model = model_of("C", "dC/dt = -Vm*C/(Km + C)", "C=dose", {"Vm": 1, "Km": 1}, columns)
+    theta = rng.uniform(0.5, 3, (3, 2))
+    together = model.values(theta, model.prepare(columns))
+    for k, case in [(0, 0), (1, 7), (2, 29), (2, 3), (1, 12)]:
+        alone = model.at(theta[k], {name: c[k, case : case + 1] for name, c in columns.items()})
+        assert alone[0] == pytest.approx(together[k, case], rel=1e-7, abs=1e-13)
+
+
+def test_a_failure_spoils_only_its_own_later_times():
+    model = model_of("A", "dA/dt = k*A^2", "A=1", {"k": 1}, {"t": T})
+    found = model.values(np.array([[0.15], [-1.0], [np.nan]]), model.prepare({"t": T}))
+    np.testing.assert_allclose(found[0], np.where(T < 1 / 0.15, 1 / (1 - 0.15 * T), np.nan), 1e-7)
+    np.testing.assert_allclose(found[1], 1 / (1 + T), 1e-8)
+    assert np.isnan(found[2, 1:]).all()
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "reason"),
+    [
+        ("dA/dt = k*A^2", "A=0.5", "the rate of A grows without bound near t = 2"),
+        ("dA/dt = -k + 1e-20*log(A)", "A=3", "the integration stops at t = 3: log(-"),
+        ("dA/dt = sqrt(-k)*A", "A=3", "sqrt(-1)"),
+        ("dA/dt = k*A^2", "A=log(-k)", "in the initial values, log(-1)"),
+        ("dA/dt = k*A*cos(1e7*t)", "A=1", "over the limit of 10,000 steps"),
+        ("dA/dt = ifelse(A > 0, -k, k)", "A=3", "switches back and forth without end at t = 3"),
+    ],
+)
+def test_a_failure_is_explained(equations, initial, reason):
+    model = model_of("A", equations, initial, {"k": 1}, {"t": T})
+    assert reason in model.why_undefined(np.ones(1), {"t": 20.0})[0]
+
+
+def test_second_derivatives():
+    model = model_of("A", "dA/dt = -k*A^2", "A=a", {"k": 1, "a": 1}, {"t": T})
+    (k, a), times = (0.3, 2.0), np.stack([T, T / 2])
+    second = model.hessian(np.array([[k, a], [k, a]]), model.prepare({"t": times}))
+    below = (1 + k * a * times) ** 3
+    np.testing.assert_allclose(second[:, 0, 0], 2 * a**3 * times**2 / below, rtol=1e-4)
+    np.testing.assert_allclose(second[:, 0, 1], -2 * a * times / below, rtol=1e-4)
