@@ -40,7 +40,6 @@ ROUGH = Accuracy(1e-3, 6, 150, 25)  # ranks the candidates of a search
 _MAX_UNKNOWNS = 60  # stages times states: beyond it, longer steps do not pay for the algebra
 _FEWEST_STAGES = 6
 _DECAYED = 1e-6  # of its peak: a state is followed in proportion down to here
-_ZERO = 1e3  # times the tolerance of a decayed state: so far below 0, it may still be 0
 _NEXT_TO_LAST = 0.05  # the weight of that coefficient, lest the last vanish by symmetry
 _LOOSER_SENSITIVITIES = 1e3
 _SENSITIVE_STEP = 0.2  # of the time so far: a shorter step is not refused for its sensitivities
@@ -104,7 +103,8 @@ class _Integrator:
         self._scheme = self._collocation.scheme
         self._keys = sorted_pairs(wanted.owner, wanted.elapsed)
         self._has_sensitivities = initial.shape[2] > 1
-        self._zero = _ZERO * _DECAYED * accuracy.tolerance
+        # Of its peak: Newton's method may leave a decayed state so far below 0.
+        self._zero = _DECAYED * accuracy.tolerance**0.5
         self.result = empty_integration(wanted, initial.shape[1:])
         at_start = wanted.elapsed == 0
         self.result.states[at_start] = initial[wanted.owner[at_start]]
@@ -307,7 +307,8 @@ class _Integrator:
             changed = rates.modes(self._here(rows)) != lanes.held[rows, -rates.switch_count :]
             self._switch(rows, changed.argmax(axis=1), before)
             self._fail(
-                rows[~changed.any(axis=1) & (lanes.rejections[rows] > _MAX_REJECTIONS)], Failure.UNDEFINED
+                rows[~changed.any(axis=1) & (lanes.rejections[rows] > _MAX_REJECTIONS)],
+                Failure.UNDEFINED,
             )
 
     def _give_up_crawlers(self, attempts: int) -> None:
