@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
+from itertools import chain, count
 from typing import NamedTuple
 
 SECONDS_IN_DAY = 86_400
+_ROUNDING = 1e-4  # seconds; days since a date some decades back are good to a microsecond
+_FORMS = {SECONDS_IN_DAY: "", 60: "minutes", 1: "seconds", 0.001: "milliseconds"}
+_MOST_TICKS = 5
+_CLOCK_STEPS = (0.001, 0.01, 0.1, 0.5, 1, 2, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)
+_DAY_STEPS = tuple(SECONDS_IN_DAY * days for days in (0.125, 0.25, 0.5, 1, 2, 4, 7, 14, 21))
 
 
 class TimeScale(NamedTuple):
@@ -32,8 +39,7 @@ class TimeScale(NamedTuple):
         if self.origin is None:
             places = _decimal_places(values, resolution)
             return [_duration(value, places) for value in values]
-        midnight = self.origin.replace(hour=0, minute=0, second=0, microsecond=0)
-        lead = (self.origin - midnight).total_seconds()
+        midnight, lead = _midnight_before(self.origin)
         seconds = [lead + value * SECONDS_IN_DAY for value in values]
         step = _step(seconds, resolution * SECONDS_IN_DAY)
         return [
@@ -41,9 +47,44 @@ class TimeScale(NamedTuple):
             for since, value in zip(seconds, values, strict=True)
         ]
 
+    def ticks(self, low: float, high: float) -> list[float]:
+        """A few round times for an axis."""
+        if self.origin is None:
+            return _multiples(low, high, chain(_CLOCK_STEPS, _DAY_STEPS[:5], _round_steps(360_000)))
+        if (high - low + 1) * SECONDS_IN_DAY >= _MOST_TICKS * _DAY_STEPS[-1]:
+            days = _first_days_of_months(*(self.origin + timedelta(end) for end in (low, high)))
+            return [(day - self.origin).total_seconds() / SECONDS_IN_DAY for day in days]
+        lead = _midnight_before(self.origin)[1]
+        start, end = (lead + days * SECONDS_IN_DAY for days in (low, high))
+        seconds = _multiples(start, end, (*_CLOCK_STEPS, *_DAY_STEPS))
+        return [(since - lead) / SECONDS_IN_DAY for since in seconds]
 
-_ROUNDING = 1e-4  # seconds; days since a date some decades back are good to a microsecond
-_FORMS = {SECONDS_IN_DAY: "", 60: "minutes", 1: "seconds", 0.001: "milliseconds"}
+    def tick_labels(self, ticks: list[float]) -> list[str]:
+        """With the time of day above the date, and no zone, so as to be narrow."""
+        local = self._replace(origin=self.origin and self.origin.replace(tzinfo=None))
+        return ["\n".join(reversed(text.split())) for text in local.texts(ticks)]
+
+
+def _midnight_before(moment: datetime) -> tuple[datetime, float]:
+    """And the seconds since then."""
+    midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
+    return midnight, (moment - midnight).total_seconds()
+
+
+def _multiples(low: float, high: float, steps: Iterable[float]) -> list[float]:
+    """Those of the least step that gives few enough."""
+    step = next(step for step in steps if (high - low) / step < _MOST_TICKS)
+    return [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _round_steps(unit: float) -> Iterator[float]:
+    return (unit * digit * 10.0**power for power in count() for digit in (1, 2, 5))
+
+
+def _first_days_of_months(first: datetime, last: datetime) -> list[datetime]:
+    low, high = (12 * day.year + day.month - 1 for day in (first, last))
+    months = _multiples(low + (first.day > 1), high, chain((1, 2, 3, 6), _round_steps(12)))
+    return [datetime(int(n) // 12, int(n) % 12 + 1, 1, tzinfo=first.tzinfo) for n in months]
 
 
 def _is_whole(seconds: list[float], step: float) -> bool:

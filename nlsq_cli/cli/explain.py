@@ -14,16 +14,17 @@ from nlsq_cli.cli.options import CommandWithCards, card_options, deck_options, l
     cls=CommandWithCards, params=[click.Argument(["deck"]), *legacy_options(), *card_options()]
 )
 def explain(deck: str, **values: Any) -> Exit:
-    """Show how every card of a deck was read, without fitting.
+    """Show how the cards of a deck, or a table, were read, without fitting.
 
     \b
     Examples:
       nlsq explain deck.txt
       nlsq explain deck.txt --blanks zero
+      nlsq explain data.csv
       nlsq example sine | nlsq explain -
     """
     options = deck_options(values)
-    from nlsq_cli.deck.reader import explain_deck
+    from nlsq_cli.deck.reader import explain_file
 
-    print_out(*explain_deck(deck, options))
+    print_out(*explain_file(deck, options))
     return Exit.OK

@@ -30,12 +30,20 @@ def main() -> None:
     try:
         from nlsq_cli.cli.app import invoke
 
-        status = invoke(sys.argv[1:])
+        status = invoke(expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:])
     except KeyboardInterrupt:
         status = _INTERRUPTED
     _flush_streams()
     gc.freeze()  # spares the search for cycles among objects that are all about to go
     sys.exit(status)
+
+
+def expanded(arguments: list[str]) -> list[str]:
+    """Windows' shells leave ~, variables and wildcards to the program. These are click's rules."""
+    from glob import glob
+
+    words = (os.path.expandvars(os.path.expanduser(argument)) for argument in arguments)
+    return [match for word in words for match in glob(word, recursive=True) or [word]]
 
 
 def _use_one_blas_thread() -> None:

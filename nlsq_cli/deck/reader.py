@@ -43,13 +43,24 @@ class Deck(NamedTuple):
 
 
 def read_deck(path: str, options: DeckOptions, with_recipe: bool = False) -> Deck:
-    if with_recipe:
-        with rereading_allowed():
-            deck = read_deck(path, options)
-            lines = [line.text for line in _lines(path, options)]
-        name = _NEW_DECK if path == "-" else os.path.basename(path)
-        files = _names(file for file in deck.inputs if file != path)
-        return deck._replace(recipe=Recipe(name, lines, _command_words(options), files))
+    with rereading_allowed():
+        try:
+            deck = _deck(path, options)
+        except InputError:
+            from nlsq_cli.deck import table_explanation
+
+            if not options.dialect and table_explanation.is_table(path):
+                raise table_explanation.not_a_deck(path) from None
+            raise
+        if not with_recipe:
+            return deck
+        lines = [line.text for line in _lines(path, options)]
+    name = _NEW_DECK if path == "-" else os.path.basename(path)
+    files = _names(file for file in deck.inputs if file != path)
+    return deck._replace(recipe=Recipe(name, lines, _command_words(options), files))
+
+
+def _deck(path: str, options: DeckOptions) -> Deck:
     sections, _, stages = _parts_of(path, options)
     if sections is None:
         deck = _keyword_deck(file_name(path), stages)
@@ -84,6 +95,19 @@ def equivalent_deck(data: str, models: Sequence[str], options: DeckOptions) -> s
     from nlsq_cli.deck.cards.fit_command import deck_text, fit_stages
 
     return deck_text(fit_stages(data, models, option_cards(options.cards)))
+
+
+def explain_file(path: str, options: DeckOptions) -> list[str]:
+    """How a deck was read, or else a table."""
+    with rereading_allowed():
+        try:
+            return explain_deck(path, options)
+        except InputError:
+            from nlsq_cli.deck import table_explanation
+
+            if options.dialect or not table_explanation.is_table(path):
+                raise
+        return table_explanation.table_explanation(path, option_cards(options.cards))
 
 
 def explain_deck(path: str, options: DeckOptions) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,7 +13,7 @@ from nlsq_cli.deck.builder.names import as_typed
 from nlsq_cli.deck.builder.sources import Sources
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import Stage
-from nlsq_cli.deck.decoding import deck_lines, file_name
+from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes
 from nlsq_cli.deck.legacy.deck_sections import is_legacy_deck
 from nlsq_cli.deck.tables.cell_numbers import is_missing
 from nlsq_cli.deck.tables.reading import is_binary_table, table_from_bytes
@@ -20,11 +21,12 @@ from nlsq_cli.deck.tables.row_pattern import has_numbers
 from nlsq_cli.deck.tables.table import Table, shortened
 from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError, Place, printable
+from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Text
 from nlsq_cli.util.wording import comma_list, counted, first_few
 
-HEAD_BYTES = 2**16
+_HEAD_BYTES = 2**16
 _TABLE_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".ods", ".lvm", ".json", ".parquet", ".dta")
 _MOST_COLUMNS = 40  # described one by one
 _MOST_SPANS = 8
@@ -32,8 +34,10 @@ _VALUES_SHOWN = 3
 _NAME_WIDTH = 24
 
 
-def is_table(head: bytes, path: str) -> bool:
+def is_table(path: str) -> bool:
     """Whether a file that failed as a deck has no sign of being one, and has rows of numbers."""
+    if not (head := _head(path)):
+        return False
     if is_binary_table(head):
         return True
     try:
@@ -57,10 +61,21 @@ def _is_card(line: str) -> bool:
     return is_alone or word.startswith("SUBROUTINE")
 
 
-def not_a_deck(head: bytes, path: str) -> InputError:
+def _head(path: str) -> bytes:
+    """A pipe must have been read with `rereading_allowed`."""
+    with suppress(OSError, ValueError, InputError):
+        if not os.path.isfile(path):
+            return read_bytes(path, MAX_DECK_BYTES)[:_HEAD_BYTES]
+        with open(path, "rb") as file:
+            return file.read(_HEAD_BYTES)
+    return b""
+
+
+def not_a_deck(path: str) -> InputError:
     response, predictor = "y", "x"
     with suppress(InputError):
-        whole_lines = head if len(head) < HEAD_BYTES else head.rpartition(b"\n")[0]
+        head = _head(path)
+        whole_lines = head if len(head) < _HEAD_BYTES else head.rpartition(b"\n")[0]
         table = table_from_bytes(whole_lines, path, TableOptions())
         names = [name for name in table.names[:_MOST_COLUMNS] if _has_values(table, name)]
         if len(names) > 1:
@@ -78,10 +93,9 @@ def _has_values(table: Table, name: str) -> bool:
     return bool(np.isfinite(table.values(table.index(name))).any())
 
 
-def table_explanation(path: str, content: bytes | None, options: Sequence[Card]) -> list[str]:
-    """`content` is what was read from standard input, if anything."""
+def table_explanation(path: str, options: Sequence[Card]) -> list[str]:
     data = Card("DATA", Text.of(f'"{path}"', "DATA"), Place("DATA"))
-    table = Sources(content).data(Stage(options), data)
+    table = Sources().data(Stage(options), data)
     facts = [*table.facts, *((label.lower(), text) for label, text in table.echoed)]
     rows = np.unique(table.lines)
     facts.append(("rows", f"{table.length:,}, on {_spans(rows)}"))

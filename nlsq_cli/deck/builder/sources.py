@@ -8,13 +8,12 @@ from nlsq_cli.deck.cards.keywords import TABLE_CARDS
 from nlsq_cli.deck.cards.settings import blanks_rule
 from nlsq_cli.deck.cards.splitting import Card, one_of, unquoted, whole_number, words
 from nlsq_cli.deck.cards.stages import Stage
-from nlsq_cli.deck.decoding import STANDARD_INPUT, file_name, read_bytes
+from nlsq_cli.deck.decoding import file_name
 from nlsq_cli.deck.tables.headings import Mentions
-from nlsq_cli.deck.tables.reading import read_table, table_from_bytes, table_from_lines
+from nlsq_cli.deck.tables.reading import read_table, table_from_lines
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.limits import MAX_TABLE_BYTES
 
 _NAMING_COLUMNS = ("MODEL", "ODE", "INITIAL", "LET", "WHERE", "BY", "WEIGHT", "SIGMA")
 _TIME_ORDERS = ("dmy", "mdy", "ymd", "h:m", "m:s")
@@ -23,10 +22,8 @@ _TIME_ORDERS = ("dmy", "mdy", "ymd", "h:m", "m:s")
 class Sources:
     """Reads each table once, however many fits use it, and remembers the files."""
 
-    def __init__(self, standard_input: bytes | None = None) -> None:
-        """`standard_input` is its content, if that has been read already."""
+    def __init__(self) -> None:
         self.files: dict[str, None] = {}
-        self._standard_input = standard_input
         self._tables: dict[object, Table] = {}
         self._names: dict[str, None] = {}
 
@@ -43,7 +40,9 @@ class Sources:
             mentioned = f"{stack_card.stacked_names(stacks)} ~ {mentioned}"
         mentions = Mentions(mentioned)
         key = (data.place, tuple(card.text for card in stage.cards(*TABLE_CARDS, "BLANKS")), "")
-        if key in self._tables and mentions.score(self._tables[key].headings) < mentions.best_score:
+        known = self._tables.get(key)
+        can_reread = data.lines or os.path.isfile(data.path)
+        if known and can_reread and mentions.score(known.headings) < mentions.best_score:
             key = (*key[:2], mentioned)  # another block or sheet may suit this model
         if key not in self._tables:
             self._tables[key] = self.read(data, stage, mentioned)
@@ -75,11 +74,7 @@ class Sources:
                 return formatted_table(card, form, options, blanks_rule(stage))
             if card.lines:
                 return table_from_lines(card.lines, options, mentioned)
-            if card.path != STANDARD_INPUT:
-                return read_table(card.path, options, mentioned)
-            if self._standard_input is None:
-                self._standard_input = read_bytes(card.path, MAX_TABLE_BYTES)
-            return table_from_bytes(self._standard_input, file_name(card.path), options, mentioned)
+            return read_table(card.path, options, mentioned)
         except InputError as error:
             raise _at_its_card(error, card, stage) from None
 

@@ -82,6 +82,9 @@ def _set_scales(main: Axes, plot: PlotData, across: Array, observed: Array) -> N
         main.set_yscale("log")
     if not plot.predictor:
         main.set_xscale(main.get_yscale())
+    elif plot.time_scale and len(across):
+        ticks = plot.time_scale.ticks(float(across.min()), float(across.max()))
+        main.set_xticks(ticks, plot.time_scale.tick_labels(ticks))
     elif wants_logarithm(across) and across.all():
         main.set_xscale("log")
     elif wants_logarithm(across):  # a zero dose gets a short linear stretch of its own

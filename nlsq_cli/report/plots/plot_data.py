@@ -12,6 +12,7 @@ from nlsq_cli.problem import predictors_of
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
     from nlsq_cli.solution import Analysis, Solution
+    from nlsq_cli.time_scale import TimeScale
     from nlsq_cli.util.arrays import Array
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
@@ -42,6 +43,11 @@ class PlotData(NamedTuple):
     def predictor(self) -> str | None:
         """What a curve can be drawn against, if there is just one such variable."""
         return self.predictors[0] if len(self.predictors) == 1 else None
+
+    @property
+    def time_scale(self) -> TimeScale | None:
+        """Of the horizontal axis, if that shows dates or durations."""
+        return self.problem.time_scales.get(self.predictor or "")
 
     @property
     def residual_name(self) -> str:

@@ -24,6 +24,7 @@ from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.stats.diagnostics.influence import response_names
 
 if TYPE_CHECKING:
+    from nlsq_cli.problem import Problem
     from nlsq_cli.solution import Analysis
     from nlsq_cli.util.arrays import Array
 
@@ -52,9 +53,18 @@ def case_table(view: AnalysisView) -> list[Section]:
         noise = np.array([formatter.case_noise for formatter in formatters])[fit_of]
         if problem.weights is not None:
             noise /= np.sqrt(np.where(problem.weights > 0, problem.weights, problem.weights.max()))
-        columns = [numbers(x, _data(variables[x])) for x in variables if x != problem.response]
+        columns = [
+            numbers(x, _variable(problem, x, variables[x]))
+            for x in variables
+            if x != problem.response
+        ]
         columns += _results(results, noise)
     return section("CASES", Table(_keys(analysis, fit_of), columns))
+
+
+def _variable(problem: Problem, name: str, values: Array) -> list[str]:
+    scale = problem.time_scales.get(name)
+    return scale.texts(values.tolist()) if scale else list(_data(values))
 
 
 def _keys(analysis: Analysis, fit_of: Array) -> list[Column]:

@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
     from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Derived, Inversion, Prediction
+    from nlsq_cli.time_scale import TimeScale
 
 _GRID_NOISE = 1e-12  # of the largest value: what building a grid may leave in place of zero
 _ROOT_NOISE = 1e-9  # of the predictor's range
 _PREDICTION_DIGITS = 6
+_TIME_RESOLUTION = 1e-3  # of the predictor's range
 
 
 def inference_tables(view: AnalysisView) -> list[Section]:
@@ -77,7 +79,7 @@ def _predictions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table 
     keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
     if problem.responses:
         keys.append(words("response", (row.response or "" for _, row in found)))
-    places = [_given(name, [row.at[name] for _, row in found]) for name in found[0][1].at]
+    places = [_given(problem, name, [row.at[name] for _, row in found]) for name in found[0][1].at]
     weight = 1.0 if problem.weights is None else float(problem.weights.max())
     rows = [
         _prediction_row(formatter, row, formatter.case_noise / weight**0.5)
@@ -108,11 +110,15 @@ def _inversions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table |
         return None
     keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
     problem = problem.of_response(problem.requests.inverted_response)
-    keys.append(_given(problem.response, [row.response for _, row in found]))
+    keys.append(_given(problem, problem.response, [row.response for _, row in found]))
     (name,) = predictors_of(problem)
     span = float(problem.variables[name].max()) - float(problem.variables[name].min())
     rows = [_inversion_row(formatter, row, _ROOT_NOISE * span) for formatter, row in found]
     estimate, *ends = number_columns((name, "lower", "upper"), rows)
+    if scale := problem.time_scales.get(name):
+        times = _as_times(scale, [row for _, row in found], rows, span)
+        time, *ends = number_columns((name, "lower", "upper"), times)
+        return Table(keys, [time, beside(*ends), estimate._replace(heading=scale.unit)])
     return Table(keys, [estimate, beside(*ends)])
 
 
@@ -125,7 +131,22 @@ def _inversion_row(formatter: FitFormatter, row: Inversion, noise: float) -> lis
     return [significant(row.estimate, noise=noise), *ends]
 
 
-def _given(name: str, values: list[float]) -> Column:
+def _as_times(
+    scale: TimeScale, found: list[Inversion], rows: list[list[str]], span: float
+) -> list[list[str]]:
+    """The `rows`, with a date or a duration for each number."""
+    values = [(row.estimate, row.lower, row.upper) for row in found]
+    known = [value for row in values for value in row if value is not None]
+    times = dict(zip(known, scale.texts(known, _TIME_RESOLUTION * span), strict=True))
+    return [
+        [cell if value is None else times[value] for value, cell in zip(row, cells, strict=True)]
+        for row, cells in zip(values, rows, strict=True)
+    ]
+
+
+def _given(problem: Problem, name: str, values: list[float]) -> Column:
+    if scale := problem.time_scales.get(name):
+        return numbers(name, scale.texts(values))
     noise = _GRID_NOISE * max(map(abs, values))
     steps_through_zero = min(values) < 0 < max(values)
     cells = (0.0 if steps_through_zero and abs(x) < noise else x for x in values)

@@ -42,7 +42,9 @@ def residual_plots(view: AnalysisView) -> list[Section]:
 def _abscissas(plot: PlotData) -> Iterator[tuple[str, list[Array], bool]]:
     yield "the fitted values", [one.fitted for one in plot.series], False
     for name in plot.predictors:
-        yield shortened(name), [one.columns[name] for one in plot.series], False
+        scale = plot.problem.time_scales.get(name)
+        label = shortened(name) + (f", in {scale.unit}" if scale else "")
+        yield label, [one.columns[name] for one in plot.series], False
     yield "the order of the rows", [one.cases + 1.0 for one in plot.series], True
 
 

@@ -34,6 +34,7 @@ from nlsq_cli.stats.distributions import normal_scores
 
 if TYPE_CHECKING:
     from nlsq_cli.solution import Analysis
+    from nlsq_cli.time_scale import TimeScale
     from nlsq_cli.util.arrays import Array
 
 _COLUMNS = 61
@@ -82,7 +83,7 @@ def _plots_of(analysis: Analysis) -> list[Section]:
         return []
     with np.errstate(all="ignore"):
         across = np.concatenate([plot.across(series) for series in plot.series])
-        scale = _Scale(across, may_be_log=plot.predictor is not None)
+        scale = _Scale(across, may_be_log=plot.predictor is not None and not plot.time_scale)
         return _fit_plot(plot, scale) + _residual_plot(plot, scale)
 
 
@@ -116,7 +117,7 @@ def _fit_plot(plot: PlotData, scale: _Scale) -> list[Section]:
     if len(cases) == 1 and len(cases[0].x) > _DENSE_CASES:
         cases, curves = [cases[0]._replace(mark=".")], [curves[0]._replace(mark="#")]
         layers = cases + curves
-    rows = _framed(up, scale.axis, layers) + _foot(scale.ends)
+    rows = _framed(up, scale.axis, layers) + _foot(scale.ends, plot.time_scale)
     key = ", ".join(
         f"{p.mark} {s.label or 'data'}" for p, s in zip(cases, plot.series, strict=True)
     )
@@ -165,8 +166,8 @@ def _framed(up: Axis, across: Axis, layers: list[Layer], rule_middle: bool = Fal
     ]
 
 
-def _foot(ends: tuple[float, float]) -> list[str]:
-    left, right = _labels(list(ends))
+def _foot(ends: tuple[float, float], times: TimeScale | None = None) -> list[str]:
+    left, right = times.texts(list(ends)) if times else _labels(list(ends))
     scale = " " * (_MARGIN + 2) + left + right.rjust(_COLUMNS - len(left))
     return [" " * (_MARGIN + 1) + "+" + "-" * _COLUMNS, scale]
 
