@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from nlsq_cli.model.base import Model
+    from nlsq_cli.model.fortran.side_effects import SideEffects
+    from nlsq_cli.model.fortran.simplx.objective import OwnObjective
     from nlsq_cli.util.arrays import Array
 
 BMDX85_BOUND = 1e20  # what the listing shows for a bound that was not given
@@ -26,10 +28,15 @@ class Bmdx85Settings(NamedTuple):
     plot_width: int  # 101, 61, or 0 for no plots
     coded_partials: Model | None = None  # the model with FUN's own D as its derivatives
     text_variables: tuple[str, ...] = ()  # those that an A field takes up; they count as 0
+    side_effects: SideEffects | None = None  # if what FUN changes may depend on the parameters
 
     @property
     def method_name(self) -> str:
         return "gauss-newton"
+
+    @property
+    def consults_routine(self) -> bool:
+        return self.side_effects is not None
 
 
 class MurtySettings(NamedTuple):
@@ -44,7 +51,12 @@ class MurtySettings(NamedTuple):
     punch: bool
     data_format: str
     vertices: Array  # the first simplex, (m + 1, m)
+    own_objective: OwnObjective | None = None  # that of SIMPLX, unless MODEL stands in for it
 
     @property
     def method_name(self) -> str:
         return "simplex"
+
+    @property
+    def consults_routine(self) -> bool:
+        return self.own_objective is not None

@@ -21,7 +21,7 @@ def run_problems(problems: Iterable[Problem], progress: Progress | None = None) 
     errors: list[InputError] = []
     for problem in problems:
         try:
-            analysis = _analyse(problem, progress)
+            analysis = _analyse_as_written(problem, progress)
         except InputError as error:
             errors.append(error)
             continue
@@ -31,6 +31,14 @@ def run_problems(problems: Iterable[Problem], progress: Progress | None = None) 
             analysis = analysis._replace(same_cases_as_previous=True, against_previous=comparison)
         analyses.append(analysis)
     return Outcome(tuple(analyses), tuple(errors))
+
+
+def _analyse_as_written(problem: Problem, progress: Progress | None) -> Analysis:
+    if problem.legacy and problem.legacy.consults_routine:
+        from nlsq_cli.solve.deck_routine import analyse_with_routine
+
+        return analyse_with_routine(problem, lambda changed: _analyse(changed, progress))
+    return _analyse(problem, progress)
 
 
 def _analyse(problem: Problem, progress: Progress | None) -> Analysis:

@@ -39,6 +39,7 @@ _DATA = _topic(
     CardSpec("DATES", "--dates", "ORDER", "Settles dates and times: dmy, mdy, ymd, h:m or m:s."),
     CardSpec("STACK", "--stack", "COLUMNS", "One column of many: 'od = A1..H12 as well'.", True),
     CardSpec("BLANKS", "--blanks", "RULE", "Blanks within a formatted number: zero or ignore."),
+    CardSpec("LOOPS", "--loops", "RULE", "How often an empty DO range runs: once or zero."),
     CardSpec("WHERE", "--where", "CONDITION", "A condition that rows must meet: 'x > 0'."),
 )
 _PARAMETERS = _topic(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -250,6 +250,14 @@ def _free_rows(
         else:
             used += not row
     return CardValues(np.array(numbers).reshape(-1, size).T.copy(), first_cards, used)
+
+
+def free_values(cards: Sequence[Line]) -> Iterator[tuple[Line, float]]:
+    """Numbers that are separated by blanks or commas, each with its card."""
+    for card in cards:
+        for match in re.finditer(_FREE_VALUE, card.text):
+            repeat, value = _free_value(card, match, lambda: "a value for READ")
+            yield from [(card, value)] * repeat
 
 
 def _free_value(card: Line, match: re.Match[str], meaning: Callable[[], str]) -> tuple[int, float]:

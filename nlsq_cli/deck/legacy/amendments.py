@@ -58,6 +58,7 @@ def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> 
         stage = stage.with_options([Card.option("WEIGHT", fit.weight)])
     if card := stage.card("PARAM"):
         draft = draft._replace(place=card.text.place())
+    _refuse_new_rows(fit, stage)
     sources = Sources()
     problem = assembled(draft, _response(fit, stage), stage, Starts(stage), rows, sources)
     inputs += sources.files
@@ -66,6 +67,15 @@ def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> 
         vertices = settings.vertices - settings.vertices[0] + start
         return problem._replace(legacy=settings._replace(vertices=vertices))
     return problem
+
+
+def _refuse_new_rows(fit: LegacyFit, stage: Stage) -> None:
+    objective = fit.settings.own_objective if isinstance(fit.settings, MurtySettings) else None
+    for card in (
+        stage.cards("PREDICT", "INVERT") if objective and not objective.is_separable else ()
+    ):
+        message = f"{card.keyword} needs a model of one observation, but RHS depends on the others"
+        raise InputError(message, card.place, "write the model with --model")
 
 
 def _scope(stage: Stage, parameters: Sequence[str], variables: Sequence[str]) -> Scope:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.deck.formatted.fields import LAST_COLUMN, TAB_STOP, CardValues, variable_of_case
 from nlsq_cli.deck.formatted.specification import FormatSpec
@@ -19,12 +19,15 @@ from nlsq_cli.deck.legacy.text_fields import (
     skipped_text_warning,
     text_variables,
 )
-from nlsq_cli.errors import InputError, Notice, Place
+from nlsq_cli.errors import InputError, Place
 from nlsq_cli.legacy_settings import BMDX85_BOUND, CARD_READER, Bmdx85Settings
 from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.model.base import Model
 from nlsq_cli.problem import Method
 from nlsq_cli.util.source import Line
+
+if TYPE_CHECKING:
+    from nlsq_cli.deck.legacy.bmdx85_model import FunModels
 
 PROBLM = {
     "code": Slot(7, 12, "A", "problem code"),
@@ -47,13 +50,6 @@ _VALUES = {"MAXMUM": "upper bound of", "MINMUM": "lower bound of", "PARAM": "sta
 _VALUES_ON_CARD = 11
 _VALUE_WIDTH = 6
 _MAX_FORMAT_CARDS = 99
-
-
-class _Function(NamedTuple):
-    model: Model
-    coded_partials: Model | None
-    formula: str
-    warnings: tuple[Notice, ...] = ()
 
 
 class _Values(NamedTuple):
@@ -82,7 +78,8 @@ class _Reader:
     ) -> None:
         self.card_reader, self.fortran, self.supplied = card_reader, fortran, supplied
         self.tape: Tape | None = None
-        self._functions: dict[tuple[int, int], _Function] = {}
+        self._fun: FunModels | None = None
+        self._formulas: dict[tuple[int, int], tuple[Model, str]] = {}
         self._warnings_given = 0
 
     def problem(self) -> list[LegacyFit]:
@@ -125,7 +122,7 @@ class _Reader:
         weight, exponent = problm.whole("weight"), problm.whole("differences")
         if weight:
             _check_weights(rows, expected, weight - 1)
-        function = self._function(problm)
+        model, formula = self._model(problm)
         settings = Bmdx85Settings(
             code=problm.words["code"],
             dependent=problm.whole("dependent"),
@@ -136,14 +133,13 @@ class _Reader:
             rewind=_rewinds(problm),
             difference_step=float(f"0.5e{-exponent}") if exponent else 0.0,
             plot_width=_PLOT_WIDTHS[problm.words["plots"].upper()],
-            coded_partials=function.coded_partials,
             text_variables=texts,
         )
         controls = {name: problm.numbers[name] for name in ("tolerance", "epsilon")}
         return LegacyFit(
             title=settings.code,
-            formula=function.formula,
-            model=function.model,
+            formula=formula,
+            model=model,
             columns=dict(zip(_names("X", size), rows.values, strict=True)),
             response=f"X{settings.dependent}",
             weight=f"X{weight}" if weight else "",
@@ -155,11 +151,11 @@ class _Reader:
             method=Method("gauss-newton", {**controls, "iterations": problm.whole("iterations")}),
             settings=settings,
             place=problm.line.place(),
-            warnings=function.warnings,
+            warnings=(),
         )
 
     def _with_rule_for_text(self, form: FormatSpec, problm: ControlCard) -> FormatSpec:
-        if not means_to_skip_text(form, problm, self._function(problm).model):
+        if not means_to_skip_text(form, problm, self._model(problm)[0]):
             return form._replace(reads_text=True)
         if not self.supplied.model:  # a formula shows that the deck is not as it was punched
             self.card_reader.reader.warn(*skipped_text_warning(form))
@@ -168,15 +164,16 @@ class _Reader:
     def _started(self, common: LegacyFit, card: Line, values: dict[str, _Values]) -> LegacyFit:
         lower, upper = values["MINMUM"], values["MAXMUM"]
         _check_bounds(lower, upper)
-        new_warnings = self.card_reader.reader.warnings[self._warnings_given :]
-        self._warnings_given += len(new_warnings)
-        return common._replace(
+        fit = common._replace(
             starts=values["PARAM"].numbers,
             lower=tuple(-math.inf if x == -BMDX85_BOUND else x for x in lower.numbers),
             upper=tuple(math.inf if x == BMDX85_BOUND else x for x in upper.numbers),
             place=whole_card(card),
-            warnings=common.warnings + new_warnings,
         )
+        fit = self._fun.bound(fit) if self._fun else fit
+        new_warnings = self.card_reader.reader.warnings[self._warnings_given :]
+        self._warnings_given += len(new_warnings)
+        return fit._replace(warnings=fit.warnings + new_warnings)
 
     def _data(self, problm: ControlCard, expected: ExpectedData) -> CardValues:
         if problm.whole("tape") == CARD_READER:
@@ -188,25 +185,24 @@ class _Reader:
             self.tape.rewind()
         return self.tape.read(self.card_reader, expected)
 
-    def _function(self, problm: ControlCard) -> _Function:
+    def _model(self, problm: ControlCard) -> tuple[Model, str]:
+        """With its formula."""
         counts = parameters, variables = problm.whole("parameters"), problm.whole("variables")
-        if counts in self._functions:
-            return self._functions[counts]
         if self.supplied.model:
-            model, formula = self.supplied.model(_names("P", parameters), _names("X", variables))
-            function = _Function(model, None, formula)
-        elif self.fortran:
-            from nlsq_cli.model.fortran.fun import fun_model
-
-            fun = fun_model(self.fortran, parameters, variables)
-            function = _Function(fun.model, fun.coded_partials, fun.formula, tuple(fun.warnings))
-        else:
+            if counts not in self._formulas:
+                names = _names("P", parameters), _names("X", variables)
+                self._formulas[counts] = self.supplied.model(*names)
+            return self._formulas[counts]
+        if not self.fortran:
             raise InputError(
                 "there is no model: SUBROUTINE FUN(F,D,P,X) must come before the PROBLM card",
                 problm.line.place(1, len("PROBLM")),
                 "or give --fortran FILE, or a formula such as --model 'P(1)*EXP(P(2)*X(2))'",
             )
-        return self._functions.setdefault(counts, function)
+        from nlsq_cli.deck.legacy.bmdx85_model import FunModels
+
+        self._fun = self._fun or FunModels(self.card_reader, self.fortran, self.supplied.loops)
+        return self._fun.models(*counts).model, self._fun.formula(*counts)
 
 
 def _keyword(card: Line) -> str:

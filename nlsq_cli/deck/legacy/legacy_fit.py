@@ -23,6 +23,7 @@ class Supplied(NamedTuple):
     """What keyword cards and options add to the legacy cards before they can be read."""
 
     blanks: str = ""  # "zero" or "ignore"; empty: ignore them, and warn where that matters
+    loops: str = ""  # "once" or "zero": how often an empty DO range runs; empty: zero, and warn
     fortran: Sequence[Line] | None = None  # of another file, in place of the deck's own
     tape: str = ""  # the path of the data tape; empty: ALTTAPE in `folder`
     folder: str = ""  # the deck's

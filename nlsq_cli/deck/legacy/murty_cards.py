@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
-from nlsq_cli.deck.formatted.fields import LAST_COLUMN, CardValues
-from nlsq_cli.deck.formatted.specification import parse_format
-from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, whole_card
-from nlsq_cli.deck.legacy.data_cards import ExpectedData, line_numbers, read_cards
-from nlsq_cli.deck.legacy.deck_sections import is_format_card
+from nlsq_cli.deck.formatted.fields import CardValues
+from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, Slot, is_blank, whole_card
+from nlsq_cli.deck.legacy.data_cards import ExpectedData, read_cards
+from nlsq_cli.deck.legacy.deck_sections import is_format_card, is_remark
 from nlsq_cli.deck.legacy.legacy_fit import LegacyDeck, LegacyFit, Supplied
-from nlsq_cli.deck.legacy.murty_model import RESPONSE, MurtyModel, murty_model
+from nlsq_cli.deck.legacy.murty_data import ends_data
+from nlsq_cli.deck.legacy.murty_model import (
+    RESPONSE,
+    data_have_no_format_card,
+    murty_model,
+    require_model,
+)
 from nlsq_cli.errors import InputError
 from nlsq_cli.legacy_settings import MurtySettings
 from nlsq_cli.problem import Method
@@ -45,13 +51,14 @@ _STEP_WIDTH = 10
 def read_murty(card_reader: CardReader, fortran: Sequence[Line], supplied: Supplied) -> LegacyDeck:
     card_1 = _checked_card_1(card_reader.read(card_reader.take("control card 1"), CARD_1))
     count = card_1.whole("parameters")
-    function = murty_model(fortran, supplied, count, whole_card(card_1.line))
+    require_model(fortran, supplied, card_1)
     steps = _read_steps(card_reader, count) if card_1.whole("steps") else ()
     card_3 = _checked_card_3(card_reader.read(_take_numeric(card_reader, "control card 3"), CARD_3))
-    first_format, first = _read_vertices(card_reader, card_3, "first_vertex", count)
-    others_format, others = _read_vertices(card_reader, card_3, "other_vertices", count)
+    unmarked = data_have_no_format_card(fortran)
+    first_format, first = _read_vertices(card_reader, card_3, "first_vertex", count, unmarked)
+    others_format, others = _read_vertices(card_reader, card_3, "other_vertices", count, unmarked)
     vertices = _first_simplex(card_1, steps, first, others)
-    data_format, rows, columns = _read_data(card_reader, card_1, function)
+    function = murty_model(card_reader, card_1, vertices, fortran, supplied)
     controls = {name: card_1.numbers[name] for name in ("reflection", "expansion", "contraction")}
     controls |= {"epsilon": card_3.numbers["epsilon"], "iterations": card_3.whole("iterations")}
     settings = MurtySettings(
@@ -62,17 +69,18 @@ def read_murty(card_reader: CardReader, fortran: Sequence[Line], supplied: Suppl
         first_vertex_format=first_format,
         other_vertices_format=others_format,
         punch=bool(card_3.whole("punch")),
-        data_format=data_format,
+        data_format=function.data_format,
         vertices=vertices,
+        own_objective=function.objective,
     )
     fit = LegacyFit(
         title="",
         formula=function.formula,
         model=function.model,
-        columns=columns,
+        columns=function.columns,
         response=RESPONSE,
         weight="",
-        lines=line_numbers(rows),
+        lines=function.lines,
         data_file=card_1.line.file,
         starts=tuple(vertices[0].tolist()),
         lower=(-math.inf,) * count,
@@ -132,8 +140,9 @@ def _read_steps(card_reader: CardReader, count: int) -> tuple[float, ...]:
 
 
 def _read_vertices(
-    card_reader: CardReader, card_3: ControlCard, flag: str, count: int
+    card_reader: CardReader, card_3: ControlCard, flag: str, count: int, unmarked: bool
 ) -> tuple[str, CardValues | None]:
+    """If `unmarked`, no format card need show where the vertices end."""
     if not card_3.whole(flag):
         return "", None
     first, length = (1, 1) if flag == "first_vertex" else (2, count)
@@ -143,7 +152,21 @@ def _read_vertices(
         return f"B({position + 1}) of vertex {first + row}"
 
     expected = ExpectedData(form, count, length, "given vertices", describe, card_3.place(flag))
-    return form.text, read_cards(card_reader, card_reader.take_until(_ends_data), expected)
+    last = _last_line_of(card_reader, expected) if unmarked else math.inf
+    cards = card_reader.take_until(lambda card: card.number > last or ends_data(card))
+    return form.text, read_cards(card_reader, cards, expected)
+
+
+def _last_line_of(card_reader: CardReader, expected: ExpectedData) -> float:
+    first = card_reader.here().line
+    cards = [
+        c for c in card_reader.cards if c.number >= first and not (is_blank(c) or is_remark(c))
+    ]
+    cards = list(takewhile(lambda card: not ends_data(card), cards))
+    used = card_reader.reader.rows(
+        expected.form, cards, expected.size, expected.length, expected.describe
+    ).cards_used
+    return cards[used - 1].number if used else math.inf
 
 
 def _first_simplex(
@@ -161,62 +184,3 @@ def _first_simplex(
     regular = np.full((count, count), scale * (root - 1))
     np.fill_diagonal(regular, scale * (root + count - 1))
     return np.vstack([origin, regular])
-
-
-def _read_data(
-    card_reader: CardReader, card_1: ControlCard, function: MurtyModel
-) -> tuple[str, CardValues, dict[str, Array]]:
-    form = card_reader.read_format("the data")
-    names = function.numbers_read(form)
-
-    def describe(row: int, position: int) -> str:
-        return f"{names[position]} of observation {row + 1}"
-
-    length, source = card_1.whole("observations"), card_1.place("observations")
-    expected = ExpectedData(form, len(names), length, "observations", describe, source)
-    cards = card_reader.take_until(_ends_data)
-    following = card_reader.peek()
-    if following and is_format_card(following):
-        hint = "vertices are read only if column 5 or 10 of control card 3 is 1"
-        message = (
-            f"this format card is one too many: line {form.source.place().line} has the data's"
-        )
-        raise InputError(message, whole_card(following), hint)
-    rows = read_cards(card_reader, cards, expected)
-    if following:
-        card_reader.note(card_reader.take("FINISH"), "the end of the deck")
-    if card_reader.peek():
-        raise InputError(
-            "this card comes after FINISH", card_reader.here(), "FINISH must be the last"
-        )
-    _warn_of_unread_field(card_reader, rows, expected, names)
-    columns = dict(zip(names, rows.values, strict=True))
-    if function.case_number:
-        columns[function.case_number] = np.arange(1.0, length + 1)
-    return form.text, rows, columns
-
-
-def _warn_of_unread_field(
-    card_reader: CardReader, rows: CardValues, expected: ExpectedData, names: Sequence[str]
-) -> None:
-    """The model decides how many numbers are read, so a further one may be the true Y."""
-    if expected.form.is_free:
-        return
-    field, card = expected.form.plan(expected.size + 1).fields[-1], rows.first_cards[0]
-    text = card.text[:LAST_COLUMN][field.start : field.end]
-    if field.card == 0 and any(map(str.isdigit, text)):
-        card_reader.reader.warn(
-            "unread_fields",
-            f"line {card.number}: an observation is read as {', '.join(names)}, so the number in "
-            f"{field.columns} is not read. To pass over a field, put nX in the format.",
-        )
-
-
-def _ends_data(card: Line) -> bool:
-    if not is_format_card(card):
-        return card.text[:6].upper() == "FINISH"
-    try:
-        parse_format(card.excerpt())
-    except InputError:
-        return not any(word.strip("+-.").replace(".", "").isdigit() for word in card.text.split())
-    return True

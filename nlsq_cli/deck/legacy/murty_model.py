@@ -1,18 +1,24 @@
-"""The model of a Murty deck, from SIMPLX or a MODEL card, and what an observation holds."""
+"""The model and the data of a Murty deck, from SIMPLX or with a MODEL card."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from nlsq_cli.deck.formatted.specification import FormatSpec
+from nlsq_cli.deck.legacy.card_reader import CardReader, ControlCard, whole_card
+from nlsq_cli.deck.legacy.data_cards import line_numbers
 from nlsq_cli.deck.legacy.deck_sections import has_simplx
-from nlsq_cli.deck.legacy.legacy_fit import ModelBuilder, Supplied
-from nlsq_cli.errors import InputError, Notice, Place
+from nlsq_cli.deck.legacy.legacy_fit import Supplied
+from nlsq_cli.deck.legacy.murty_data import read_observations
+from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.model.base import Model
-from nlsq_cli.model.fortran.simplx.extraction import simplx_items, simplx_model
-from nlsq_cli.model.fortran.simplx.read_list import Item
+from nlsq_cli.model.fortran.parse.fixed_form import is_comment
+from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Line
+
+if TYPE_CHECKING:
+    from nlsq_cli.model.fortran.simplx.objective import OwnObjective
 
 RESPONSE = "Y"
 _FORMULA_VARIABLES = [f"X{k + 1}" for k in range(100)]  # that a MODEL card may use
@@ -21,68 +27,71 @@ _FORMULA_VARIABLES = [f"X{k + 1}" for k in range(100)]  # that a MODEL card may 
 class MurtyModel(NamedTuple):
     model: Model
     formula: str
-    order: Sequence[str]  # of the values in an observation
-    spare: Sequence[str] = ()  # those read into neither X nor Y, and of no use to the model
-    case_number: str = ""  # a further variable, which counts the observations
+    columns: Mapping[str, Array]
+    lines: Array
+    data_format: str
+    objective: OwnObjective | None = None
     warnings: tuple[Notice, ...] = ()
 
-    def numbers_read(self, form: FormatSpec) -> Sequence[str]:
-        """`order` without the values that the format reads as text."""
-        if not (self.spare and form.text_fields):
-            return self.order
-        if form.text_fields != len(self.spare):
-            raise InputError(
-                "the A fields of this format do not match the items of SIMPLX's READ that the "
-                "model does not use",
-                form.source.place(),
-                "take those items out of the list, and pass over their fields with nX",
-            )
-        return [name for name in self.order if name not in self.spare]
 
-
-def murty_model(
-    fortran: Sequence[Line], supplied: Supplied, count: int, card_1: Place
-) -> MurtyModel:
-    """`count` is the number of parameters."""
-    if supplied.model:
-        return _formula(supplied.model, fortran, count)
-    if not fortran:
+def require_model(fortran: Sequence[Line], supplied: Supplied, card_1: ControlCard) -> None:
+    if not (fortran or supplied.model):
         raise InputError(
             "there is no model: SUBROUTINE SIMPLX must come before Murty's control cards",
-            card_1,
+            whole_card(card_1.line),
             "or give --fortran FILE, or a formula such as --model 'B(1)*EXP(B(2)*X(1))'; "
             "a plain table is fitted with nlsq fit",
         )
-    model, items, case_number, formula, warnings = simplx_model(fortran, count)
-    return _reading(items, model, formula)._replace(case_number=case_number, warnings=warnings)
 
 
-def _formula(build: ModelBuilder, fortran: Sequence[Line], count: int) -> MurtyModel:
-    """The data stay in the order in which SIMPLX reads them, if it reads all that is needed."""
-    model, formula = build([f"B{j + 1}" for j in range(count)], _FORMULA_VARIABLES)
-    warnings: tuple[Notice, ...] = ()
-    if has_simplx(fortran):
-        items = _items(fortran, count)
-        if {RESPONSE, *model.variables} <= {item.name for item in items}:
-            return _reading(items, model, formula)
-        message = (
-            "The READ in SIMPLX does not give the variables of the MODEL, so an observation is "
-            "taken to be X(1), ..., Y."
-        )
-        warnings = (Notice("order_assumed", message),)
+def data_have_no_format_card(fortran: Sequence[Line]) -> bool:
+    """Whether SIMPLX may begin by reading something other than FMT."""
+    statements = (
+        "".join(card.text[6:72].split()).upper() for card in fortran if not is_comment(card)
+    )
+    first_read = next((text for text in statements if re.search(r"(^|\))READ", text)), "FMT")
+    return "FMT" not in first_read.replace("FMT=", "") and has_simplx(fortran)
+
+
+def murty_model(
+    card_reader: CardReader,
+    card_1: ControlCard,
+    vertices: Array,
+    fortran: Sequence[Line],
+    supplied: Supplied,
+) -> MurtyModel:
+    """Reads the rest of the deck."""
+    if supplied.model is None:
+        from nlsq_cli.deck.legacy.simplx_input import SimplxInput
+
+        routine = SimplxInput(fortran, vertices, card_1, supplied.loops)
+        lines, data_format = routine.read(card_reader, evaluate=True)
+        model, columns, formula, objective, warnings = routine.simplx.model()
+        return MurtyModel(model, formula, columns, lines, data_format, objective, warnings)
+    parameters = [f"B{j + 1}" for j in range(vertices.shape[1])]
+    model, formula = supplied.model(parameters, _FORMULA_VARIABLES)
+    if not has_simplx(fortran):
+        return _in_usual_order(card_reader, card_1, model, formula)
+    from nlsq_cli.deck.legacy.simplx_input import input_for
+
+    # The data stay in the order in which SIMPLX reads them, if it reads all that is needed.
+    if found := input_for(model.variables, fortran, vertices, card_1, supplied.loops):
+        lines, data_format = found.read(card_reader, evaluate=False, needed=model.variables)
+        return MurtyModel(model, formula, found.simplx.columns(), lines, data_format)
+    message = (
+        "The READ in SIMPLX does not give the variables of the MODEL, so an observation is "
+        "taken to be X(1), ..., Y."
+    )
+    in_order = _in_usual_order(card_reader, card_1, model, formula)
+    return in_order._replace(warnings=(Notice("order_assumed", message),))
+
+
+def _in_usual_order(
+    card_reader: CardReader, card_1: ControlCard, model: Model, formula: str
+) -> MurtyModel:
     last = max(map(_FORMULA_VARIABLES.index, model.variables), default=-1)
-    order = (*_FORMULA_VARIABLES[: last + 1], RESPONSE)
-    return MurtyModel(model, formula, order, warnings=warnings)
-
-
-def _items(fortran: Sequence[Line], count: int) -> Sequence[Item]:
-    try:
-        return simplx_items(fortran, count)
-    except InputError:
-        return ()
-
-
-def _reading(items: Sequence[Item], model: Model, formula: str) -> MurtyModel:
-    others = [item.name for item in items if item.array not in ("X", "Y")]
-    spare = [name for name in others if name not in model.variables]
-    return MurtyModel(model, formula, [item.name for item in items], spare)
+    names = (*_FORMULA_VARIABLES[: last + 1], RESPONSE)
+    form = card_reader.read_format("the data")
+    rows, _ = read_observations(card_reader, card_1, form, names)
+    columns = dict(zip(names, rows.values, strict=True))
+    return MurtyModel(model, formula, columns, line_numbers(rows), form.text)

@@ -64,7 +64,8 @@ def _with_cards(supplied: Supplied, stage: Stage) -> Supplied:
     for card in stage.cards(*ODE_CARDS):
         hint = "put the equations in a keyword deck, which can read the same cards with FORMAT"
         raise InputError(f"{card.keyword} cannot be used with a legacy deck", card.place, hint)
-    supplied = supplied._replace(blanks=blanks_rule(stage))
+    loops = rule.choice(("once", "zero")) if (rule := stage.card("LOOPS")) else ""
+    supplied = supplied._replace(blanks=blanks_rule(stage), loops=loops)
     if model := stage.card("MODEL"):
         from nlsq_cli.deck.legacy.amendments import formula_model
 

@@ -2,75 +2,66 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
-from nlsq_cli.errors import InputError, Notice
-from nlsq_cli.model.base import Model
+from nlsq_cli.errors import InputError
 from nlsq_cli.model.fortran.compile.linking import link, subprograms
 from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
-from nlsq_cli.model.fortran.evaluation.tracing import trace
-from nlsq_cli.model.fortran.parse.statements import cut_off_warnings, read_statements
+from nlsq_cli.model.fortran.parse.parser import Parsed
+from nlsq_cli.model.fortran.parse.statements import read_statements
 from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER, REAL
-from nlsq_cli.model.fortran.runtime.machine import UntraceableError
-from nlsq_cli.model.fortran.runtime.symbols import Unit
-from nlsq_cli.model.graph.nodes import GraphTooLargeError
+from nlsq_cli.model.fortran.runtime.machine import FaultError, Machine, Memory
+from nlsq_cli.model.fortran.runtime.symbols import LanguageRules, Procedure, Unit
 from nlsq_cli.model.parsing import Tree
 from nlsq_cli.util.source import Line
+
+if TYPE_CHECKING:
+    from nlsq_cli.model.fortran.runtime.card_input import CardSource
 
 _HEADING = "SUBROUTINE FUN(F,D,P,X)"
 _LONGEST_FORMULA = 200  # characters; a longer statement does not serve as a title
 
 
-class Routine(NamedTuple):
-    model: Model
-    coded_partials: Model | None  # the same values, with the routine's own D as derivatives
-    formula: str
-    warnings: tuple[Notice, ...]
-
-
-def fun_model(cards: Sequence[Line], parameter_count: int, variable_count: int) -> Routine:
-    fun_call = link_fun(cards, parameter_count, variable_count)
-    model, coded_partials, warnings = models_of(fun_call)
-    value, _, parameters, *_ = (dummy.name for dummy in fun_call.unit.dummies)
-    formula = formula_of(fun_call.unit, value, parameters) or "SUBROUTINE FUN"
-    return Routine(model, coded_partials, formula, (*cut_off_warnings(cards), *warnings))
-
-
-def link_fun(cards: Sequence[Line], parameter_count: int, variable_count: int) -> FunCall:
-    program = link(subprograms(read_statements(cards)))
-    unit = program.units.get("FUN")
-    if unit is None:
-        found = next(iter(program.units.values()), None)
+def link_fun(
+    cards: Sequence[Line], parameter_count: int, variable_count: int, loops: str = ""
+) -> FunCall:
+    executable = link(subprograms(read_statements(cards)), "FUN", LanguageRules(loops))
+    procedure = executable.procedures.get("FUN")
+    if procedure is None:
+        found = next(iter(executable.procedures.values()), None)
         place = found.place if found else cards[0].place() if cards else None
         raise InputError("the FORTRAN has no SUBROUTINE FUN", place, f"the model is {_HEADING}")
-    _check_heading(unit)
-    for dummy, what in zip(
-        unit.dummies[1:], ("parameters", "parameters", "variables"), strict=False
-    ):
+    _check_heading(procedure)
+    counted = ("parameters", "parameters", "variables")
+    for dummy, what in zip(procedure.dummies[1:], counted, strict=False):
         dummy.range_hint += f"; the PROBLM card gives the number of {what}"
     parameters = [f"P{j + 1}" for j in range(parameter_count)]
-    return FunCall(program, unit, parameters, [f"X{k + 1}" for k in range(variable_count)])
+    return FunCall(executable, procedure, parameters, [f"X{k + 1}" for k in range(variable_count)])
 
 
-def models_of(fun_call: FunCall) -> tuple[Model, Model | None, list[Notice]]:
-    """Traced if the routine allows it, and otherwise run on numbers."""
-    try:
-        return trace(fun_call)
-    except (UntraceableError, GraphTooLargeError):
-        from nlsq_cli.model.fortran.evaluation.interpreted_model import InterpretedModel
-
-        sets_partials = fun_call.unit.dummies[1].may_be_assigned()
-        return (
-            InterpretedModel(fun_call),
-            InterpretedModel(fun_call, coded=True) if sets_partials else None,
-            [],
-        )
+def read_constants(
+    fun_call: FunCall, source: CardSource, start: Sequence[float], case: Sequence[float]
+) -> None:
+    """Make the first call, so that its READ statements take their cards."""
+    cards = fun_call.executable.input
+    assert cards
+    cards.source = source
+    with contextlib.suppress(FaultError):  # the fit will meet it again, and report it
+        fun_call.call_on_numbers(Memory(Machine(fun_call.executable.initial)), start, case)
+    cards.source = None
 
 
-def formula_of(unit: Unit, name: str, parameters: str) -> str:
+def fun_formula(fun_call: FunCall) -> str:
+    value, _, parameters, *_ = (dummy.name for dummy in fun_call.procedure.dummies)
+    unit = fun_call.procedure.unit
+    return formula_of(unit, value, parameters, unit.body) or "SUBROUTINE FUN"
+
+
+def formula_of(unit: Unit, name: str, parameters: str, among: Sequence[Parsed]) -> str:
     """The statement that sets a variable, if just one does, and it shows the parameters."""
-    setters = [p for p in unit.body if p.text.value.startswith(f"{name}=")]
+    setters = [p for p in among if p.text.value.startswith(f"{name}=")]
     if len(setters) != 1 or setters[0].guard or unit.symbols[name].passed_to:
         return ""
     source = setters[0].statement.source
@@ -82,10 +73,10 @@ def _mentions(tree: Tree, name: str) -> bool:
     return tree.text == name or any(_mentions(child, name) for child in tree.children)
 
 
-def _check_heading(unit: Unit) -> None:
-    if unit.kind != "subroutine" or len(unit.dummies) not in (4, 5):
+def _check_heading(procedure: Procedure) -> None:
+    if procedure.unit.kind != "subroutine" or len(procedure.dummies) not in (4, 5):
         hint = "a fifth argument, for the number of parameters, may follow"
-        raise InputError(f"the heading must be {_HEADING}", unit.place, hint)
-    for dummy, wanted in zip(unit.dummies, (REAL, REAL, REAL, REAL, INTEGER), strict=False):
-        if dummy.is_used and unit.type_of(dummy) != wanted:
+        raise InputError(f"the heading must be {_HEADING}", procedure.place, hint)
+    for dummy, wanted in zip(procedure.dummies, (REAL, REAL, REAL, REAL, INTEGER), strict=False):
+        if dummy.is_used and dummy.type != wanted:
             raise InputError(f"FUN's argument {dummy.name} must be {wanted}", dummy.place)

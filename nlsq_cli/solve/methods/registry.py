@@ -45,7 +45,16 @@ def run_method(problem: Problem, start: Array) -> Run:
     module, name = (_LEGACY_RULES if problem.is_legacy_run else _RULES)[problem.method.name]
     rule = getattr(import_module(f"{__package__}.{module}"), name)
     with np.errstate(all="ignore"):
-        return iterate(rule(MethodObjective(problem, model_to_use(problem, moving)), start[moving]))
+        return iterate(rule(_objective(problem, model_to_use(problem, moving)), start[moving]))
+
+
+def _objective(problem: Problem, model: Model) -> MethodObjective:
+    settings = problem.legacy
+    if problem.is_legacy_run and isinstance(settings, Bmdx85Settings) and settings.side_effects:
+        from nlsq_cli.solve.methods.legacy.changing_data import ChangingObjective
+
+        return ChangingObjective(problem, model, settings.side_effects)
+    return MethodObjective(problem, model)
 
 
 def model_to_use(problem: Problem, moving: Array) -> Model:

@@ -125,6 +125,7 @@ def reading(items, form):
         ("X(1,I),ID,Y(I)", "(F1.0,T1,I1,F4.2)"),
         ("NAME,X(1,I),Y(I)", "(A2,T1,F1.0,F4.2)"),
         ("X(1,I),Y(I)", "(A2,T1,F1.0,F4.2)"),
+        ("NAME,ID,X(1,I),Y(I)", "(A2,T1,I1,T1,F1.0,F4.2)"),
     ],
 )
 def test_simplx_may_read_what_the_model_does_not_use(nlsq, items, form):
@@ -132,9 +133,9 @@ def test_simplx_may_read_what_the_model_does_not_use(nlsq, items, form):
     assert (estimates(fit), codes(fit)) == (estimates(fits_of(nlsq, DECK)[0]), [])
 
 
-def test_text_that_cannot_be_told_from_a_spare_number_is_refused(nlsq):
-    done = run(nlsq, reading("NAME,ID,X(1,I),Y(I)", "(A2,T1,I1,T1,F1.0,F4.2)"))
-    assert (done.code, "A fields" in done.stderr) == (2, True)
+def test_a_response_that_is_read_as_text_is_refused(nlsq):
+    done = run(nlsq, reading("ID,Y(I),X(1,I)", "(I1,A4,T1,F1.0)"))
+    assert (done.code, "reads Y as text" in done.stderr) == (2, True)
 
 
 def test_a_series_needs_no_x(nlsq):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from nlsq_cli.model.fortran.evaluation.interpreted_model import InterpretedModel
-from nlsq_cli.model.fortran.fun import fun_model, link_fun
+from nlsq_cli.model.fortran.evaluation.models import models_of
+from nlsq_cli.model.fortran.fun import link_fun
 from nlsq_cli.util.source import Line
 
 THETA = np.array([2.5, 0.7, 1.3, -0.4])
@@ -46,16 +47,20 @@ def cards_of(source):
     return [Line("deck", number, text) for number, text in enumerate(source.splitlines(), 1)]
 
 
-def routine(source):
-    return fun_model(cards_of(source), len(THETA), len(COLUMNS))
+def linked(source, loops=""):
+    return link_fun(cards_of(source), len(THETA), len(COLUMNS), loops)
 
 
-def interpreted_model(source, **options):
-    return InterpretedModel(link_fun(cards_of(source), len(THETA), len(COLUMNS)), **options)
+def routine(source, loops=""):
+    return models_of(linked(source, loops)).for_data(THETA, COLUMNS)
+
+
+def interpreted_model(source, loops="", **options):
+    return InterpretedModel(linked(source, loops), **options)
 
 
 def one_at_a_time(source):
-    model = interpreted_model(source)
+    model = interpreted_model(source, "zero")
     cases = [{name: column[[i]] for name, column in COLUMNS.items()} for i in range(12)]
     return np.concatenate([model.at(THETA, case) for case in cases])
 

@@ -239,7 +239,17 @@ CARRYING = {
     "set now and then": fun("IF (X(3).EQ.1.) A=X(2)\nF=P(1)*A"),
     "first call differs": fun("DATA A/2./\nF=A*P(1)\nA=3."),
 }
-_NOT_IN_GFORTRAN = {"ARSIN", "DARSIN", "ARCOS", "DARCOS", "COTAN", "DCOTAN", "DPROD"}
+_NOT_IN_GFORTRAN = {
+    "HUGE",
+    "DREAL",
+    "ARSIN",
+    "DARSIN",
+    "ARCOS",
+    "DARCOS",
+    "COTAN",
+    "DCOTAN",
+    "DPROD",
+}
 _OF_INTEGERS = {"FLOAT", "DFLOAT", "IABS", "ISIGN", "IDIM", "MAX0", "MIN0", "AMAX0", "AMIN0"}
 
 

@@ -24,8 +24,9 @@ def expected(tmp_path_factory):
 @pytest.mark.parametrize("name", ALL_SOURCES)
 def test_values_are_gfortrans(name, expected):
     source = ALL_SOURCES[name]
-    model, _, _, warnings = routine(source)
-    found = [model.at(THETA, COLUMNS), interpreted_model(source).at(THETA, COLUMNS)]
+    models = routine(source, "zero")
+    model, warnings = models.model, models.warnings
+    found = [model.at(THETA, COLUMNS), interpreted_model(source, "zero").at(THETA, COLUMNS)]
     if name not in CARRYING:
         found.append(one_at_a_time(source))
     for values in found:

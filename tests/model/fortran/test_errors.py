@@ -12,24 +12,34 @@ SQUARE = "FUNCTION G(T)\nG=T*T\nEND"
 NESTED_FUNCTIONS = "G0(T)=T\n" + "".join(f"G{k + 1}(T)=G{k}(T)+G{k}(T)\n" for k in range(40))
 # The source, the line of the error, the text that it points at, and words of the message.
 REFUSED = [
-    (fun("READ (5,1) A"), 3, "READ", "READ is not supported"),
-    (fun("IF (X(1).GT.0.) READ 1, A"), 3, "READ", "READ is not supported"),
-    (fun("EQUIVALENCE (A,B)"), 3, "EQUIVALENCE", "EQUIVALENCE is not"),
-    (fun("COMPLEX*16 Z"), 3, "COMPLEX", "COMPLEX is not"),
-    (fun("DOUBLE COMPLEX Z"), 3, "DOUBLE", "DOUBLE COMPLEX is not"),
-    (fun("IMPLICIT COMPLEX (Z)"), 3, "COMPLEX", "COMPLEX is not"),
-    (fun("F=1.", "COMPLEX FUNCTION Z(T)\nEND"), 5, "COMPLEX", "COMPLEX is not"),
-    (fun("F=CABS(CMPLX(P(1),P(2)))"), 3, "CABS", "COMPLEX is not"),
-    (fun("F=ABS((1.,2.))"), 3, ",", "COMPLEX is not"),
-    (fun("CHARACTER*4 A"), 3, "CHARACTER", "CHARACTER is not"),
-    (fun("ASSIGN 1 TO K"), 3, "ASSIGN", "ASSIGN is not"),
-    (fun("GO TO K,(1,2)"), 3, "GO", "assigned GO TO"),
-    (fun("ENTRY OTHER(A)"), 3, "ENTRY", "ENTRY is not"),
+    (fun("READ (5,1) A"), 3, "1", "no format 1"),
+    (fun("READ (5) A"), 3, "READ", "without a format"),
+    (fun("READ (5,*,IOSTAT=K) A"), 3, "READ", "READ with IOSTAT"),
+    (fun("READ *,F"), 3, "READ", "after the first call"),
+    (fun("F=1.\nPAUSE 1"), 4, "PAUSE", "PAUSE is not"),
+    (fun("K=77B"), 3, "77B", "octal"),
+    (fun("INCLUDE 'A'"), 3, "INCLUDE", "INCLUDE is not"),
+    (fun("EQUIVALENCE (A,F)"), 3, "F", "no storage of its own"),
+    (fun("COMMON A,B\nEQUIVALENCE (A,B)"), 4, "B", "another place"),
+    (fun("DIMENSION W(2)\nCOMMON A\nEQUIVALENCE (A,W(2))"), 5, "W", "before its COMMON"),
+    (fun("EQUIVALENCE (A,K)\nA=1.5\nF=K"), 5, "F", "K is INTEGER, but the value in it is REAL"),
+    (fun("COMMON N\nN=2\nF=G(1.)", "FUNCTION G(T)\nCOMMON A\nG=A\nEND"), 9, "G", "A is REAL, but"),
+    (fun("F=G(P)", "FUNCTION G(N)\nG=N\nEND"), 6, "G", "N is INTEGER, but"),
+    (
+        fun("REAL*8 W(4)\nDIMENSION I(4),J(4)\nEQUIVALENCE (W,I),(W(3),J)"),
+        4,
+        "J",
+        "lengths of words",
+    ),
+    (fun("COMPLEX Z\nZ=1.\nIF (Z.GT.0.) F=1."), 5, ".GT.", "only with .EQ."),
+    (fun("CHARACTER*4 A\nA='B'\nA(3:5)='C'"), 5, "A", "beyond 4 characters"),
+    (fun("CHARACTER*4 A\nWRITE (A,*) 1\nF=INDEX(A,'1')"), 5, "INDEX", "from a WRITE"),
+    (fun("K=3\nGO TO K,(1)\n1 F=1."), 4, "GO", "no ASSIGN"),
     (fun("OPEN (UNIT=1,FILE='A')"), 3, "OPEN", "OPEN is not"),
-    (fun("CALL S(A,*1)"), 3, "CALL", "alternate RETURN"),
+    (fun("CALL S(*1)\n1 F=1.", "SUBROUTINE S\nEND"), 3, "S", "alternate returns of S number 0"),
     (fun("REAL, PARAMETER :: A=1."), 3, "REAL", "Fortran 90"),
-    (fun("IF (X(1).EQ.4HMALE) F=1."), 3, "4HMALE", "Hollerith"),
-    (fun("DATA A/1HM/\nF=A"), 4, "A", "Hollerith"),
+    (fun("F=0.\nIF (2..EQ.4HMALE) F=1."), 4, ".EQ.", "compared here with a number"),
+    (fun("DATA A/1HM/\nF=A+1."), 4, "A", "Hollerith"),
     (fun("F=P(1)*(X(1)+1"), 3, "", "ends too soon"),
     (fun("F=P(1)^2"), 3, "^", "unexpected '^'"),
     (fun("F=1.O5"), 3, "O5", "unexpected"),
@@ -49,7 +59,7 @@ REFUSED = [
     (fun("F=P(1,2)"), 3, "P", "takes 1 subscript"),
     (fun("F=EXP(1.,2.)"), 3, "EXP", "takes 1 argument"),
     (fun("F=G(1.,2.)", SQUARE), 3, "G", "number 1, not 2"),
-    (fun("F=G(2)", SQUARE), 3, "2", "is INTEGER, but T in G is REAL"),
+    (fun("F=G(2)", SQUARE), 6, "G", "T is REAL, but the value in it is INTEGER"),
     (fun("CALL G(F)", SQUARE), 3, "G", "not a SUBROUTINE"),
     (fun("CALL S(F)"), 3, "S", "no SUBROUTINE S"),
     (fun("F=G(1.)", "FUNCTION G(T)\nG=H(T)\nEND\nFUNCTION H(T)\nH=G(T)\nEND"), 9, "G", "recursion"),
@@ -71,9 +81,9 @@ REFUSED = [
     (fun("DO 1 I=1,2\nGO TO 1\nDO 1 J=1,2\n1 F=1."), 4, "1", "into an inner DO"),
     (fun("ELSE"), 3, "ELSE", "no IF"),
     (fun("F=P(1)*X(4)"), 3, "X(4)", "X(4) is out of range"),
-    (fun("F=1.\nD(5)=1."), 4, "D(5)", "D(5) is out of range"),
-    (fun("DIMENSION W(2,2)\nW(3,1)=1."), 4, "W", "W(3,1) is out of range"),
-    (fun("F=G(P(4))", "FUNCTION G(T)\nDIMENSION T(2)\nG=T(2)\nEND"), 7, "T", "T(2) is out of"),
+    (fun("F=1.\nD(500)=1."), 4, "D(500)", "D(500) is out of range"),
+    (fun("DIMENSION W(2,2)\nW(3,2)=1."), 4, "W", "W(3,2) is out of range"),
+    (fun("F=G(X(3))", "FUNCTION G(T)\nDIMENSION T(2)\nG=T(2)\nEND"), 7, "T", "T(2) is out of"),
     (
         fun("K=0\n1 K=K+1\nIF (P(K).LT.X(2)) GO TO 1\nF=K\n2 F=F/2\nIF (F.GT.P(2)) GO TO 2"),
         5,
@@ -97,7 +107,8 @@ def run(source):
 @pytest.mark.parametrize(("source", "line", "text", "words"), REFUSED, ids=[r[3] for r in REFUSED])
 def test_refusal_points_at_its_card(source, line, text, words):
     with pytest.raises(InputError) as caught:
-        run(source)
+        model = run(source)
+        raise InputError(*model.why_undefined(THETA, dict.fromkeys(COLUMNS, 1.0)))
     place = caught.value.place
     assert words in caught.value.message
     assert place.line == (line or place.line)

@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from nlsq_cli.model.fortran.fun import fun_formula
+from nlsq_cli.model.fortran.parse.statements import cut_off_warnings
 from nlsq_cli.model.graph.graph_model import GraphModel
 from tests.model.fortran.routines import (
     COLUMNS,
     HEAD,
     THETA,
+    cards_of,
     complex_step,
     fun,
     interpreted_model,
@@ -46,10 +49,22 @@ def test_the_branch_not_taken_spoils_no_derivative():
 
 
 def test_coded_partials_are_used_as_coded():
-    model, coded, formula, _ = routine(fun("F = P(1)*X(2)\nD(1)=7.\nIF (X(1).GT.0.) D(2)=X(3)"))
-    assert formula == "F = P(1)*X(2)"
+    fun_call, model, coded, _ = routine(fun("F = P(1)*X(2)\nD(1)=7.\nD(2)=X(3)"))
+    assert fun_formula(fun_call) == "F = P(1)*X(2)"
     assert_array_equal(jacobian(model)[0], X2)
-    assert_array_equal(jacobian(coded), [7 + 0 * X2, X3 * (X1 > 0), 0 * X2, 0 * X2])
+    assert_array_equal(jacobian(coded), [7 + 0 * X2, X3, 0 * X2, 0 * X2])
+
+
+def test_a_partial_that_is_set_on_the_first_call_only_is_kept():
+    coded = routine(fun("DATA K/0/\nIF (K.EQ.0) D(1)=7.\nK=1\nF=P(1)*X(2)")).coded_partials
+    assert isinstance(coded, GraphModel)
+    assert_array_equal(jacobian(coded)[0], 7)
+
+
+def test_a_partial_that_a_call_does_not_set_is_that_of_the_call_before():
+    _, model, coded, _ = routine(fun("F=P(1)*X(2)\nIF (X(3).EQ.3.) D(2)=X(2)"))
+    assert isinstance(model, GraphModel)
+    assert_array_equal(jacobian(coded)[1], np.maximum.accumulate(X2 * (X3 == 3)))
 
 
 def test_partials_set_in_a_subprogram_count_and_unset_ones_do_not():
@@ -57,7 +72,7 @@ def test_partials_set_in_a_subprogram_count_and_unset_ones_do_not():
     assert routine(fun(loop, "SUBROUTINE S(G)\nDIMENSION G(1)\nG(2)=1.\nEND")).coded_partials
     assert routine(fun(loop, "SUBROUTINE S(G)\nEND")).coded_partials is None
     assert routine(GUARDED).coded_partials is None
-    assert routine(GUARDED).formula == "SUBROUTINE FUN"
+    assert fun_formula(routine(GUARDED).fun_call) == "SUBROUTINE FUN"
 
 
 @BOTH_WAYS
@@ -93,7 +108,8 @@ def test_a_subscript_that_the_data_put_out_of_range_is_named():
 
 
 def test_a_variable_that_is_not_set_is_zero_with_a_warning():
-    model, _, _, warnings = routine(fun("DIMENSION W(2,2)\nF=P(1)+RATE+W(1,2)"))
+    models = routine(fun("DIMENSION W(2,2)\nF=P(1)+RATE+W(1,2)"))
+    model, warnings = models.model, models.warnings
     assert_array_equal(model.at(THETA, COLUMNS), 2.5)
     assert [warning.message for warning in warnings] == [
         "RATE is used on line 4 before it is set, and is taken as 0",
@@ -103,9 +119,10 @@ def test_a_variable_that_is_not_set_is_zero_with_a_warning():
 
 @pytest.mark.parametrize(("limit", "warned"), [(5, True), (50, False)])
 def test_the_warning_comes_only_if_some_case_reads_the_variable(limit, warned):
-    model, _, _, warnings = routine(fun(f"F=P(1)\nIF (X(2).GT.{limit}.) F=F+RATE"))
+    models = routine(fun(f"F=P(1)\nIF (X(2).GT.{limit}.) F=F+RATE"))
+    model, warnings = models.model, models.warnings
     assert_array_equal(model.at(THETA, COLUMNS), 2.5)
-    assert any("RATE" in notice.message for notice in warnings + model.notices()) == warned
+    assert any("RATE" in notice.message for notice in (*warnings, *model.notices())) == warned
 
 
 def test_cdc_and_ibm_habits_and_a_main_program():
@@ -133,4 +150,4 @@ def test_an_outer_loop_may_jump_to_a_shared_continue(build):
 
 def test_a_formula_that_runs_past_column_72_draws_a_warning():
     source = HEAD + "      F=P(1)".ljust(72) + "+P(2)\n" + "      END".ljust(72) + "FUN-0040"
-    assert [warning.code for warning in routine(source).warnings] == ["past_column_72"]
+    assert [warning.code for warning in cut_off_warnings(cards_of(source))] == ["past_column_72"]

@@ -1,87 +1,71 @@
-"""Compiles a unit's executable statements into a flat list of steps with jumps."""
+"""Compiles a unit's executable statements."""
 
 from __future__ import annotations
 
+import math
+import re
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
-from nlsq_cli.errors import InputError, Place
+from nlsq_cli.errors import InputError
+from nlsq_cli.model.fortran.compile.blocks import BlockCompiler, Target, cost_of
 from nlsq_cli.model.fortran.compile.expressions import Expressions
 from nlsq_cli.model.fortran.parse.parser import Parsed
-from nlsq_cli.model.fortran.runtime.arithmetic import (
-    INTEGER,
-    LOGICAL,
-    REAL,
-    binary,
-    constant,
-    unary,
+from nlsq_cli.model.fortran.runtime.arithmetic import CHARACTER, INTEGER, REAL, binary, constant
+from nlsq_cli.model.fortran.runtime.arrays import shape_dummy
+from nlsq_cli.model.fortran.runtime.machine import (
+    Compute,
+    FaultError,
+    Memory,
+    StopError,
+    UnsupportedError,
+    refusal,
 )
-from nlsq_cli.model.fortran.runtime.machine import Action, Compute, FaultError, Memory, StopError
-from nlsq_cli.model.fortran.runtime.references import shape_dummy
-from nlsq_cli.model.fortran.runtime.symbols import Executable, Symbol, Unit
+from nlsq_cli.model.fortran.runtime.symbols import Executable, Procedure, Symbol, Unit
 from nlsq_cli.model.parsing import Tree
 
-_CHARACTERS_IN_A_STEP = 40  # a long statement counts as several, so that steps measure time
 _STRUCTURE = ("block_if", "else_if", "else", "end_if", "do", "do_while", "end_do")
 
 
-class _Target:
-    """A step to jump to, which may not be compiled yet."""
-
-    at = 0
-    used_at: Place | None = None
+def compile_unit(executable: Executable, unit: Unit) -> None:
+    _Compiler(executable, unit).compile()
 
 
-class _Block(NamedTuple):
-    """An open DO loop or block IF."""
-
-    kind: str  # DO, IF or ELSE
-    place: Place
-    onward: _Target  # the next iteration, or the next ELSE
-    exit: _Target
-    to_last: _Target  # a loop's last statement, for jumps from its own body
-    label: int = 0  # of that statement
-    repeat: Action | None = None
-    counter: Symbol | None = None
-
-
-def compile_unit(program: Executable, unit: Unit) -> None:
-    _Compiler(program, unit).compile()
-
-
-class _Compiler:
-    def __init__(self, program: Executable, unit: Unit) -> None:
-        self.program, self.unit = program, unit
-        self.labels: dict[int, _Target] = {}
-        self.blocks: list[_Block] = []
-        self.end = _Target()
-        self.place = unit.place
-        self.expressions = Expressions(program, unit, unit.body[0])
+class _Compiler(BlockCompiler):
+    def __init__(self, executable: Executable, unit: Unit) -> None:
+        super().__init__(executable, unit)
+        self.end = Target()
 
     def compile(self) -> None:
         unit = self.unit
-        if unit.kind == "function":
-            self.program.assign_storage(unit.symbols[unit.name])
-        self._enter()
+        self._place_results()
+        self._begin(unit.procedures[0])
+        has_begun = False  # statement functions come before the first action
         for parsed in unit.body:
-            if len(unit.code) > 1 or not self._define_function(parsed):
+            if has_begun or not self._define_function(parsed):
                 self._statement(parsed)
-        self.end.at = len(unit.code)
-        for block in self.blocks:
-            end = f"statement {block.label}" if block.label else "END DO"
-            message = f"this DO has no {end}" if block.kind == "DO" else "this IF has no END IF"
-            raise InputError(f"{message} after it", block.place)
-        for label, target in self.labels.items():
-            if not target.at:
-                raise InputError(f"{unit.name} has no statement {label} to go to", target.used_at)
+                has_begun |= parsed.tree.kind not in ("entry", "refused")
+        self._mark(self.end)
+        self._check_all_is_closed()
 
-    def _enter(self) -> None:
-        """Step 0 shapes the dummy arrays."""
+    def _place_results(self) -> None:
+        """A function's entries have one result, under whichever name it is set."""
+        first: dict[tuple[str, int], Symbol] = {}
+        for result in filter(None, (procedure.result for procedure in self.unit.procedures)):
+            shared = first.setdefault((result.type, result.declared_width), result)
+            self.executable.assign_storage(shared)
+            result.address, result.start, result.end = shared.address, shared.start, shared.end
+            result.width = shared.width
+
+    def _begin(self, procedure: Procedure) -> None:
+        """The first instruction shapes the dummy arrays."""
         shapes = []
-        for dummy in self.unit.dummies:
+        for dummy in procedure.dummies:
+            if dummy.declared_type or dummy.name[0] in self.unit.implicit:
+                dummy.width = dummy.declared_width
             if dummy.dimensions:
                 parsed, shape = dummy.dimensions
-                self.expressions = Expressions(self.program, self.unit, parsed)
+                self.expressions = Expressions(self.executable, self.unit, parsed)
                 last = shape.children[-1]
                 shapes.append((dummy, [self._bounds(b, b is last) for b in shape.children]))
 
@@ -89,137 +73,130 @@ class _Compiler:
             for dummy, bounds in shapes:
                 shape_dummy(dummy, bounds, memory)
 
-        self.unit.code.append((enter, self.unit.place, 1 + len(shapes), False))
+        procedure.start = len(self.unit.code)
+        self.unit.code.append((enter, procedure.place, 1 + len(shapes), False))
 
     def _bounds(self, pair: Tree, is_last: bool) -> tuple[Compute, Compute | None]:
+        """The last upper bound plays no part in finding an element, so it is never worked out."""
         *lower, upper = pair.children
-        parsed = self.expressions.parsed
-        for tree in pair.children:
-            if _has_reference(tree):
-                raise parsed.error("a bound cannot hold an array's element or a function", tree)
         low = self.expressions.converted(lower[0], INTEGER) if lower else constant(1.0)
-        is_one = not lower and parsed.text.value[upper.start : upper.end] == "1"
-        if is_last and (upper.kind == "any_size" or is_one):
-            return low, None
-        if upper.kind == "any_size":
-            raise parsed.error("only the last bound may be *", upper)
-        return low, self.expressions.converted(upper, INTEGER)
+        if not is_last and upper.kind == "any_size":
+            raise self.expressions.parsed.error("only the last bound may be *", upper)
+        high = None if is_last else self.expressions.converted(upper, INTEGER)
+        if any(map(_has_reference, lower if is_last else pair.children)):
+            message = "a bound cannot hold an array's element or a function"
+            raise self.expressions.parsed.error(message, pair)
+        return low, high
+
+    def _entry(self, name: Tree, dummies: Tree) -> None:
+        beyond = Target()
+        self._jump(beyond)
+        self._begin(next(each for each in self.unit.procedures[1:] if each.name == name.text))
+        self._mark(beyond)
 
     def _define_function(self, parsed: Parsed) -> bool:
         """Compile the statement as a statement function, if it is one."""
         if parsed.tree.kind != "assignment" or parsed.guard or len(parsed.tree.children) > 2:
             return False
         left, right = parsed.tree.children
+        if left.kind != "reference":
+            return False
         name, *arguments = left.children
         symbol = self.unit.symbol(parsed, name)
-        if left.kind == "name" or symbol.dimensions or symbol.is_dummy or symbol.formula:
+        if symbol.dimensions or symbol.is_dummy or symbol.formula:
             return False
         if any(argument.kind != "name" for argument in arguments):
             return False
-        compiler, dummies = Expressions(self.program, self.unit, parsed), []
+        compiler, dummies = Expressions(self.executable, self.unit, parsed), []
         for token in (argument.children[0] for argument in arguments):
-            dummy = compiler.locals[token.text] = Symbol(token.text, parsed.place(token))
-            dummy.type = self.unit.symbol(parsed, token).type
-            self.program.assign_storage(dummy)
+            dummy = compiler.locals[token.text] = Symbol(token.text, parsed.place(token), {})
+            dummy.declared_type = self.unit.symbol(parsed, token).data_type
+            self.executable.assign_storage(dummy)
             dummies.append(dummy)
-        body = compiler.converted(right, self.unit.type_of(symbol))
-        symbol.formula, symbol.is_called = (dummies, body, _cost(parsed) + 1), compiler.calls > 0
+        body = compiler.converted(right, symbol.type)
+        symbol.formula, symbol.is_called = (dummies, body, cost_of(parsed) + 1), compiler.calls > 0
         return True
 
     def _statement(self, parsed: Parsed) -> None:
         self.place, label = parsed.statement.place, parsed.statement.label
         if label:
-            target = self.labels.setdefault(label, _Target())
+            target = self.labels.setdefault(label, Target())
             if target.at:
                 raise parsed.error(f"{self.unit.name} has a statement {label} already")
             self._mark(target)
-        after = _Target()
+        after = Target()
         if parsed.guard:
             if parsed.tree.kind in _STRUCTURE:
                 raise parsed.error("this statement cannot follow a logical IF", parsed.tree)
-            self.expressions = Expressions(self.program, self.unit, parsed.guard)
+            self.expressions = Expressions(self.executable, self.unit, parsed.guard)
             self._jump_unless(parsed.guard.tree, after)
-        self.expressions = Expressions(self.program, self.unit, parsed)
-        getattr(self, f"_{parsed.tree.kind}")(*parsed.tree.children)
+        self.expressions = Expressions(self.executable, self.unit, parsed)
+        self._action(parsed)
         self._mark(after)
         if label:
             self._close_loops_at(label, parsed)
 
-    def _close_loops_at(self, label: int, last: Parsed) -> None:
-        is_inner = True
-        while self.blocks and self.blocks[-1].label == label:
-            # Old compilers let an outer loop jump to the CONTINUE that it shares with an inner one.
-            jump = self.blocks[-1].to_last
-            jump.at = self.labels[label].at if is_inner else len(self.unit.code)
-            if jump.used_at and not is_inner and last.tree.kind != "continue":
-                hint = "end the outer loop with a CONTINUE of its own"
-                raise InputError("this jumps into an inner DO loop", jump.used_at, hint)
-            self._close_loop()
-            is_inner = False
-        if any(block.label == label for block in self.blocks):
-            raise self._unclosed("this statement ends a DO loop")
-
-    def _emit(self, action: Action) -> None:
-        compiler = self.expressions
-        self.unit.code.append((action, self.place, _cost(compiler.parsed), compiler.calls > 0))
-
-    def _mark(self, target: _Target) -> None:
-        target.at = len(self.unit.code)
-
-    def _label(self, token: Tree) -> _Target:
-        target = self.labels.setdefault(int(token.text), _Target())
-        target.used_at = target.used_at or self.expressions.parsed.place(token)
-        for block in reversed(self.blocks):
-            if block.label == int(token.text):
-                block.to_last.used_at = self.expressions.parsed.place(token)
-                return block.to_last
-        return target
-
-    def _jump(self, target: _Target) -> None:
-        self._emit(lambda memory: target.at)
-
-    def _jump_unless(self, condition: Tree, target: _Target) -> None:
-        test = self.expressions.converted(condition, LOGICAL)
-        self._emit(lambda memory: None if memory.machine.decide(test(memory)) else target.at)
+    def _action(self, parsed: Parsed) -> None:
+        """What is not supported is an error only once it is reached."""
+        start = len(self.unit.code)
+        try:
+            if parsed.refusal:
+                raise UnsupportedError(*parsed.refusal.args)
+            getattr(self, f"_{parsed.tree.kind}")(*parsed.tree.children)
+        except InputError as error:
+            can_wait = self.executable.rules.tolerant or isinstance(error, UnsupportedError)
+            if parsed.tree.kind in _STRUCTURE or not can_wait:
+                raise
+            del self.unit.code[start:]
+            self._emit(refusal(error))
 
     def _assignment(self, *parts: Tree) -> None:
+        compiler = self.expressions
         for right, left in pairwise(reversed(parts)):
-            self._store(left, right)
-
-    def _store(self, left: Tree, right: Tree) -> None:
-        symbol, address = self.expressions.symbol(left.children[0]), self.expressions.address(left)
-        compute = self.expressions.converted(right, self.unit.type_of(symbol))
-        self._note_change(symbol, left)
-
-        def to_variable(memory: Memory) -> None:
-            memory[symbol.address] = compute(memory)
-
-        def to_element(memory: Memory) -> None:
-            memory[address(memory)] = compute(memory)
-
-        self._emit(to_variable if left.kind == "name" else to_element)
-
-    def _note_change(self, symbol: Symbol, tree: Tree) -> None:
-        symbol.is_assigned = True
-        for block in self.blocks:
-            if block.counter is symbol:  # compilers differed in what the loop would then do
-                raise self.expressions.parsed.error(
-                    f"{symbol.name} counts the turns of the DO on line {block.place.line}",
-                    tree,
-                    "it cannot be changed within the loop; leave the loop by GO TO",
-                )
+            symbol = compiler.variable(compiler.name_in(left))
+            action = compiler.assignment(left, compiler.copied(right, symbol))
+            self._note_change(symbol, left)
+            self._emit(action)
 
     def _call(self, name: Tree, *arguments: Tree) -> None:
-        if name.text == "EXIT" and name.text not in self.program.units:
+        if name.text == "EXIT" and name.text not in self.executable.procedures:
             self._stop()
-        else:
-            self._emit(self.expressions.call(self.expressions.parsed.tree, "subroutine")[0])
+            return
+        self._emit(self.expressions.call(self.expressions.parsed.tree, "subroutine")[0])
+        if labels := [each.children[0] for each in arguments if each.kind == "label"]:
+            cell = self.executable.return_cell
+            self._branch(labels, lambda memory: memory[cell])
+
+    def _read(self, *parts: Tree) -> None:
+        from nlsq_cli.model.fortran.compile.reading import compile_read
+
+        self._emit(compile_read(self.expressions))
+
+    def _write(self) -> None:
+        """Output is dropped. Text that it would have set is marked as unknown."""
+        found = re.match(r"WRITE\((?:UNIT=)?([A-Z]\w*)", self.expressions.parsed.text.value)
+        target = self.unit.symbols.get(found[1]) if found else None
+        if target and target.declared_type and target.type == CHARACTER:
+            self._emit(lambda memory: memory.update(dict.fromkeys(target.cells, math.nan)))
 
     def _continue(self) -> None:
-        """It needs no step: its label goes to the next."""
+        """It needs no instruction: its label goes to the next."""
 
-    def _return(self) -> None:
+    def _return(self, which: Tree | None = None) -> None:
+        self._choose_return(which)
         self._jump(self.end)
+
+    def _end(self) -> None:
+        self._choose_return(None)
+
+    def _choose_return(self, which: Tree | None) -> None:
+        if any(procedure.return_labels for procedure in self.unit.procedures):
+            number = self.expressions.converted(which, INTEGER) if which else constant(0.0)
+            cell = self.executable.return_cell
+            self._emit(lambda memory: memory.update({cell: number(memory)}))
+        elif which:
+            message = f"{self.unit.name} has no alternate returns"
+            raise self.expressions.parsed.error(message, which, "each is a * in its heading")
 
     def _stop(self, *code: Tree) -> None:
         place = self.place
@@ -233,12 +210,38 @@ class _Compiler:
         self._jump(self._label(label))
 
     def _computed_go_to(self, *parts: Tree) -> None:
-        targets = [self._label(label) for label in parts[:-1]]
-        compute = self.expressions.converted(parts[-1], INTEGER)
+        self._branch(parts[:-1], self.expressions.converted(parts[-1], INTEGER))
+
+    def _branch(self, labels: Sequence[Tree], compute: Compute) -> None:
+        targets = [self._label(label) for label in labels]
 
         def go_to(memory: Memory) -> int | None:
             index = memory.machine.resolve_integer(compute(memory), 1.0, float(len(targets)))
             return targets[int(index) - 1].at if 1 <= index <= len(targets) else None
+
+        self._emit(go_to)
+
+    def _assign(self, label: Tree, name: Tree) -> None:
+        if int(label.text) not in self.unit.formats:
+            self._label(label)
+        self._note_change(self.expressions.scalar(name), name)
+        self._emit(self.expressions.assignment(name, constant(float(label.text))))
+
+    def _assigned_go_to(self, name: Tree, *listed: Tree) -> None:
+        """The list may be left out, and compilers did not hold a routine to it."""
+        assigned = [each.tree.children[0] for each in self.unit.body if each.tree.kind == "assign"]
+        variable, place = self.expressions.load(name), self.place
+        choices = [
+            (binary("eq", variable, constant(float(label.text))), self._label(label))
+            for label in (*listed, *assigned)
+            if int(label.text) not in self.unit.formats
+        ]
+
+        def go_to(memory: Memory) -> int:
+            for is_chosen, target in choices:
+                if memory.machine.decide(is_chosen(memory)):
+                    return target.at
+            raise FaultError(f"no ASSIGN has given {name.text} a statement to go to", place)
 
         self._emit(go_to)
 
@@ -257,122 +260,6 @@ class _Compiler:
             return above.at
 
         self._emit(go_to)
-
-    def _block_if(self, condition: Tree) -> None:
-        self.blocks.append(_Block("IF", self.place, _Target(), _Target(), _Target()))
-        self._jump_unless(condition, self.blocks[-1].onward)
-
-    def _else_if(self, condition: Tree) -> None:
-        self._else("IF")
-        self._jump_unless(condition, self.blocks[-1].onward)
-
-    def _else(self, kind: str = "ELSE") -> None:
-        block = self._innermost("ELSE", "IF")
-        self._jump(block.exit)
-        self._mark(block.onward)
-        self.blocks[-1] = block._replace(kind=kind, onward=_Target())
-
-    def _end_if(self) -> None:
-        block = self._innermost("END IF", "IF", "ELSE")
-        self._mark(block.onward)
-        self._mark(block.exit)
-        self.blocks.pop()
-
-    def _do(self, terminal: Tree, control: Tree) -> None:
-        name, *limits = control.children
-        counter = self.expressions.scalar(name)
-        self._note_change(counter, name)
-        kind = INTEGER if self.unit.type_of(counter) == INTEGER else REAL
-        computes = [self.expressions.converted(limit, kind) for limit in limits]
-        computes += [constant(1.0)] * (3 - len(limits))
-        first, last, step, trips = (self.program.allocate() for _ in range(4))
-        body, done, place = _Target(), _Target(), self.place
-        span = unary("trunc", binary("div", _span(first, last, step), lambda memory: memory[step]))
-        goes_on = binary("lt", constant(0.0), lambda memory: memory[trips])
-
-        def begin(memory: Memory) -> int | None:
-            memory[first], memory[last], memory[step] = [each(memory) for each in computes]
-            if type(memory[step]) is float and not memory[step]:
-                raise FaultError("the step of this DO loop is 0", place)
-            memory[trips] = span(memory)
-            entered = memory.machine.decide(goes_on(memory))
-            memory[counter.address] = memory[first]
-            return None if entered else done.at
-
-        is_last = binary("le", lambda memory: memory[trips], constant(1.0))
-
-        def repeat(memory: Memory) -> int | None:
-            finished = memory.machine.decide(is_last(memory))
-            memory[trips] = memory[trips] - 1.0
-            memory[counter.address] = memory[counter.address] + memory[step]
-            return None if finished else body.at
-
-        self._emit(begin)
-        self._mark(body)
-        self._open_loop(terminal, done, repeat, counter)
-
-    def _do_while(self, terminal: Tree, condition: Tree | None = None) -> None:
-        top, done = _Target(), _Target()
-        self._mark(top)
-        if condition:
-            self._jump_unless(condition, done)
-        self._open_loop(terminal, done, lambda memory: top.at)
-
-    def _open_loop(
-        self, terminal: Tree, done: _Target, repeat: Action, counter: Symbol | None = None
-    ) -> None:
-        label = int(terminal.children[0].text) if terminal.children else 0
-        self.blocks.append(
-            _Block("DO", self.place, _Target(), done, _Target(), label, repeat, counter)
-        )
-
-    def _close_loop(self) -> None:
-        block = self.blocks.pop()
-        assert block.repeat
-        self._mark(block.onward)
-        self.unit.code.append((block.repeat, block.place, 1, False))
-        self._mark(block.exit)
-
-    def _end_do(self) -> None:
-        label = self._innermost("END DO", "DO").label
-        if not label:
-            self._close_loop()
-        elif label != self.expressions.parsed.statement.label:
-            raise InputError(f"this END DO needs its loop's number, {label}", self.place)
-
-    def _exit(self) -> None:
-        self._jump(self._loop().exit)
-
-    def _cycle(self) -> None:
-        self._jump(self._loop().onward)
-
-    def _loop(self) -> _Block:
-        for block in reversed(self.blocks):
-            if block.kind == "DO":
-                return block
-        raise InputError("this statement is not in a DO loop", self.place)
-
-    def _innermost(self, statement: str, *kinds: str) -> _Block:
-        if not self.blocks:
-            raise InputError(f"this {statement} has no {kinds[0]} before it", self.place)
-        if self.blocks[-1].kind not in kinds:
-            raise self._unclosed(f"this {statement} comes")
-        return self.blocks[-1]
-
-    def _unclosed(self, what: str) -> InputError:
-        block = self.blocks[-1]
-        kind = "DO" if block.kind == "DO" else "IF"
-        return InputError(
-            f"{what} while the {kind} of line {block.place.line} is still open", self.place
-        )
-
-
-def _span(first: int, last: int, step: int) -> Compute:
-    return lambda memory: memory[last] - memory[first] + memory[step]
-
-
-def _cost(parsed: Parsed) -> int:
-    return 1 + len(parsed.text.value) // _CHARACTERS_IN_A_STEP
 
 
 def _has_reference(tree: Tree) -> bool:

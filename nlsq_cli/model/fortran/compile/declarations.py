@@ -1,79 +1,97 @@
-"""Reads a unit's heading and declarations, and lays out its arrays and COMMON."""
+"""Reads a unit's heading and declarations."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from nlsq_cli.errors import InputError, Place
-from nlsq_cli.limits import MAX_ARRAY_ELEMENTS, MAX_FORTRAN_STEPS
-from nlsq_cli.model.fortran.compile.expressions import Expressions
+from nlsq_cli.errors import InputError
+from nlsq_cli.limits import MAX_ARRAY_ELEMENTS
+from nlsq_cli.model.fortran.compile.constants import constant_value
+from nlsq_cli.model.fortran.compile.variables import padded
 from nlsq_cli.model.fortran.parse.parser import Parsed, parse_part, parse_statement
 from nlsq_cli.model.fortran.parse.statements import Statement
-from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER
-from nlsq_cli.model.fortran.runtime.machine import Machine, Memory, Value
-from nlsq_cli.model.fortran.runtime.symbols import Executable, Symbol, Unit
+from nlsq_cli.model.fortran.runtime.arithmetic import CHARACTER, COMPLEX, INTEGER
+from nlsq_cli.model.fortran.runtime.symbols import DataType, Procedure, Symbol, Unit
 from nlsq_cli.model.parsing import Tree
 
-
-class ConstantMachine(Machine):
-    """Evaluates what must be known before the routine runs."""
-
-    def load_unassigned(self, memory: Memory, address: int) -> Value:
-        raise InputError(
-            "a constant is needed here", self.place, "use a number, or a name set by PARAMETER"
-        )
-
-    def exhausted(self, place: Place | None) -> Exception:
-        hint = "name a whole array, and give its values with repeat counts: DATA W/1000*0./"
-        return InputError(f"DATA's loops run for over {MAX_FORTRAN_STEPS:,} turns", place, hint)
+_WORD = 4  # bytes in an INTEGER, REAL or LOGICAL that states no length
 
 
-def constant_value(unit: Unit, parsed: Parsed, tree: Tree, wanted: str) -> float:
-    """The value of an expression of numbers and PARAMETERs."""
-    known = Unit(unit.kind, unit.name, unit.place)  # so that no variable is given storage yet
-    known.symbols = unit.constants.copy()
-    known.implicit = unit.implicit
-    machine = ConstantMachine({})
-    machine.place = parsed.place(tree)
-    value: float = Expressions(Executable(), known, parsed).converted(tree, wanted)(Memory(machine))
-    if value - value != 0:
-        raise parsed.error("this constant is not a finite number", tree)
-    return value
-
-
-def declare_unit(statements: Sequence[Statement]) -> Unit:
+def declare_unit(statements: Sequence[Statement], *, tolerant: bool = False) -> Unit:
     """A unit from its statements, the heading first and END last."""
     heading, *rest, end = statements
     unit = _unit_of(parse_part(heading, heading.text, "heading"))
     for statement in rest:
-        parsed = parse_statement(statement)
-        declare = _DECLARATIONS.get(parsed.tree.kind)
-        if declare and parsed.guard:
-            raise parsed.error("a declaration cannot follow IF")
-        if declare:
-            declare(unit, parsed)
-        elif parsed.tree.kind != "inert":
-            unit.body.append(parsed)
-    unit.body.append(Parsed(Tree("continue", [], "", 0, 0), end.text, end))
+        try:
+            _take(unit, parse_statement(statement, tolerant=tolerant))
+        except InputError as error:
+            unit.error = unit.error or error  # the rest is read for the sake of its ENTRYs
+    unit.body.append(Parsed(Tree("end", [], "", 0, 0), end.text, end))
     return unit
+
+
+def _take(unit: Unit, parsed: Parsed) -> None:
+    declare = _DECLARATIONS.get(parsed.tree.kind)
+    if declare and parsed.guard:
+        raise parsed.error("a declaration cannot follow IF")
+    if declare:
+        declare(unit, parsed)
+    else:
+        unit.body.append(parsed)
 
 
 def _unit_of(parsed: Parsed) -> Unit:
     parts = {part.kind: part for part in parsed.tree.children}
     name = parts.get("NAME")
     unit = Unit(parsed.tree.kind, name.text if name else "BLOCK DATA", parsed.statement.place)
-    if name and unit.kind == "function":
-        unit.symbol(parsed, name).type = _type_name(parts["type"]) if "type" in parts else ""
-    for token in parts["dummies"].children if "dummies" in parts else ():
-        if token.text in unit.symbols:
-            raise parsed.error(f"{token.text} appears twice in this heading", token)
-        unit.dummies.append(unit.symbol(parsed, token))
-        unit.dummies[-1].is_dummy = True
+    _read_heading(unit.procedures[0], parsed)
+    if name and "type" in parts:
+        unit.symbol(parsed, name).declared_type = _data_type(unit, parsed, parts["type"])
+    for number, token in enumerate(parts["returns"].children if "returns" in parts else (), 1):
+        symbol = unit.symbol(parsed, token)
+        symbol.declared_type, symbol.constant = DataType(INTEGER), float(number)
+        unit.procedures[0].return_labels = number
     return unit
 
 
-def _type_name(tree: Tree) -> str:
-    return tree.children[0].kind
+def _read_heading(procedure: Procedure, parsed: Parsed) -> None:
+    unit, parts = procedure.unit, {part.kind: part for part in parsed.tree.children}
+    if unit.kind == "function":
+        procedure.result = unit.symbol(parsed, parts["NAME"])
+    for token in parts["dummies"].children if "dummies" in parts else ():
+        if token.kind == "any_label":
+            procedure.return_labels += 1
+            continue
+        dummy = unit.symbol(parsed, token)
+        if dummy in procedure.dummies or dummy is procedure.result:
+            raise parsed.error(f"{token.text} appears twice in this heading", token)
+        dummy.is_dummy = True
+        procedure.dummies.append(dummy)
+
+
+def _entry(unit: Unit, parsed: Parsed) -> None:
+    procedure = Procedure(unit, parsed.tree.children[0].text, parsed.statement.place)
+    procedure.has_list = "(" in parsed.text.value
+    _read_heading(procedure, parsed)
+    unit.procedures.append(procedure)
+    unit.body.append(parsed)
+
+
+def _data_type(unit: Unit, parsed: Parsed, kind: Tree, entity: Tree | None = None) -> DataType:
+    """A length after the entity's name overrides one after the type's."""
+    keyword = kind.children[0]
+    parts = [*kind.children, *(entity.children if entity else ())]
+    lengths = [part.children[0] for part in parts if part.kind == "length"]
+    if not lengths:
+        words = (1 + keyword.text.startswith("DOUBLE")) * (1 + (keyword.kind == COMPLEX))
+        return DataType(keyword.kind, 1 if keyword.kind == CHARACTER else words * _WORD)
+    length = lengths[-1]
+    if length.kind == "any_size":
+        return DataType(keyword.kind, 0)
+    size = int(length.text or constant_value(unit, parsed, length, INTEGER))
+    if not 0 < size <= MAX_ARRAY_ELEMENTS:
+        raise parsed.error(f"a length must be 1 to {MAX_ARRAY_ELEMENTS:,}", length)
+    return DataType(keyword.kind, size)
 
 
 def _entity(unit: Unit, parsed: Parsed, tree: Tree) -> Symbol:
@@ -99,9 +117,10 @@ def _declare(unit: Unit, parsed: Parsed) -> None:
     kind, *entities = parsed.tree.children
     for entity in entities:
         symbol = _entity(unit, parsed, entity)
-        if symbol.type not in ("", _type_name(kind)):
+        declared = _data_type(unit, parsed, kind, entity)
+        if symbol.declared_type and symbol.type != declared.name:
             raise parsed.error(f"{symbol.name} is {symbol.type} already", entity)
-        symbol.type = _type_name(kind)
+        symbol.declared_type = declared
 
 
 def _implicit(unit: Unit, parsed: Parsed) -> None:
@@ -111,7 +130,8 @@ def _implicit(unit: Unit, parsed: Parsed) -> None:
             first, last = ord(letters.children[0].text), ord(letters.children[-1].text)
             if first > last:
                 raise parsed.error("these letters are not in alphabetical order", letters)
-            unit.implicit |= dict.fromkeys(map(chr, range(first, last + 1)), _type_name(kind))
+            declared = _data_type(unit, parsed, kind)
+            unit.implicit |= dict.fromkeys(map(chr, range(first, last + 1)), declared)
 
 
 def _parameter(unit: Unit, parsed: Parsed) -> None:
@@ -120,7 +140,9 @@ def _parameter(unit: Unit, parsed: Parsed) -> None:
         symbol = unit.symbol(parsed, name)
         if symbol.is_dummy or symbol.in_common or symbol.dimensions or symbol.constant is not None:
             raise parsed.error(f"{symbol.name} is in use, and cannot be a PARAMETER", name)
-        symbol.constant = constant_value(unit, parsed, value, unit.type_of(symbol))
+        symbol.constant = constant_value(unit, parsed, value, symbol.type)
+        if symbol.type == CHARACTER and (length := symbol.declared_width):
+            symbol.constant = padded(symbol.constant, length)
         unit.constants[symbol.name] = symbol
 
 
@@ -150,7 +172,19 @@ def _external(unit: Unit, parsed: Parsed) -> None:
         symbol.is_external = not symbol.is_intrinsic
 
 
+def _equivalence(unit: Unit, parsed: Parsed) -> None:
+    unit.equivalences += [(parsed, items) for items in parsed.tree.children]
+
+
+def _inert(unit: Unit, parsed: Parsed) -> None:
+    if parsed.statement.format:
+        unit.formats[parsed.statement.label] = parsed.statement.format
+
+
 _DECLARATIONS = {
+    "entry": _entry,
+    "equivalence": _equivalence,
+    "inert": _inert,
     "dimension": _dimension,
     "declare": _declare,
     "implicit": _implicit,
@@ -161,42 +195,3 @@ _DECLARATIONS = {
     "external": _external,
     "intrinsic": _external,
 }
-
-
-def lay_out(program: Executable, units: Iterable[Unit]) -> None:
-    """Give every array and COMMON block its storage."""
-    blocks: dict[str, list[list[Symbol]]] = {}
-    for unit in units:
-        for symbol in unit.symbols.values():
-            if symbol.dimensions and not symbol.is_dummy:
-                parsed, shape = symbol.dimensions
-                symbol.bounds = [_fixed_bounds(unit, parsed, pair) for pair in shape.children]
-                if not symbol.in_common:
-                    program.assign_storage(symbol)
-                _check_room(program.size, symbol)
-        for name, members in unit.commons.items():
-            blocks.setdefault(name, []).append(members)
-    for views in blocks.values():
-        start = program.allocate(max(sum(member.size for member in view) for view in views))
-        for view in views:
-            address = start
-            for member in view:
-                member.address, member.end = address, address + member.size
-                address = member.end
-                _check_room(address, member)
-
-
-def _fixed_bounds(unit: Unit, parsed: Parsed, pair: Tree) -> tuple[float, float]:
-    if pair.children[-1].kind == "any_size":
-        raise parsed.error("only an argument may have * as a bound", pair)
-    *lower, high = (constant_value(unit, parsed, tree, INTEGER) for tree in pair.children)
-    low = lower[0] if lower else 1.0
-    if not 0 <= high - low < MAX_ARRAY_ELEMENTS:
-        raise parsed.error(f"an array must have 1 to {MAX_ARRAY_ELEMENTS:,} elements", pair)
-    return low, high
-
-
-def _check_room(size: int, symbol: Symbol) -> None:
-    if size > MAX_ARRAY_ELEMENTS:
-        message = f"the arrays are too large: over {MAX_ARRAY_ELEMENTS:,} elements in all"
-        raise InputError(message, symbol.place)

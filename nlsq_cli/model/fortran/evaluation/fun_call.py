@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.limits import MAX_FORTRAN_STEPS
+from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER, REAL
+from nlsq_cli.model.fortran.runtime.calls import Reference, enter
 from nlsq_cli.model.fortran.runtime.machine import FaultError, Machine, Memory, Value
-from nlsq_cli.model.fortran.runtime.references import enter
-from nlsq_cli.model.fortran.runtime.symbols import Executable, Unit
+from nlsq_cli.model.fortran.runtime.symbols import Executable, Procedure
 from nlsq_cli.util.arrays import Array
 
+_SPARE_ROOM = 200  # cells after D and after P; BMDX85 had 100 of each, whatever the problem
 _MOST_NAMES_IN_WARNINGS = 10
 _MOST_CELLS_TO_NAME = 1_000  # a whole array may be unset, and naming a cell takes a search
 
@@ -19,34 +21,53 @@ class FunCall:
     """A routine with the arguments (F, D, P, X), and the storage that is passed to it."""
 
     def __init__(
-        self, program: Executable, unit: Unit, parameters: Sequence[str], variables: Sequence[str]
+        self,
+        executable: Executable,
+        procedure: Procedure,
+        parameters: Sequence[str],
+        variables: Sequence[str],
     ) -> None:
-        self.program, self.unit = program, unit
+        self.executable, self.procedure = executable, procedure
         self.parameters, self.variables = tuple(parameters), tuple(variables)
-        sizes = (1, len(parameters), len(parameters), len(variables), 1)
-        self._arguments = [(program.allocate(size), program.size) for size in sizes]
-        self.value = self._arguments[0][0]
-        self.partials = range(*self._arguments[1])
-        self.outputs = range(self.value, self.partials.stop)
-        self._inputs = range(self.partials.stop, program.size)
-        del self._arguments[len(unit.dummies) :]
+        self.refusals_reached: list[FaultError] = []  # by its traced models, at trial points
+        self._arguments: list[Reference] = []
+        (self.value_cell,) = self._argument(1, REAL)
+        self.partial_cells = self._argument(len(parameters), REAL, _SPARE_ROOM)
+        self.parameter_cells = self._argument(len(parameters), REAL, _SPARE_ROOM)
+        self.variable_cells = self._argument(len(variables), REAL)
+        self._inputs = [*self.parameter_cells, *self.variable_cells, *self._argument(1, INTEGER)]
+        del self._arguments[len(procedure.dummies) :]
+        executable.initial |= dict.fromkeys(self.partial_cells, 0.0)
+
+    def _argument(self, size: int, kind: str, spare: int = 0) -> range:
+        start = self.executable.allocate(size + spare)
+        cells = range(start, start + size)
+        self._arguments.append(Reference(start, start, cells.stop))
+        self.executable.spare_room[cells.stop] = cells.stop + spare
+        if self.executable.type_checked:
+            from nlsq_cli.model.fortran.runtime.type_tags import TAGS, tag_address
+
+            self.executable.initial |= dict.fromkeys(map(tag_address, cells), TAGS[kind])
+        return cells
+
+    def may_assign(self, argument: int) -> bool:
+        return self.procedure.dummies[argument].may_be_assigned()
 
     def call(self, memory: Memory, parameters: Sequence[Value], case: Sequence[Value]) -> Value:
-        """F. Whatever D the routine sets is left in `memory`."""
+        """F. Whatever the routine does to D, P and X is left in `memory`."""
         memory.update(zip(self._inputs, (*parameters, *case, float(len(parameters))), strict=True))
         try:
-            enter(self.unit, self._arguments, memory, self.unit.place)
+            enter(self.procedure, self._arguments, memory, self.procedure.place)
         except RecursionError:
             raise InputError("these calls are nested too deeply", memory.machine.place) from None
-        return memory[self.value]
+        return memory[self.value_cell]
 
     def call_on_numbers(
         self, memory: Memory, parameters: Sequence[float], case: Sequence[float]
     ) -> float:
         """One of a series of calls in the same memory."""
         memory.machine.steps_left, memory.machine.failure = MAX_FORTRAN_STEPS, None
-        for address in self.outputs:
-            memory.pop(address, None)
+        memory.pop(self.value_cell, None)
         value: float = self.call(memory, parameters, case)
         return value
 
@@ -61,15 +82,39 @@ class FunCall:
             return fault
         return None
 
-    def unset_warnings(self, *machines: Machine) -> list[Notice]:
-        messages: dict[str, str] = {}
-        for machine in machines:
-            for address, place in list(machine.unset.items())[:_MOST_CELLS_TO_NAME]:
-                name = self.program.name_at(address, place)
-                line = f"on line {place.line} " if place else ""
-                message = f"{name} is used {line}before it is set, and is taken as 0"
-                if place == self.unit.place and address == self.value:
-                    message = f"{self.unit.name} can return without setting {name}, taken as 0"
-                messages.setdefault(name.partition("(")[0], message)
-        shown = list(messages.values())[:_MOST_NAMES_IN_WARNINGS]
-        return [Notice("unset_variable", message) for message in shown]
+    def warnings(self, machine: Machine) -> list[Notice]:
+        """Of what the machine has met in its calls."""
+        if machine.unset.get(self.value_cell) != self.procedure.place:
+            return run_time_warnings(self.executable, machine)
+        name = self.procedure.dummies[0].name
+        message = f"{self.procedure.name} can return without setting {name}, taken as 0"
+        others = run_time_warnings(self.executable, machine, self.value_cell)
+        return [Notice("unset_variable", message), *others]
+
+
+def run_time_warnings(
+    executable: Executable, machine: Machine, known: int | None = None
+) -> list[Notice]:
+    """`known` is a cell that needs no further warning."""
+    messages: dict[str, str] = {}
+    for address, place in list(machine.unset.items())[:_MOST_CELLS_TO_NAME]:
+        if address != known:
+            name = executable.name_at(address, place)
+            line = f"on line {place.line} " if place else ""
+            message = f"{name} is used {line}before it is set, and is taken as 0"
+            messages.setdefault(name.partition("(")[0], message)
+    shown = list(messages.values())[:_MOST_NAMES_IN_WARNINGS]
+    notices = [Notice("unset_variable", message) for message in shown]
+    if machine.empty_loop:
+        message = (
+            f"the DO on line {machine.empty_loop.line} meets an empty range, and runs zero times; "
+            "FORTRAN IV ran it once. Settle it with --loops zero or --loops once."
+        )
+        notices.append(Notice("empty_loop", message))
+    return notices
+
+
+def failure_warning(fault: FaultError) -> Notice:
+    where = f"line {fault.line}: {fault.message}"
+    message = f"the model was taken as undefined at some trial points ({where})"
+    return Notice("routine_failed", message)

@@ -15,7 +15,7 @@ import numpy as np
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_FORTRAN_STEPS
 from nlsq_cli.model.base import CENTRAL_STEP, Inputs, Model, case_count, relative_steps
-from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall, failure_warning
 from nlsq_cli.model.fortran.evaluation.lanes import LaneMachine, LaneStepLimitError
 from nlsq_cli.model.fortran.runtime.machine import (
     FaultError,
@@ -41,8 +41,10 @@ class InterpretedModel(Model):
         """With `coded`, the derivatives are the routine's own D."""
         self.parameters, self.variables = fun_call.parameters, fun_call.variables
         self._fun_call, self._coded = fun_call, coded
-        self._machine = Machine(fun_call.program.initial)
-        self._lanes = min(_MOST_LANES, _MOST_LANE_CELLS // fun_call.program.size)  # 0: one by one
+        self._machine = Machine(fun_call.executable.initial)
+        self._lanes = min(
+            _MOST_LANES, _MOST_LANE_CELLS // fun_call.executable.size
+        )  # 0: one by one
         self._lane_steps = _FIRST_LANE_STEPS
         self._has_run = False  # a fault at the start is the deck's; later, the trial point's
         self._first_fault: FaultError | None = None
@@ -61,7 +63,7 @@ class InterpretedModel(Model):
 
     def fill_jacobian(self, theta: Array, inputs: Inputs, out: Array) -> Array:
         if self._coded:
-            outputs = self._outputs(theta, inputs, len(self._fun_call.outputs))
+            outputs = self._outputs(theta, inputs, 1 + len(self.parameters))
             out[:] = outputs[:, 1:]
             return outputs[:, 0]
         if not self._has_run:
@@ -92,15 +94,17 @@ class InterpretedModel(Model):
         if self._machine.failure:
             op, operands, place = self._machine.failure
             return describe_operation(op, operands), place
-        return super().why_undefined(theta, case)[0], self._fun_call.unit.place
+        return super().why_undefined(theta, case)[0], self._fun_call.procedure.place
 
     def notices(self) -> tuple[Notice, ...]:
-        notices = self._fun_call.unset_warnings(self._machine)
-        if self._first_fault:
-            where = f"line {self._first_fault.line}: {self._first_fault.message}"
-            message = f"the model was taken as undefined at some trial points ({where})"
-            notices.append(Notice("routine_failed", message))
-        return tuple(notices)
+        failures = [failure_warning(self._first_fault)] if self._first_fault else []
+        return (*self._fun_call.warnings(self._machine), *failures)
+
+    def carries_state(self, theta: Array, columns: Mapping[str, Array]) -> bool:
+        """Whether a call may depend on those before it."""
+        inputs = self.prepare(columns)
+        self.values(np.tile(theta, (math.ceil(_FEWEST_LANES / case_count(inputs)), 1)), inputs)
+        return not self._lanes
 
     def _outputs(self, theta: Array, inputs: Inputs, count: int) -> Array:
         """F and then D, as far as `count` asks for them: (B, count, n)."""
@@ -135,7 +139,7 @@ class InterpretedModel(Model):
                 rows, cases = np.divmod(lanes, length)
                 parameters, case = list(theta.T[:, rows]), [each[rows, cases] for each in columns]
                 try:
-                    outputs = self._run_lanes(parameters, case)
+                    outputs = self._run_lanes(parameters, case, out.shape[1] > 1)
                 except LaneStepLimitError as overrun:
                     if self._never_ends(parameters, case, overrun.lane):
                         abandoned[rows[overrun.lane]] = True
@@ -147,14 +151,17 @@ class InterpretedModel(Model):
                 break
         out[abandoned] = np.nan
 
-    def _run_lanes(self, parameters: Sequence[Array], case: Sequence[Array]) -> list[Array]:
+    def _run_lanes(
+        self, parameters: Sequence[Array], case: Sequence[Array], with_partials: bool
+    ) -> list[Array]:
         machine = LaneMachine(self._fun_call, len(parameters[0]), self._lane_steps)
         with np.errstate(all="ignore"):
-            outputs = machine.results(parameters, case)
+            outputs = machine.results(parameters, case, with_partials=with_partials)
         if machine.faulty:
             self._never_ends(parameters, case, min(machine.faulty))
         self._machine.unset = machine.unset | self._machine.unset
-        return [np.where(machine.alive, 0.0 if each is None else each, np.nan) for each in outputs]
+        self._machine.empty_loop = self._machine.empty_loop or machine.empty_loop
+        return [np.where(machine.alive, each, np.nan) for each in outputs]
 
     def _never_ends(self, parameters: Sequence[Array], case: Sequence[Array], lane: int) -> bool:
         """Run one lane alone, which also puts any fault of it into words."""
@@ -175,12 +182,12 @@ class InterpretedModel(Model):
     def _one_by_one(
         self, memory: Memory, parameters: list[float], columns: Sequence[Array], out: Array
     ) -> None:
-        wanted = self._fun_call.partials[: len(out) - 1]
+        wanted = self._fun_call.partial_cells[: len(out) - 1]
         results = []
         for case in zip(*(column.tolist() for column in columns), strict=True):
             try:
                 value = self._fun_call.call_on_numbers(memory, parameters, case)
-                results.append([value, *[memory.get(address, 0.0) for address in wanted]])
+                results.append([value, *[memory[address] for address in wanted]])
             except FaultError as fault:
                 self._note(fault)
                 if isinstance(fault, StepLimitError):

@@ -55,9 +55,11 @@ class LaneMachine(PathMachine):
         return bool(np.any((test != 0) & self.condition & self.alive))
 
     def are_same(self, first: Value, second: Value) -> bool:
-        if first is None or second is None:
-            return first is second
         return bool(np.all((first == second) | np.isnan(first) & np.isnan(second) | ~self.alive))
+
+    def skip_loop(self, place: Place) -> None:
+        if self.is_possible(1.0):
+            super().skip_loop(place)
 
     def abort_path(self, fault: FaultError) -> None:
         aborted = self.condition & self.alive

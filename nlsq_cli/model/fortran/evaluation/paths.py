@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 from nlsq_cli.errors import Place
 from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
 from nlsq_cli.model.fortran.runtime.machine import (
+    CarriedStateError,
     FaultError,
     Instruction,
     Machine,
@@ -22,6 +23,7 @@ from nlsq_cli.model.fortran.runtime.machine import (
     UntraceableError,
     Value,
 )
+from nlsq_cli.model.fortran.runtime.symbols import NOWHERE
 
 Condition: TypeAlias = Any  # which cases take a path, in the form that the machine keeps it
 ExecutionPath: TypeAlias = tuple[Condition, Memory]
@@ -37,8 +39,9 @@ class UndecidedError(Exception):
 
 class PathMachine(Machine, ABC):
     def __init__(self, fun_call: FunCall, everywhere: Condition, steps: int) -> None:
-        super().__init__(fun_call.program.initial)
+        super().__init__(fun_call.executable.initial)
         self.fun_call, self.condition, self._steps = fun_call, everywhere, steps
+        self.left_by_first_call: dict[int, Value] = {}
         self._loaded_unassigned: set[int] = set()
         self._varying: set[int] = set()  # cells in which the call before left no one number
 
@@ -66,22 +69,26 @@ class PathMachine(Machine, ABC):
     def looped(self, waiting: dict[int, list[ExecutionPath]]) -> None:
         """A path has jumped back, while others wait at these steps."""
 
-    def results(self, parameters: Sequence[Value], case: Sequence[Value]) -> list[Value]:
-        """F, then each D or None; for any call, so it must not matter what calls went before."""
-        outputs, memory = self._call(parameters, case)
+    def results(
+        self, parameters: Sequence[Value], case: Sequence[Value], *, with_partials: bool
+    ) -> list[Value]:
+        """F, then perhaps each D; for any call, so it must not matter what calls went before."""
+        wanted = self.fun_call.partial_cells if with_partials else ()
+        outputs, memory = self._call(parameters, case, wanted)
+        self.left_by_first_call = {at: value for at, (value, _) in memory.partial.items()} | memory
         if self._changes_state(memory):
             # A first-call flag is harmless if the second call gives the same and changes nothing.
-            left = {address: value for address, (value, _) in memory.partial.items()} | memory
-            left = {at: value for at, value in left.items() if at not in self.fun_call.outputs}
+            left = self.left_by_first_call.copy()
+            left.pop(self.fun_call.value_cell, None)
             self._varying = {at for at, value in left.items() if type(value) is not float}
             self.initial = {**self.initial, **left}
-            again, memory = self._call(parameters, case)
+            again, memory = self._call(parameters, case, wanted)
             if self._changes_state(memory) or not all(map(self.are_same, outputs, again)):
-                raise UntraceableError
+                raise CarriedStateError
         return outputs
 
     def _call(
-        self, parameters: Sequence[Value], case: Sequence[Value]
+        self, parameters: Sequence[Value], case: Sequence[Value], wanted: Sequence[int]
     ) -> tuple[list[Value], Memory]:
         self._loaded_unassigned, self.steps_left = set(), self._steps
         memory = Memory(self)
@@ -90,14 +97,12 @@ class PathMachine(Machine, ABC):
         except FaultError as fault:
             self.abort_path(fault)
             value, memory = math.nan, Memory(self)
-        return [value, *(_final(memory, address) for address in self.fun_call.partials)], memory
+        return [value, *(memory[address] for address in wanted)], memory
 
     def _changes_state(self, memory: Memory) -> bool:
-        for address in self._loaded_unassigned:
-            value = _final(memory, address)
-            if value is None or address in self.fun_call.outputs:
-                continue
-            if not self.are_same(value, self.initial.get(address, 0.0)):
+        for address in self._loaded_unassigned - {self.fun_call.value_cell}:
+            is_set = address in memory or address in memory.partial
+            if is_set and not self.are_same(memory.peek(address), self.initial.get(address, 0.0)):
                 return True
         return False
 
@@ -108,7 +113,9 @@ class PathMachine(Machine, ABC):
             if not self.is_possible(is_unset):
                 return value
         if address in self._varying:
-            raise UntraceableError
+            raise CarriedStateError
+        if address == NOWHERE:
+            return super().load_unassigned(memory, address)
         self._loaded_unassigned.add(address)
         if address not in self.initial:
             self.read_unset(address, always=address not in memory.partial)
@@ -134,9 +141,9 @@ class PathMachine(Machine, ABC):
             low, high = (low, middle) if at_most(middle) else (middle + 1, high)
         return low
 
-    def run(self, code: Sequence[Instruction], memory: Memory) -> None:
+    def run(self, code: Sequence[Instruction], memory: Memory, start: int = 0) -> None:
         outer = self.condition
-        waiting: dict[int, list[ExecutionPath]] = {0: [(outer, memory)]}
+        waiting: dict[int, list[ExecutionPath]] = {start: [(outer, memory)]}
         faults: list[FaultError] = []
         while waiting:
             at = min(waiting)
@@ -213,8 +220,3 @@ class PathMachine(Machine, ABC):
                 value, is_unset = map(choose, state(first, address), state(second, address))
                 merged.partial[address] = value, is_unset
         return merged
-
-
-def _final(memory: Memory, address: int) -> Value:
-    """What a call left in a cell, or None if it never set it."""
-    return memory.get(address, memory.partial.get(address, (None,))[0])

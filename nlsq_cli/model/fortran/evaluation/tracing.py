@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from nlsq_cli.errors import InputError, Notice, Place
-from nlsq_cli.model.fortran.evaluation.fun_call import FunCall
+from nlsq_cli.model.base import Inputs
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall, failure_warning
 from nlsq_cli.model.fortran.evaluation.paths import ExecutionPath, PathMachine, UndecidedError
 from nlsq_cli.model.fortran.evaluation.satisfiability import may_hold
 from nlsq_cli.model.fortran.runtime.machine import (
     FaultError,
     Machine,
     StopError,
+    UnsupportedError,
     UntraceableError,
     Value,
 )
@@ -29,38 +33,74 @@ _WIDEST_SUBSCRIPT = 200  # elements among which a subscript from the data may ch
 _STEPS_FOR_A_PROOF = 10  # `may_hold` takes about as long as so many statements
 
 
-def trace(fun_call: FunCall) -> tuple[GraphModel, GraphModel | None, list[Notice]]:
-    """The model, the same with the routine's own partials if it sets any, and warnings."""
-    tracer = _Tracer(fun_call)
+class Traced(NamedTuple):
+    model: GraphModel
+    coded_partials: GraphModel | None  # the same with the routine's own D, if it sets any
+    warnings: list[Notice]
+    changes: dict[str, Node]  # what a call leaves in those parameters and variables that it sets
+    has_faults: (
+        bool  # whether some path ends in a fault, which may be a subscript beyond its bounds
+    )
+
+
+def trace(fun_call: FunCall, *, with_partials: bool) -> Traced:
+    tracer, procedure = _Tracer(fun_call), fun_call.procedure
     graph = tracer.graph
     parameters = [graph.parameter(name) for name in fun_call.parameters]
-    value, *coded = tracer.results(
-        parameters, [graph.variable(name) for name in fun_call.variables]
-    )
-    if tracer.unset.get(fun_call.value) == fun_call.unit.place:
-        name = fun_call.unit.dummies[0].name
-        raise InputError(
-            f"{fun_call.unit.name} never sets {name}, the model's value", fun_call.unit.place
-        )
-    root = tracer.node(value)
-    for condition in tracer.aborted:
-        root = graph.apply("select", tracer.conjunction(condition), math.nan, root)
-    with_partials = None
-    if any(partial is not None for partial in coded):
-        partials = [tracer.node(0.0 if partial is None else partial) for partial in coded]
-        with_partials = _TracedModel(fun_call, root, partials)
-    return _TracedModel(fun_call, root), with_partials, fun_call.unset_warnings(tracer)
+    case = [graph.variable(name) for name in fun_call.variables]
+    value, *coded = tracer.results(parameters, case, with_partials=with_partials)
+    if tracer.unset.get(fun_call.value_cell) == procedure.place:
+        message = f"{procedure.name} never sets {procedure.dummies[0].name}, the model's value"
+        raise InputError(message, procedure.place)
+    root, refusals = tracer.node(value), {}
+    for condition, fault in tracer.aborted.items():
+        root = graph.apply("select", test := tracer.conjunction(condition), math.nan, root)
+        if isinstance(fault, UnsupportedError):
+            refusals[test] = fault
+    left, coded_partials = tracer.left_by_first_call, None
+    if coded and any(cell in left for cell in fun_call.partial_cells):
+        coded_partials = _TracedModel(fun_call, root, refusals, list(map(tracer.node, coded)))
+    cells = (*fun_call.parameter_cells, *fun_call.variable_cells)
+    changes = {
+        node.key: tracer.node(left[cell])
+        for cell, node in zip(cells, parameters + case, strict=True)
+        if left.get(cell, node) is not node
+    }
+    has_faults = not all(isinstance(fault, StopError) for fault in tracer.aborted.values())
+    model = _TracedModel(fun_call, root, refusals)
+    return Traced(model, coded_partials, fun_call.warnings(tracer), changes, has_faults)
 
 
 class _TracedModel(GraphModel):
     def __init__(
-        self, fun_call: FunCall, root: Node, partials: Sequence[Node] | None = None
+        self,
+        fun_call: FunCall,
+        root: Node,
+        refusals: Mapping[Node, FaultError],
+        partials: Sequence[Node] | None = None,
     ) -> None:
+        """`refusals` has the tests under which a call reaches what cannot be run."""
         super().__init__(root, fun_call.parameters, partials=partials)
-        self._fun_call = fun_call
+        self._fun_call, self._refusals = fun_call, refusals
+
+    def values(self, theta: Array, inputs: Inputs) -> Array:
+        return self._watched(super().values(theta, inputs), theta, inputs)
+
+    def fill_some(self, theta: Array, inputs: Inputs, out: Array, by: tuple[int, ...]) -> Array:
+        return self._watched(super().fill_some(theta, inputs, out, by), theta, inputs)
+
+    def _watched(self, values: Array, theta: Array, inputs: Inputs) -> Array:
+        if self._refusals and not self.notices() and np.isnan(values).any():
+            tests = self.evaluate(list(self._refusals), theta, inputs)
+            for fault, holds in zip(self._refusals.values(), tests, strict=True):
+                self._fun_call.refusals_reached += [fault] if np.any(holds) else []
+        return values
+
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(map(failure_warning, self._fun_call.refusals_reached[:1]))
 
     def why_undefined(self, theta: Array, case: Mapping[str, float]) -> tuple[str, Place | None]:
-        fault = self._fun_call.fault_at(Machine(self._fun_call.program.initial), theta, case)
+        fault = self._fun_call.fault_at(Machine(self._fun_call.executable.initial), theta, case)
         return (fault.message, fault.place) if fault else super().why_undefined(theta, case)
 
 
@@ -70,7 +110,7 @@ class _Tracer(PathMachine):
     def __init__(self, fun_call: FunCall) -> None:
         self.graph = Graph()
         super().__init__(fun_call, (), _MOST_STEPS)
-        self.aborted: dict[PathCondition, None] = {}  # ordered, so that the graph is repeatable
+        self.aborted: dict[PathCondition, FaultError] = {}
 
     def node(self, value: Value) -> Node:
         return value if isinstance(value, Node) else self.graph.constant(value)
@@ -97,6 +137,15 @@ class _Tracer(PathMachine):
         if type(value) is not float and high - low > _WIDEST_SUBSCRIPT:
             raise UntraceableError
         return super().resolve_integer(value, low, high)
+
+    def resolve_subscript(self, value: Value, low: float, high: float, slack: int) -> float:
+        """Only the declared bounds are written out. Beyond them the model is undefined."""
+        return self.resolve_integer(value, low, high)
+
+    def skip_loop(self, place: Place) -> None:
+        if self.condition:  # only the data can tell whether a warning is due
+            raise UntraceableError
+        super().skip_loop(place)
 
     def narrowed(self, condition: PathCondition, test: Node, holds: bool) -> PathCondition:
         return (*condition, (test, holds))
@@ -134,7 +183,7 @@ class _Tracer(PathMachine):
     def abort_path(self, fault: FaultError) -> None:
         if not self.condition and not isinstance(fault, StopError):
             raise UntraceableError if self.aborted else InputError(*fault.args)
-        self.aborted[self.condition] = None
+        self.aborted.setdefault(self.condition, fault)
 
     def looped(self, waiting: dict[int, list[ExecutionPath]]) -> None:
         if sum(map(len, waiting.values())) > _MOST_LOOP_EXITS:

@@ -10,7 +10,8 @@ from nlsq_cli.limits import MAX_ROUTINE_CARDS
 from nlsq_cli.util.source import Line
 
 STATEMENT_WIDTH = 66  # columns 7-72
-_TYPES = ("REAL", "INTEGER", "DOUBLEPRECISION", "DOUBLE", "LOGICAL", "COMPLEX", "CHARACTER")
+_TYPES: tuple[str, ...] = ("REAL", "INTEGER", "LOGICAL", "COMPLEX", "CHARACTER")
+_TYPES += ("DOUBLEPRECISION", "DOUBLECOMPLEX", "DOUBLE")
 _UNITS = ("SUBROUTINE", "FUNCTION", "BLOCKDATA", "PROGRAM")
 
 
@@ -66,7 +67,7 @@ def is_heading(statement: str) -> bool:
         return False
     for name in _TYPES:
         if statement.startswith(name):
-            rest = statement[len(name) :].lstrip("*0123456789")
+            rest = statement[len(name) :].lstrip("*0123456789()")
             return rest.startswith("FUNCTION") and "(" in rest
     return statement.startswith(_UNITS)
 

@@ -1,4 +1,4 @@
-"""From a statement to its tree, or to an error that names what is not supported."""
+"""From a statement to its tree, or to an error that says what is wrong or not supported."""
 
 from __future__ import annotations
 
@@ -8,37 +8,43 @@ from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Place, did_you_mean
 from nlsq_cli.model.fortran.parse.fixed_form import STATEMENT_WIDTH
-from nlsq_cli.model.fortran.parse.statements import Statement, cut_off_warnings
+from nlsq_cli.model.fortran.parse.statements import Statement, TextConstant, cut_off_warnings
 from nlsq_cli.model.parsing import Tree, UnexpectedTextError, load_grammar
 from nlsq_cli.util.source import Text
 
 _GRAMMAR = os.path.join(os.path.dirname(__file__), "fortran.lark")
 _STARTS = ("assignment", "heading", "statement", "expression", "items")
-_WITHOUT_EFFECT = {"WRITE(": "continue", "PRINT": "continue", "FORMAT": "inert", "SAVE": "inert"}
-_NO_INPUT = "a model gets its data through X, and its constants from DATA statements"
-NO_COMPLEX = "write the real and imaginary parts as real variables"
+_NOT_PARSED = {
+    **dict.fromkeys(("PRINT", "PUNCH"), "continue"),
+    **dict.fromkeys(("FORMAT", "SAVE", "NAMELIST/"), "inert"),
+    "WRITE(": "write",
+}
+_NO_FILES = "a model gets its data through X, and its constants from DATA or from cards"
 _REFUSED = {
-    "READ": _NO_INPUT,
-    "EQUIVALENCE": "use one name for the variable, or copy it by assignment",
-    "COMPLEX": NO_COMPLEX,
-    "DOUBLE COMPLEX": NO_COMPLEX,
-    "CHARACTER": "WRITE and PRINT do nothing here, so text that only they use can go",
-    "ASSIGN": "use a computed GO TO",
-    "ENTRY": "make the entry a subprogram of its own",
-    "INCLUDE": "put the included cards in the deck",
+    **dict.fromkeys(("OPEN", "CLOSE", "INQUIRE", "REWIND", "BACKSPACE", "END FILE"), _NO_FILES),
+    **dict.fromkeys(("DECODE", "ENCODE", "BUFFER", "DEFINE FILE", "ACCEPT", "REREAD"), _NO_FILES),
+    **dict.fromkeys(("PAUSE", "TYPE"), "remove the statement, or make it CONTINUE"),
     **dict.fromkeys(
-        ("OPEN", "CLOSE", "INQUIRE", "REWIND", "BACKSPACE", "END FILE", "NAMELIST"), _NO_INPUT
+        ("SENSE LIGHT", "IF ACCUMULATOR OVERFLOW", "IF QUOTIENT OVERFLOW", "IF DIVIDE CHECK"),
+        "it belongs to FORTRAN II; test the operands instead",
     ),
-    **dict.fromkeys(("DECODE", "ENCODE", "BUFFER", "DEFINE FILE"), _NO_INPUT),
-    **dict.fromkeys(("PAUSE", "PUNCH"), "remove the statement, or make it CONTINUE"),
+}
+# These change the meaning of the statements around them.
+_REFUSED_OUTRIGHT = {
+    "INCLUDE": "put the included cards in the deck",
     **dict.fromkeys(
         ("SELECT CASE", "MODULE", "USE", "CONTAINS", "INTERFACE", "ALLOCATE", "RECURSIVE", "WHERE"),
         "only FORTRAN IV and 77 are read",
     ),
 }
+_OCTAL_OR_HEXADECIMAL = r"(?<![\w.])([0-7]+B\b|[ZOXB]')|'[ZOX]\b"
 _MOST_KNOWN_TREES = 1000
 _known_trees: dict[tuple[str, str], Tree] = {}  # the decks of an archive share most statements
 _KEYWORDS = ("DIMENSION", "COMMON", "CONTINUE", "RETURN", "IMPLICIT", "INTEGER", "SUBROUTINE")
+
+
+class UnsupportedStatementError(InputError):
+    """A statement that some compiler took, as against one that is mispunched."""
 
 
 class Parsed(NamedTuple):
@@ -48,23 +54,40 @@ class Parsed(NamedTuple):
     text: Text
     statement: Statement
     guard: Parsed | None = None  # the condition of a logical IF
+    refusal: InputError | None = None  # why it has no tree, and so cannot be run
 
     def place(self, tree: Tree) -> Place:
         return self.text.place(tree.start, tree.end)
+
+    def characters(self, tree: Tree) -> TextConstant:
+        place = self.place(tree)
+        return self.statement.constants[place.line, place.column]
 
     def error(self, message: str, tree: Tree | None = None, hint: str = "") -> InputError:
         return InputError(message, self.place(tree) if tree else self.statement.place, hint)
 
 
-def parse_statement(statement: Statement) -> Parsed:
+def parse_statement(statement: Statement, *, tolerant: bool = False) -> Parsed:
+    """An action that is not supported is kept as a refusal; if `tolerant`, a mispunched one too."""
     condition, text = split_logical_if(statement.text)
-    guard = parse_part(statement, condition, "expression") if condition else None
+    guard = None
+    try:
+        guard = parse_part(statement, condition, "expression") if condition else None
+        return _parse_action(statement, text)._replace(guard=guard)
+    except InputError as error:
+        can_wait = tolerant or isinstance(error, UnsupportedStatementError)
+        if not can_wait or text.value.startswith(("DATA", "PARAMETER")):
+            raise
+        return Parsed(Tree("refused", [], "", 0, 0), text, statement, guard, error)
+
+
+def _parse_action(statement: Statement, text: Text) -> Parsed:
     if is_assignment(text.value):
-        return parse_part(statement, text, "assignment")._replace(guard=guard)
-    for keyword, kind in _WITHOUT_EFFECT.items():
+        return parse_part(statement, text, "assignment")
+    for keyword, kind in _NOT_PARSED.items():
         if text.value.startswith(keyword):
-            return Parsed(Tree(kind, [], "", 0, len(text.value)), text, statement, guard)
-    return parse_part(statement, text, "statement")._replace(guard=guard)
+            return Parsed(Tree(kind, [], "", 0, len(text.value)), text, statement)
+    return parse_part(statement, text, "statement")
 
 
 def parse_part(statement: Statement, text: Text, start: str) -> Parsed:
@@ -106,7 +129,10 @@ def is_assignment(value: str) -> bool:
     if not equals or not name.replace("$", "_").isidentifier():
         return False
     if parenthesis:
-        return closing_parenthesis(left, len(name)) == len(left) - 1
+        end = closing_parenthesis(left, len(name))
+        if left[end + 1 : end + 2] == "(" and ":" in left[end:]:  # a substring of an element
+            end = closing_parenthesis(left, end + 1)
+        return end == len(left) - 1
     if not name.startswith("DO"):
         return True
     depth = 0
@@ -119,24 +145,19 @@ def is_assignment(value: str) -> bool:
 
 def _unsupported(text: Text, start: str) -> InputError | None:
     value = text.value
-    if start not in ("statement", "heading"):
-        return None
-    for name, hint in _REFUSED.items():
-        word = name.replace(" ", "")
-        if value.startswith(word) or (value.startswith("IMPLICIT") and word in value):
-            at = value.index(word)
-            return InputError(f"{name} is not supported", text.place(at, at + len(word)), hint)
-    if "::" in value:
-        name, hint = "a Fortran 90 declaration", "write it in the old way, such as REAL*8 A(3)"
-    elif value.startswith("GOTO") and value[4:5].isalpha():
-        name, hint = "an assigned GO TO", "use a computed GO TO"
-    elif (value.startswith("RETURN") and value[6:].isdigit()) or (
-        value.startswith(("CALL", "SUBROUTINE")) and any(m in value for m in (",*", "(*", ",&"))
+    for name, hint in (
+        (_REFUSED | _REFUSED_OUTRIGHT).items() if start in ("statement", "heading") else ()
     ):
-        name, hint = "an alternate RETURN", "return a code, and branch on it"
-    else:
-        return None
-    return InputError(f"{name} is not supported", text.place(), hint)
+        if value.startswith(word := name.replace(" ", "")):
+            kind = UnsupportedStatementError if name in _REFUSED else InputError
+            return kind(f"{name} is not supported", text.place(0, len(word)), hint)
+    if found := re.search(_OCTAL_OR_HEXADECIMAL, value):
+        message = "octal and hexadecimal constants are not supported"
+        return UnsupportedStatementError(message, text.place(*found.span()), "write it in decimal")
+    if "::" in value:
+        hint = "write it in the old way, such as REAL*8 A(3)"
+        return InputError("a Fortran 90 declaration is not supported", text.place(), hint)
+    return None
 
 
 def _mispunched(text: Text, start: str, error: UnexpectedTextError) -> InputError:
@@ -150,8 +171,6 @@ def _mispunched(text: Text, start: str, error: UnexpectedTextError) -> InputErro
     elif start == "statement" and error.offset == 0:
         message, place = "this is not a FORTRAN statement", text.place()
         hint = did_you_mean(value[:9], _KEYWORDS)
-    elif re.search(r"(?<!\w)\([-+.0-9DE]+,$", value[: error.offset + 1]):
-        message, hint = "COMPLEX is not supported", NO_COMPLEX
     elif value[error.offset : error.offset + 1] == "^":
         hint = "FORTRAN writes a power as **"
     elif value[error.offset : error.offset + 1] == "O" and value[error.offset - 1] in ".0123456789":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from nlsq_cli.errors import InputError, Notice, Place
@@ -24,10 +24,17 @@ _CAPITALS = {code: code - 32 for code in range(ord("a"), ord("z") + 1)}
 _CAPITALS |= dict.fromkeys(map(ord, "−–‐"), ord("-"))  # as a minus is pasted from a document
 
 
+class TextConstant(NamedTuple):
+    characters: str
+    is_hollerith: bool
+
+
 class Statement(NamedTuple):
     label: int  # 0: none
     text: Text
     source: str = ""  # as it was punched
+    constants: Mapping[tuple[int, int], TextConstant] = {}  # by the line and column of their marks
+    format: Text | None = None  # of a FORMAT statement, from its first parenthesis
 
     @property
     def place(self) -> Place:
@@ -81,14 +88,17 @@ def _statements_of(group: list[tuple[Line, CardFields]]) -> Iterator[Statement]:
     source = "".join([card.statement.ljust(STATEMENT_WIDTH) for _, card in group])
     capitals = source.translate(_CAPITALS)
     if label and _is_format("".join(capitals.split())):
-        yield Statement(label, Text("FORMAT", ((0, first, card.start),)))
+        text = Text.join(line.excerpt(f.start, f.start + STATEMENT_WIDTH) for line, f in group)
+        form = text.excerpt(text.value.index("("))
+        yield Statement(label, Text("FORMAT", ((0, first, card.start),)), format=form)
         return
     plain = _SPECIAL.isdisjoint(capitals) and "H" not in capitals
     offset = 0
-    for part in [capitals] if plain else _without_text(capitals, group).split("$"):
+    constants: dict[tuple[int, int], TextConstant] = {}
+    for part in [capitals] if plain else _without_text(source, group, constants).split("$"):
         text = _squeezed(part, offset, group)
         if text.value:
-            yield Statement(label, text, _as_punched(source, part, offset))
+            yield Statement(label, text, _as_punched(source, part, offset), constants)
         elif label:
             raise InputError("this statement number has no statement", first.place(1, 5))
         label, offset = 0, offset + len(part) + 1
@@ -100,8 +110,16 @@ def _is_format(statement: str) -> bool:
     return statement.startswith("FORMAT(") and not assigns
 
 
-def _without_text(source: str, group: list[tuple[Line, CardFields]]) -> str:
-    """The same columns, with text constants and comments blanked and `$` between statements."""
+def _without_text(
+    punched: str,
+    group: list[tuple[Line, CardFields]],
+    constants: dict[tuple[int, int], TextConstant],
+) -> str:
+    """The same columns in capitals, with comments blanked and `$` between statements.
+
+    Text constants are moved to `constants`.
+    """
+    source = punched.translate(_CAPITALS)
     kept = list(source)
     before, at = "", 0  # the last character that is neither blank nor a digit
     count = ""
@@ -115,17 +133,30 @@ def _without_text(source: str, group: list[tuple[Line, CardFields]]) -> str:
             end = at + STATEMENT_WIDTH - at % STATEMENT_WIDTH
             kept[at:end] = " " * (end - at)
         elif not character.isspace():
+            constant = None
             if character in "'\"":
                 start, end = at, _closing_quote(source, at, group) + 1
+                quoted = punched[at + 1 : end - 1].replace(2 * character, character)
+                constant = TextConstant(quoted, is_hollerith=False)
             elif character == "H" and 0 < len(count) < 5 and before and before in openers:
                 end = min(end + int(count), len(source))
-            if end > at + 1:
-                kept[start:end] = TEXT_MARK.ljust(end - start)
+                constant = TextConstant(punched[at + 1 : end], is_hollerith=True)
             elif character == ";":
                 kept[at] = "$"
+            elif character == "$" and before in ("(", ",") and not count:
+                kept[at] = "*"  # UNIVAC's mark of an alternate return
+            if constant:
+                kept[start:end] = TEXT_MARK.ljust(end - start)
+                place = _place_of(start, group)
+                constants[place.line, place.column] = constant
             before, count = character, ""
         at = end
     return "".join(kept)
+
+
+def _place_of(offset: int, group: list[tuple[Line, CardFields]]) -> Place:
+    line, card = group[offset // STATEMENT_WIDTH]
+    return line.place(card.start + offset % STATEMENT_WIDTH + 1)
 
 
 def _closing_quote(source: str, opening: int, group: list[tuple[Line, CardFields]]) -> int:
@@ -134,9 +165,7 @@ def _closing_quote(source: str, opening: int, group: list[tuple[Line, CardFields
     while at > 0 and source[at + 1 : at + 2] == quote:
         at = source.find(quote, at + 2)
     if at < 0:
-        line, card = group[opening // STATEMENT_WIDTH]
-        place = line.place(card.start + opening % STATEMENT_WIDTH + 1)
-        raise InputError("this quotation mark is never closed", place)
+        raise InputError("this quotation mark is never closed", _place_of(opening, group))
     return at
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ from nlsq_cli.errors import Place
 from nlsq_cli.model.fortran.runtime.machine import Compute, Memory, Value
 
 INTEGER, REAL, LOGICAL = "INTEGER", "REAL", "LOGICAL"
+COMPLEX, CHARACTER = "COMPLEX", "CHARACTER"
 
 
 def _round_half_away(x: float) -> float:
@@ -21,6 +24,8 @@ def _round_half_away(x: float) -> float:
 # The graph's operations on floats. Where one raises, the machine works out the result.
 _PLAIN: dict[str, Callable[..., float]] = {
     "abs": abs,
+    "div": float.__truediv__,
+    "square": lambda x: x * x,
     "mod": math.fmod,
     "pow": math.pow,
     "trunc": lambda x: float(math.trunc(x)),
@@ -37,7 +42,16 @@ _PLAIN: dict[str, Callable[..., float]] = {
 }
 
 
-def constant(value: float) -> Compute:
+def apply_to_any(op: str, operands: Sequence[Value], memory: Memory, place: Place) -> Value:
+    """An operation that is chosen at run time."""
+    plain = _PLAIN.get(op) or getattr(math, op, None)
+    if plain and all(type(operand) is float for operand in operands):
+        with contextlib.suppress(ValueError, ArithmeticError):
+            return plain(*operands)
+    return memory.machine.apply(op, operands, place)
+
+
+def constant(value: Value) -> Compute:
     return lambda memory: value
 
 
@@ -63,7 +77,7 @@ def binary(op: str, left: Compute, right: Compute, place: Place | None = None) -
         return lambda memory: left(memory) - right(memory)
     if op == "mul":
         return lambda memory: left(memory) * right(memory)
-    plain = float.__truediv__ if op == "div" else _PLAIN.get(op) or getattr(math, op)
+    plain = _PLAIN.get(op) or getattr(math, op)
 
     def compute(memory: Memory) -> Value:
         x, y = left(memory), right(memory)
@@ -113,6 +127,14 @@ def _cotangent(place: Place, x: Compute) -> Compute:
     return binary("div", constant(1.0), unary("tan", x, place), place)
 
 
+def _of_degrees(op: str) -> Callable[..., Compute]:
+    return lambda place, x: unary(op, binary("mul", x, constant(math.pi / 180)), place)
+
+
+def _machine_constant(value: float) -> Callable[..., Compute]:
+    return lambda place, x: constant(value)
+
+
 def _extreme(op: str) -> Callable[..., Compute]:
     return lambda place, *operands: reduce(lambda x, y: binary(op, x, y), operands)
 
@@ -141,8 +163,12 @@ _TABLE: list[tuple[Any, ...]] = [
     (_one("acos"), 1, "", "ARCOS DARCOS", ""),
     (_one("lgamma"), 1, "", "ALGAMA DLGAMA LGAMMA LOG_GAMMA", ""),
     (_cotangent, 1, "", "COTAN DCOTAN", ""),
+    *((_of_degrees(op), 1, "", f"{op}d d{op}d".upper(), "") for op in ("sin", "cos", "tan")),
+    (_machine_constant(sys.float_info.epsilon), 1, "", "EPSILON", ""),
+    (_machine_constant(sys.float_info.min), 1, "", "TINY", ""),
+    (_machine_constant(sys.float_info.max), 1, "", "HUGE", ""),
     (_two("atan2"), 2, "", "ATAN2 DATAN2", ""),
-    (lambda place, x: x, 1, "", "FLOAT DFLOAT REAL DBLE SNGL", "INT IFIX IDINT"),
+    (lambda place, x: x, 1, "", "FLOAT DFLOAT REAL DREAL DBLE SNGL", "INT IFIX IDINT"),
     (_one("trunc"), 1, "", "AINT DINT", ""),
     (_one("round"), 1, "", "ANINT DNINT", "NINT IDNINT"),
     (_one("floor"), 1, "", "", "FLOOR"),

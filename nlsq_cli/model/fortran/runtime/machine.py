@@ -19,6 +19,7 @@ from nlsq_cli.model.graph.operations import OPERATIONS
 
 Value: TypeAlias = Any  # a float, a node of the graph, or an array with a number for each case
 Compute: TypeAlias = Callable[["Memory"], Value]
+Typed: TypeAlias = tuple[Compute, str]  # with the name of its type
 Action: TypeAlias = Callable[["Memory"], "int | None"]  # gives the step to jump to, if any
 # The action, its place, its cost in steps, and whether it calls a subprogram.
 Instruction: TypeAlias = tuple[Action, Place, int, bool]
@@ -26,6 +27,10 @@ Instruction: TypeAlias = tuple[Action, Place, int, bool]
 
 class FaultError(InputError):
     """What ends a call without a value, such as a subscript out of range."""
+
+
+class UnsupportedError(FaultError):
+    """What cannot be run here. It is a fault only once a call reaches it."""
 
 
 class StopError(FaultError):
@@ -38,6 +43,10 @@ class StepLimitError(FaultError):
 
 class UntraceableError(Exception):
     """The routine cannot be run for many cases at once."""
+
+
+class CarriedStateError(UntraceableError):
+    """A call depends on the calls before it."""
 
 
 class Memory(dict[int, Value]):
@@ -53,6 +62,14 @@ class Memory(dict[int, Value]):
     def __missing__(self, address: int) -> Value:
         return self.machine.load_unassigned(self, address)
 
+    def peek(self, address: int) -> Value:
+        """What a cell holds, or None, without counting as a use of it."""
+        if address in self:
+            return self[address]
+        if address in self.partial:
+            return self.partial[address][0]
+        return self.machine.initial.get(address)
+
     def clone(self) -> Memory:
         twin = Memory(self.machine)
         twin.update(self)
@@ -66,10 +83,11 @@ class Machine:
         self.place: Place | None = None
         self.steps_left = MAX_FORTRAN_STEPS
         self.unset: dict[int, Place | None] = {}  # cells that were read before they were set
+        self.empty_loop: Place | None = None  # the first DO whose empty range draws a warning
         self.failure: tuple[str, Sequence[float], Place | None] | None = None
 
-    def run(self, code: Sequence[Instruction], memory: Memory) -> None:
-        at, end = 0, len(code)
+    def run(self, code: Sequence[Instruction], memory: Memory, start: int = 0) -> None:
+        at, end = start, len(code)
         loop = 0  # the last step of the widest loop so far, which is blamed if the steps run out
         while at < end:
             action, self.place, cost, _ = code[at]
@@ -99,6 +117,8 @@ class Machine:
 
     def load_unassigned(self, memory: Memory, address: int) -> Value:
         """The value of a cell that no statement has set."""
+        if address < 0:
+            raise FaultError("this uses an argument that no call has passed", self.place)
         if address not in self.initial:
             self.unset.setdefault(address, self.place)
             return 0.0
@@ -117,6 +137,23 @@ class Machine:
         """Whether a test holds on the path that is being run."""
         return bool(test)
 
+    def skip_loop(self, place: Place) -> None:
+        """The path being run has met a DO with an empty range, which compilers ran differently."""
+        self.empty_loop = self.empty_loop or place
+
+    def resolve_subscript(self, value: Value, low: float, high: float, slack: int) -> float:
+        """As `resolve_integer`, where storage may lie up to `slack` beyond the bounds."""
+        return self.resolve_integer(value, low - slack, high + slack)
+
     def resolve_integer(self, value: Value, low: float, high: float) -> float:
         """The integer `value` on the path being run. Outside `low` to `high`, NaN may serve."""
         return float(value)
+
+
+def refusal(error: InputError) -> Compute:
+    """Code that raises the error if it is ever run."""
+
+    def refuse(memory: Memory) -> Value:
+        raise UnsupportedError(*error.args)
+
+    return refuse

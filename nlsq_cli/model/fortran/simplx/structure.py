@@ -1,19 +1,19 @@
-"""The statements of SIMPLX, its loops over the observations, and its READ.
-
-Statements that play no part in the model are never parsed, so they may hold anything.
-"""
+"""The statements of SIMPLX as text, and its loops over the observations."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from nlsq_cli.errors import InputError
+from nlsq_cli.model.fortran.compile.linking import subprograms
 from nlsq_cli.model.fortran.parse.parser import is_assignment, split_logical_if
-from nlsq_cli.model.fortran.parse.statements import Statement
+from nlsq_cli.model.fortran.parse.statements import Statement, read_statements
+from nlsq_cli.util.source import Line, Text
 
 _NAME = re.compile(r"\.[A-Z]+\.|[0-9][0-9.]*(?:[EDQ][-+]?[0-9]+)?|([A-Z][A-Z0-9_]*)")
 _LOOP = re.compile(r"DO([0-9]*),?(?:([A-Z][A-Z0-9_]*)=|WHILE|$)")
+_ELEMENT = re.compile(r"([A-Z]\w*)\(([\w,+-]+)\)")
 
 
 class SimplxStatement:
@@ -50,7 +50,7 @@ def names_in(value: str) -> set[str]:
 
 class SimplxText:
     def __init__(self, statements: Sequence[Statement]) -> None:
-        self.heading = statements[0]
+        self.statements, self.heading = statements, statements[0]
         self.dummies = self.heading.text.value.partition("(")[2].rstrip(")").split(",")
         if len(self.dummies) < 5 or not all(map(str.isidentifier, self.dummies)):
             usual = "SUBROUTINE SIMPLX(B,BS,SQDEV,RS,IUNIF,ITRR,ITRE,ITRC,IFE,IFC)"
@@ -64,10 +64,21 @@ class SimplxText:
         ]
         # For each statement in a loop over the observations, that loop's counter.
         self.counters = {part: loop.counter for loop in self.data_loops for part in loop.body}
-        self.read = self._data_statement()
 
     def error(self, message: str, hint: str = "") -> InputError:
         return InputError(message, self.heading.place, hint)
+
+    def setters(self, name: str) -> list[SimplxStatement]:
+        return [part for part in self.parts if part.target == name]
+
+    def case_axes(self) -> Iterator[tuple[str, int]]:
+        """Each array that has an element for every observation, and which subscript counts them."""
+        for part in self.parts:
+            value = part.statement.text.value
+            counters = {self.counters.get(part), *re.findall(r"(\w+)=1,NOB\)", value)}
+            for name, written in _ELEMENT.findall(value):
+                subscripts = written.split(",")
+                yield from ((name, at) for at, each in enumerate(subscripts) if each in counters)
 
     def _find_loop_bodies(self) -> None:
         loops: list[SimplxStatement] = []
@@ -82,15 +93,37 @@ class SimplxText:
             while loops and 0 < part.statement.label == loops[-1].last_label:
                 loops.pop()
 
-    def _data_statement(self) -> SimplxStatement:
-        reads = [part for part in self.parts if part.starts("READ")]
-        data = [part for part in reads if "Y" in part.names]
-        if not data:
-            message = "SIMPLX lacks its statement READ (5,FMT) X(1,I),Y(I)"
-            raise self.error(message, "its list gives the order of the variables")
-        for part in reads:
-            reads_format = part.action.endswith("FMT") or "(FMT(" in part.action
-            if part is not data[0] and (part in data or not reads_format):
-                hint = "read each observation with one statement, and set constants by assignment"
-                raise part.error("a further READ is not supported", hint)
-        return data[0]
+
+def generated(values: Sequence[str], original: Statement, label: int = 0) -> list[Statement]:
+    """Statements that stand in for `original`, and point at its card."""
+    return [
+        Statement(0 if index else label, Text(value, original.text.pieces[:1]))
+        for index, value in enumerate(values)
+    ]
+
+
+def simplx_and_helpers(cards: Sequence[Line]) -> tuple[SimplxText, list[list[Statement]]]:
+    """The helpers are BLOCK DATA, and the subprograms that SIMPLX may reach."""
+    units = subprograms(read_statements(cards))
+    source = next((u for u in units if u[0].text.value.startswith("SUBROUTINESIMPLX(")), None)
+    if source is None:
+        raise InputError(
+            "the FORTRAN has no SUBROUTINE SIMPLX",
+            units[0][0].place if units else cards[0].place() if cards else None,
+            "a Murty deck takes its model from RHS in that routine, or from --model",
+        )
+    chosen = [unit for unit in units if unit[0].text.value.startswith("BLOCKDATA")]
+    others = [unit for unit in units if unit is not source and unit not in chosen]
+    pending = [source]
+    while pending:
+        words = " ".join(statement.text.value for statement in pending.pop())
+        found = [unit for unit in others if any(name in words for name in _names_of(unit))]
+        others = [unit for unit in others if unit not in found]
+        chosen += found
+        pending += found
+    return SimplxText(source), sorted(chosen, key=lambda unit: unit[0].place.line)
+
+
+def _names_of(unit: Sequence[Statement]) -> list[str]:
+    found = (re.match(r"(?:SUBROUTINE|ENTRY|.*FUNCTION)(\w+)", each.text.value) for each in unit)
+    return [match[1] for match in found if match]

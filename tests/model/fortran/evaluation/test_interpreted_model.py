@@ -36,7 +36,7 @@ def series(p, x):
 
 
 def test_differences_and_coded_partials_of_an_untraced_routine():
-    model, coded, _, _ = routine(SERIES)
+    _, model, coded, _ = routine(SERIES)
     assert isinstance(model, InterpretedModel)
     assert_allclose(jacobian(model), complex_step(series), rtol=1e-7)
     assert_allclose(jacobian(coded), complex_step(series), rtol=1e-13)

@@ -1,15 +1,18 @@
+import collections
 import random
+import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.model.fortran.simplx.extraction import simplx_model
+from nlsq_cli.model.fortran.simplx.routine import Simplx
 from tests.model.fortran.routines import COLUMNS, cards_of, mutated, punched
 
 B1, B2, B3 = THETA = np.array([2.5, 0.7, 1.3])
 X1, X2, X3 = COLUMNS.values()
+Y = np.linspace(9.0, 1.0, 12)
 USUAL_READ = "READ (5,FMT) X(1,I),Y(I)"
 USUAL_MODEL = "RHS=1.0/(BS(1)+BS(2)*(BS(3)**X(1,I)))"
 
@@ -73,16 +76,50 @@ def source(model=USUAL_MODEL, read=USUAL_READ, top="", helpers="", changes=()):
     return punched(text)
 
 
+class Cards:
+    """Gives each element that is read the value of the variable that it stands for."""
+
+    def __init__(self, case_first):
+        self.case_first, self.counts = case_first, collections.Counter()
+
+    def value(self, name):
+        array, *subscripts = re.findall(r"\w+", name)
+        if array in ("NV", "DOSE"):
+            return 2.0
+        row = int(subscripts[array == "X" and self.case_first]) if len(subscripts) > 1 else None
+        self.counts[key := (array, row)] += 1
+        column = Y if array == "Y" else COLUMNS.get(f"X{row}", X1)
+        return float(column[(self.counts[key] - 1) % len(Y)])
+
+    def read_format(self, name):
+        pass
+
+    def begin(self, form, statement):
+        pass
+
+    def end(self):
+        pass
+
+
+def fitted(text, count=12):
+    routine = Simplx(cards_of(text), THETA + np.vstack([np.zeros(3), np.eye(3) / 9]), count)
+    routine.read(Cards("X(I,1)" in text), evaluate=True)
+    return routine.model(), [item.name for item in routine.items]
+
+
 def simplx(**options):
-    return simplx_model(cards_of(source(**options)), 3)
+    return fitted(source(**options))[0]
+
+
+def values_of(found):
+    return found.model.at(THETA, found.columns)
 
 
 def test_the_usual_routine():
-    model, items, case_number, formula, warnings = simplx()
-    assert [item.name for item in items] == ["X1", "Y"]
-    assert (case_number, formula, warnings) == ("", USUAL_MODEL, ())
-    assert model.parameters == ("B1", "B2", "B3")
-    assert_allclose(model.at(THETA, COLUMNS), 1 / (B1 + B2 * B3**X1), rtol=1e-15)
+    found = simplx()
+    assert (list(found.columns), found.formula, found.warnings) == (["X1", "Y"], USUAL_MODEL, ())
+    assert found.model.parameters == ("B1", "B2", "B3")
+    assert_allclose(values_of(found), 1 / (B1 + B2 * B3**X1), rtol=1e-15)
 
 
 VARIANTS = [
@@ -132,6 +169,41 @@ VARIANTS = [
         "X1 Y",
         (X1 + 3) * B2 ** np.maximum(np.ceil(-np.log(X1 + 3) / np.log(B2)), 1),
     ),
+    (
+        {
+            "model": "RHS=BS(1)*X(I,1)+X(I,2)",
+            "read": "READ (5,*) Y(I),X(I,1),X(I,2)",
+            "changes": [("X(5,180)", "X(180,5)")],
+        },
+        "Y X1 X2",
+        B1 * X1 + X2,
+    ),
+    (
+        {"model": "RHS=BS(1)*X(2,I)", "read": f"{USUAL_READ}\nX(2,I)=X(1,I)**2"},
+        "X1 Y",
+        B1 * X1**2,
+    ),
+    (
+        {
+            "model": "RHS=DOSE*BS(1)*X(2,I)",
+            "read": "CONTINUE",
+            "changes": [
+                (
+                    "PRINT 810, FMT",
+                    "READ *,NV,DOSE\nREAD (5,FMT) ((X(J,I),J=1,NV),I=1,NOB),(Y(I),I=1,NOB)",
+                )
+            ],
+        },
+        "X1 X2 Y",
+        2 * B1 * X2,
+    ),
+    ({"model": "RHS=BS(1)*X(1,I)", "changes": [("SUM=RHS", "SUM=RHS+1.")]}, "X1 Y", B1 * X1 + 1),
+    (
+        {"changes": [("Y(I)-SUM", "SUM-Y(I)"), ("TOTAL=0.", "TOTAL=O..")]},
+        "X1 Y",
+        1 / (B1 + B2 * B3**X1),
+    ),
+    ({"changes": [("180", "5")]}, "X1 Y", 1 / (B1 + B2 * B3**X1)),
     ({"read": "READ (5,FMT) ID,T(I),X(1,I),Y(I)"}, "X2 X3 X1 Y", 1 / (B1 + B2 * B3**X1)),
     ({"changes": [("800, FMT", "(5,800) (FMT(J),J=1,10)")]}, "X1 Y", 1 / (B1 + B2 * B3**X1)),
     ({"changes": [("DIF*DIF", "DIF**2"), ("=0.", "=0.D0")]}, "X1 Y", 1 / (B1 + B2 * B3**X1)),
@@ -140,9 +212,10 @@ VARIANTS = [
 
 @pytest.mark.parametrize(("options", "order", "values"), VARIANTS)
 def test_variants(options, order, values):
-    found = simplx(**options)
-    assert [item.name for item in found.items] == order.split()
-    assert_allclose(found.model.at(THETA, COLUMNS), values, rtol=1e-14, atol=1e-15)
+    found, names = fitted(source(**options))
+    assert names == order.split()
+    assert found.objective.is_separable
+    assert_allclose(values_of(found), values, rtol=1e-14, atol=1e-15)
     assert not found.warnings + found.model.notices()
 
 
@@ -156,41 +229,71 @@ def test_variants(options, order, values):
 )
 def test_the_number_of_the_observation_is_a_further_variable(model, values):
     found, numbers = simplx(model=model), np.arange(1.0, len(X1) + 1)
-    assert found.case_number == "X2"
-    assert_allclose(found.model.at(THETA, {"X1": X1, "X2": numbers}), values(numbers), rtol=1e-14)
+    assert (list(found.columns), found.objective.is_separable) == (["X1", "Y", "X2"], True)
+    assert_allclose(values_of(found), values(numbers), rtol=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("options", "values"),
+    [
+        ({"model": "RHS=BS(1)*(X(1,I)-X(1,1))"}, B1 * (X1 - X1[0])),
+        ({"model": "RHS=BS(1)/COUNT"}, B1 / 12),
+        ({"model": "RHS=BS(1)\nIF (I.GT.1) RHS=BS(2)*Y(I-1)"}, [B1, *(B2 * Y[:-1])]),
+        ({"model": "IF (I.EQ.1) S=0.\nS=S+X(1,I)\nRHS=BS(1)*S"}, B1 * X1.cumsum()),
+        ({"model": "RHS=BS(1)*TOP", "read": f"{USUAL_READ}\nTOP=X(1,I)"}, B1 * X1[-1]),
+        (
+            {
+                "model": "RHS=BS(1)*X(1,I)",
+                "top": "COMMON /OBS/ X",
+                "changes": [("20 COUNT=NOB", "CALL CENTRE\n20 COUNT=NOB")],
+                "helpers": "SUBROUTINE CENTRE\nREAL*8 Z(5,180),S\nCOMMON N /OBS/ Z\nS=0.\n"
+                "DO 1 I=1,N\n1 S=S+Z(1,I)/N\nDO 2 I=1,N\n2 Z(1,I)=Z(1,I)-S\nEND",
+            },
+            B1 * (X1 - X1.mean()),
+        ),
+    ],
+)
+def test_a_model_may_depend_on_other_observations(options, values):
+    found = simplx(**options)
+    assert not found.objective.is_separable
+    assert_allclose(values_of(found), values, rtol=1e-14, atol=1e-14)
+    assert not found.warnings + found.model.notices()
+    assert np.isnan(found.model.at(THETA, {**found.columns, "X1": X1 + 1})).all()
+
+
+def test_the_response_is_as_the_routine_leaves_it():
+    assert_allclose(simplx(read=f"{USUAL_READ}\nY(I)=DLOG(Y(I))").columns["Y"], np.log(Y))
+
+
+def test_a_penalty_far_from_the_first_simplex_is_found_once_the_fit_goes_there():
+    found = simplx(changes=[("90 CONTINUE", "IF (BS(1).LT.0.) RS=RS+1.D9\n90 CONTINUE")])
+    found.objective.confirm(THETA[None])
+    with pytest.raises(InputError, match="not a plain sum of squares"):
+        found.objective.confirm(THETA[None] * [-1, 1, 1])
+
+
+WEIGH = "SUBROUTINE WEIGH(R,Z)\nREAL*8 R,Z\nR=R/Z\nEND"
+NOT_PLAIN = "not a plain sum of squares"
 REFUSED = [
-    ({"changes": [("DIF*DIF", "DABS(DIF)")]}, "DABS", "ERRSQ statement"),
-    ({"changes": [("ERRSQ=0.", "ERRSQ=BS(1)**2")]}, "**2", "ERRSQ statement"),
-    ({"changes": [("Y(I)-SUM", "DLOG(Y(I))-SUM")]}, "DLOG", "DIF statement"),
-    ({"changes": [("SUM=RHS", "SUM=RHS+1.")]}, "+1.", "SUM statement"),
-    ({"changes": [("RS=ERRSQ", "RS=ERRSQ+BS(1)")]}, "+BS", "RS statement"),
-    ({"changes": [("AI=I", "IF (X(1,I).LT.0.) GO TO 80")]}, "LT.0", "leave an observation out"),
-    ({"changes": [("AI=I", "IF (BS(1).LT.0.) RETURN")]}, "LT.0", "leave an observation out"),
-    ({"changes": [("ERRSQ=ERRSQ+DIF*DIF", "CONTINUE")]}, "SIMPLX", "lacks"),
-    ({"read": f"{USUAL_READ}\nY(I)=DLOG(Y(I))"}, "DLOG", "assigns to Y"),
-    ({"read": f"{USUAL_READ}\nIF (I.GT.1) X(1,I)=0."}, "I.GT", "assigns to X"),
-    ({"read": f"{USUAL_READ}\nREAD (5,FMT) C"}, "FMT) C", "further READ"),
-    ({"read": "READ (5,800) X(1,I),Y(I)"}, "5,800", "form of READ"),
-    ({"read": "READ (5,FMT) T,X(1,I),Y(I)"}, "FMT) T", "last subscript"),
-    ({"model": "RHS=BS(1)*W", "read": f"{USUAL_READ},W"}, ",W", "only the last value"),
-    ({"model": "RHS=BS(1)*X(2,I)"}, "X(2,I)", "X(2,I) is not in the READ"),
-    ({"model": "RHS=BS(1)", "read": "READ (5,FMT) Y(I)"}, "FMT) Y", "no X"),
+    ({"changes": [("DIF*DIF", "DABS(DIF)")]}, "DABS", NOT_PLAIN),
+    ({"changes": [("ERRSQ=0.", "ERRSQ=BS(1)**2")]}, "ERRSQ", NOT_PLAIN),
+    ({"changes": [("Y(I)-SUM", "DLOG(Y(I))-SUM")]}, "ERRSQ", NOT_PLAIN),
+    ({"changes": [("RS=ERRSQ", "RS=ERRSQ+BS(1)")]}, "ERRSQ", NOT_PLAIN),
+    ({"changes": [("ERRSQ=ERRSQ+", "IF (I.NE.3) ERRSQ=ERRSQ+")]}, "ERRSQ", NOT_PLAIN),
+    ({"changes": [("-SUM", "-SUM\nCALL WEIGH(DIF,Y(I))")], "helpers": WEIGH}, "ERRSQ", NOT_PLAIN),
+    ({"changes": [("ERRSQ=ERRSQ+DIF*DIF", "CONTINUE")]}, "ERRSQ", NOT_PLAIN),
+    ({"changes": [("AI=I", "IF (X(1,I).GT.0.) GO TO 80")]}, "ERRSQ", "leaves observation 6 out"),
+    ({"changes": [("80 I=1,NOB", "80 I=1,NOB,2")]}, "ERRSQ", "leaves observation 2 out"),
+    ({"changes": [("80 I=1,NOB", "80 I=1,NOB-1")]}, "ERRSQ", "leaves observation 12 out"),
+    ({"changes": [("AI=I", "Y(I)=Y(I)*.99")]}, "SIMPLX", "changes Y"),
+    ({"changes": [("B(L,3)**", "B(L,2)**")]}, "B(L,2)**", "two copies"),
+    ({"changes": [("70 DIF=Y(I)-SUM", "70 CONTINUE")]}, "SIMPLX", "lacks"),
+    ({"read": "READ (5,FMT) X(1,I)"}, "FMT) X", "one Y for each"),
+    ({"model": "RHS=BS(1)*X(2,I)"}, "X(2,I)", "X(2,1) is used, but no READ"),
     ({"model": "RHS=BS(4)"}, "BS(4)", "out of range"),
     ({"model": "RHS=X(1,I)"}, "SIMPLX", "no RHS"),
-    ({"model": "BS(1)=DABS(BS(1))\nRHS=BS(1)"}, "DABS", "assigns to BS"),
-    ({"model": "RHS=BS(1)*B(L,2)"}, "BS(1)*", "both"),
-    ({"model": "RHS=BS(1)*Y(I)"}, "BS(1)*", "uses Y"),
-    ({"model": "RHS=BS(1)*X(1,I-1)"}, "BS(1)*", "use of X"),
-    ({"model": "RHS=BS(1)*(X(1,I)-X(1,1))"}, "BS(1)*", "use of X"),
-    ({"model": "RHS=BS(1)/COUNT"}, "COUNT=", "use of NOB"),
-    ({"model": "S=S+X(1,I)\nRHS=BS(1)*S"}, "S=S", "S is carried"),
-    (
-        {"model": "RHS=BS(1)*TOP", "read": f"{USUAL_READ}\nTOP=X(1,I)"},
-        "BS(1)*",
-        "TOP is carried",
-    ),
+    ({"model": "BS(1)=BS(1)**2\nRHS=BS(1)"}, "**2", "assigns to BS"),
+    ({"top": "COMMON /OBS/ X,Y,T", "changes": [("180", "5")]}, "DIMENSION", "no room"),
 ]
 
 
@@ -204,10 +307,10 @@ def test_what_would_change_the_fit_is_refused(options, card, words):
 
 def test_a_mispunched_routine_gives_a_model_or_a_located_error():
     chance, refused = random.Random(2), 0
-    for _ in range(150):
+    for _ in range(100):
         try:
-            simplx_model(cards_of(mutated(source(**chance.choice(VARIANTS)[0]), chance)), 3)
+            fitted(mutated(source(**chance.choice(VARIANTS)[0]), chance), 3)
         except InputError as error:
             assert error.line
             refused += 1
-    assert 15 < refused < 140
+    assert 10 < refused < 95

@@ -1,0 +1,149 @@
+"""Fits in which a legacy deck's routine has more to say than the model's values.
+
+FUN may change its parameters and its data, and SIMPLX has an objective of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from nlsq_cli.error_models.weighted import RelativeWeights
+from nlsq_cli.errors import InputError
+from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
+from nlsq_cli.problem import Interval, Problem, Search
+from nlsq_cli.results import Status
+from nlsq_cli.solution import Analysis
+from nlsq_cli.util.arrays import Array
+
+if TYPE_CHECKING:
+    from nlsq_cli.model.fortran.side_effects import SideEffects
+    from nlsq_cli.model.fortran.simplx.objective import OwnObjective
+
+Analyse: TypeAlias = Callable[[Problem], Analysis]
+_POINTS_ON_PATH = 8  # at which the objective of SIMPLX is confirmed, besides the result
+_MOST_REFITS = 100  # reweighting converges linearly, commonly by a digit in every refit or two
+_MOST_CLAMPED_REFITS = 3
+_USE_BOUNDS = "take the assignment out of FUN, and give bounds with MINMUM and MAXMUM"
+_USE_CARDS = "take the assignment out of FUN; a card such as WEIGHT 1/fitted can reweight the fit"
+
+
+def analyse_with_routine(problem: Problem, analyse: Analyse) -> Analysis:
+    settings = problem.legacy
+    if isinstance(settings, MurtySettings) and settings.own_objective:
+        return _confirmed(analyse(problem), settings.own_objective, len(problem.parameters))
+    assert isinstance(settings, Bmdx85Settings) and settings.side_effects
+    if problem.groups is None:
+        return _until_unchanged(problem, settings.side_effects, analyse)
+    return _in_groups(problem, settings.side_effects, analyse)
+
+
+def with_data(problem: Problem, effects: SideEffects, changed: Mapping[str, Array]) -> Problem:
+    """The problem with the response and the weights that FUN has set."""
+    chosen = _of_its_cases(problem, effects, changed)
+    return problem._replace(
+        variables={**problem.variables, **chosen},
+        observed=chosen[problem.response],
+        weights=chosen.get(problem.weighting, problem.weights),
+    )
+
+
+def _of_its_cases(
+    problem: Problem, effects: SideEffects, changed: Mapping[str, Array]
+) -> dict[str, Array]:
+    assert problem.lines is not None
+    cases = np.searchsorted(effects.lines, problem.lines)
+    return {name: column[cases] for name, column in changed.items()}
+
+
+def _confirmed(analysis: Analysis, objective: OwnObjective, count: int) -> Analysis:
+    if analysis.problem.groups is not None and analysis.problem.groups.shared:
+        return analysis
+    for solution in analysis.solutions[:_POINTS_ON_PATH]:
+        run, points = solution.run, [solution.theta[:count]]
+        if analysis.problem.is_legacy_run:
+            path = list(dict.fromkeys(step.parameters for step in run.iterations))
+            points += map(np.array, path[:: len(path) // _POINTS_ON_PATH + 1])
+        if solution.status != Status.FAILED:
+            objective.confirm(np.array(points))
+    return analysis
+
+
+def _until_unchanged(problem: Problem, effects: SideEffects, analyse: Analyse) -> Analysis:
+    """Refit until FUN leaves the estimates and the data as they are.
+
+    BMDX85's own method follows FUN at every step, so its path stays the same, and the refit only
+    brings the statistics up to date.
+    """
+    count, clamped = len(problem.parameters), 0
+    if effects.data_follow_fit:
+        _require_plain_fit(problem, effects)
+    for _ in range(_MOST_REFITS):
+        analysis = analyse(problem)
+        solution = analysis.solutions[0]
+        theta, changed = effects.after(solution.theta[:count])
+        same_data = effects.holds(_of_its_cases(problem, effects, changed), problem.variables)
+        same_theta = effects.holds({"": theta}, {"": solution.theta[:count]})
+        if (same_data and same_theta) or solution.status == Status.FAILED:
+            return analysis
+        clamped += not same_theta
+        if (
+            clamped > _MOST_CLAMPED_REFITS
+            or ((theta < problem.lower) | (theta > problem.upper)).any()
+        ):
+            name = problem.names[int(np.abs(theta - solution.theta[:count]).argmax())]
+            message = f"FUN changes P({name[1:]}) from the value at which the fit ends"
+            raise InputError(message, effects.place, _USE_BOUNDS)
+        if not same_data:
+            _require_plain_fit(problem, effects)
+            problem = _with_usable_data(problem, effects, changed)
+        if not problem.is_legacy_run:
+            problem = _started_at(problem, theta)
+    message = f"the data that FUN sets have not settled after {_MOST_REFITS} refits"
+    raise InputError(message, effects.place, _USE_CARDS)
+
+
+def _in_groups(problem: Problem, effects: SideEffects, analyse: Analyse) -> Analysis:
+    if effects.sets_parameters:
+        raise InputError("FUN changes P, which BY does not allow", effects.place, _USE_BOUNDS)
+    if effects.may_follow_fit:
+        message = "FUN may set the response or the weights from the fit, which BY does not allow"
+        raise InputError(message, effects.place, _USE_CARDS)
+    return analyse(problem)
+
+
+def _require_plain_fit(problem: Problem, effects: SideEffects) -> None:
+    if type(problem.error_model) is not RelativeWeights:
+        what = "another error model than least squares with relative weights"
+    elif problem.requests.interval is not Interval.WALD:
+        what = f"INTERVAL {problem.requests.interval}"
+    elif problem.weighting not in ("", *effects.watched):
+        what = "a WEIGHT card"
+    else:
+        return
+    message = f"FUN sets the response or the weights from the fit, which rules out {what}"
+    raise InputError(message, effects.place, _USE_CARDS)
+
+
+def _with_usable_data(
+    problem: Problem, effects: SideEffects, changed: Mapping[str, Array]
+) -> Problem:
+    problem = with_data(problem, effects, changed)
+    if not is_usable(problem):
+        message = "at the estimates, FUN sets a response that is not finite or a negative weight"
+        raise InputError(message, effects.place)
+    return problem
+
+
+def is_usable(problem: Problem) -> bool:
+    weights = np.ones(1) if problem.weights is None else problem.weights
+    finite = np.isfinite(problem.observed).all() and np.isfinite(weights).all()
+    return bool(finite and weights.min() >= 0 and weights.any())
+
+
+def _started_at(problem: Problem, theta: Array) -> Problem:
+    pairs = zip(problem.parameters, theta.tolist(), strict=True)
+    parameters = tuple(parameter._replace(start=value, grid=None) for parameter, value in pairs)
+    return problem._replace(parameters=parameters, search=Search.NEVER)
