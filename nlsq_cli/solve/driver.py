@@ -86,7 +86,7 @@ def fit_locally(
     else:
         result = fit_by_qr(bounded, starts, members, limit, history, project=limit > 0)
     fits = LocalFits(bounded, result, options.effort, history)
-    diverging = np.zeros(starts.shape, dtype=bool)
+    diverging = np.zeros(starts.shape, dtype=int)
     passed_over = _restart_near_start(fits, starts, given) if limit is None else {}
     cut_short = (result.terminations == Termination.LIMIT) & (limit is not None)
     if len(rows := np.flatnonzero(~result.stationarity.regular & ~cut_short)):

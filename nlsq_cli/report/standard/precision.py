@@ -88,9 +88,17 @@ class FitFormatter:
         if self.is_arbitrary(index):
             return MISSING
         state = self.solution.states[index]
-        if state is State.UNIDENTIFIED or (state is State.FREE and self._unbounded):
+        is_loose = state is State.UNIDENTIFIED or (state is State.FREE and self._unbounded)
+        if is_loose or self._is_lost_but_large(index):
             return significant(value, min(digits, _LOOSE_DIGITS))
         return significant(value, self._enough(digits, value, se), self._noises[index])
+
+    def _is_lost_but_large(self, index: int) -> bool:
+        """Whether an estimate is within its noise, though the curve shows that it is far from 0."""
+        size = abs(float(self.solution.theta[index]))
+        if self.exact or not size <= self._noises[index]:
+            return False
+        return size * math.hypot(*self.solution.r_matrix[:, index].tolist()) > self._length
 
     def is_arbitrary(self, index: int) -> bool:
         """Whether a value says only where the search happened on the fit, or where it gave up."""

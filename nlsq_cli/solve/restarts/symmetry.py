@@ -19,6 +19,7 @@ from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.restarts.refit import Restart
 from nlsq_cli.solve.tolerances import PROBE_CASES, SAME_SSE
+from nlsq_cli.solve.verdict.domain import divisors
 from nlsq_cli.util.arrays import Array
 
 _MAX_NONLINEAR = 30  # the moves to try grow as the square of this
@@ -89,6 +90,7 @@ def without_redundancy(bounded: BoundedObjective, theta: Array) -> Array:
         images = projecting.projected(images, members)[0]
         same = _same_fit(projecting, images, np.tile(theta, (len(images), 1)), members)
         plainness = [((t == 0) | (t == 1))[..., nonlinear].sum(axis=-1) for t in (images, theta)]
+        same &= images[:, divisors(bounded.objective.model)].all(axis=1)
         better = np.flatnonzero(same & (plainness[0] > plainness[1]))
         if not len(better):
             break

@@ -17,7 +17,6 @@ from nlsq_cli.solve.search.minima import Minima
 from nlsq_cli.solve.search.multistart import (
     BROAD,
     FOR_GROUPS,
-    NOISELESS,
     THOROUGH,
     Effort,
     Multistart,
@@ -72,7 +71,7 @@ class RepeatedSearch:
         return (agreeing < wanted) & ~self._is_exact(minima, members)
 
     def _is_exact(self, minima: Minima, members: Array) -> Array:
-        return minima.sse <= (2 * NOISELESS * self._bounded.observed_norms(members)) ** 2
+        return minima.sse <= (2 * self._own.noiseless(members)) ** 2
 
     def _one_run(self, number: int, effort: Effort, members: Array) -> Minima:
         multistart, form = self._forms[number % len(self._forms)]

@@ -50,9 +50,9 @@ _FINALISTS = 2  # the fewest that a stage keeps
 _SETTLING_STEPS = 10  # from the minimum of all the cases to that of a sample
 _TOLERANCE = SAME_SSE  # on the relative reduction left; enough to rank minima
 _PROGRESS = 1 - SAME_ROUGH_SSE
-NOISELESS = 1e-10  # residuals, as a share of the response, that leave nothing lower to find
+_NOISELESS = 1e-10  # of the response, or of 1 for equations written as 0 ~ ...
 _TIE_BREAK = 10 * _TOLERANCE  # the share of the SSE that a negative parameter costs
-_SIZE_WEIGHT = 0.1  # of the logarithm of a parameter's size, beside its sign
+_SIZE_WEIGHT = 0.02  # of the logarithm of a parameter's size, beside its sign
 _MAX_ROUNDS, _FEWEST_ROUNDS = 14, 3
 _ROUNDS_TIMES_SIZE = 500  # many parameters make each round dear
 _MANY = 12  # nonlinear parameters, beyond which zero is tried for them all
@@ -89,6 +89,7 @@ class Multistart:
         screening, final = map(objective.sample, _SLOW_CASES if objective.is_slow else _CASES)
         self._screen = BoundedObjective(screening, *bounds, project=True)
         self._final = BoundedObjective(final, *bounds, factorization=QrLinearization, project=True)
+        self._larger = BoundedObjective(final, *bounds, project=True)
         self._whole = bounded
         self._frequencies = Frequencies(objective)
         self._sampler = Sampler(self._screen, self._frequencies, draws)
@@ -143,6 +144,11 @@ class Multistart:
         if self._screen.objective is not self._final.objective:  # the minimum of a sample differs
             LevenbergMarquardt(self._screen, current, _TOLERANCE).run(_SETTLING_STEPS)
         return other.theta[0] if other.sse[0] < _PROGRESS * self._scores(current)[0] else None
+
+    def noiseless(self, members: Array) -> Array:
+        """Residuals of this length leave nothing lower to find."""
+        norms = self._final.observed_norms(members)
+        return _NOISELESS * (norms + (norms == 0))
 
     def shows_pattern(self, theta: Array, members: Array) -> Array:
         return shows_pattern(self._final.objective, theta, members)
@@ -267,8 +273,11 @@ class Multistart:
         solver = LevenbergMarquardt(self._screen, points, _TOLERANCE)
         for stage, (kept, steps) in enumerate(stages):
             if stage:
-                solver.keep(_best_rows(sse, problems, kept))
+                rows = _best_rows(sse, problems, kept)
+                solver.keep(rows)
             sse = self._scores(solver.run(steps).points)
+            if stage and effort.final_steps and self._screen.objective is not self._final.objective:
+                sse = self._rescored(points, rows)
             self._count_work(self._screen, problems * kept, steps)
         if effort.final_steps:
             rows = _best_rows(sse, problems, _FINALISTS)
@@ -278,6 +287,13 @@ class Multistart:
             sse = self._scores(points)
         return Minima.of(points.theta.reshape(problems, -1, size), sse)
 
+    def _rescored(self, points: Iterates, rows: Array) -> Array:
+        """Scores on the larger sample, for some points: the smaller favours fitting its noise."""
+        sse = np.full(len(points.theta), np.inf)
+        sse[rows] = self._scores(self._larger.at(points.theta[rows], points.members[rows]))
+        self._count_work(self._larger, len(rows), 1)
+        return np.where(np.isnan(sse), np.inf, sse)
+
     def _count_work(self, bounded: BoundedObjective, points: int, steps: float) -> None:
         objective = bounded.objective
         values = points * (objective.length + _ALGEBRA_CASES) * len(bounded.movable)
@@ -286,7 +302,7 @@ class Multistart:
     def _scores(self, points: Iterates) -> Array:
         """The SSE at worst, raised a little so that of equal minima the simplest ranks first."""
         sample, theta = self._screen.objective, points.theta
-        floor = NOISELESS * self._final.observed_norms(points.members)
+        floor = self.noiseless(points.members)
         oddness = (theta < 0) + _SIZE_WEIGHT * np.log1p(np.abs(theta))
         sse = np.maximum(points.residual_norm_bound, floor) ** 2
         sse *= 1 + _TIE_BREAK * np.nan_to_num(oddness.sum(axis=1))

@@ -26,6 +26,7 @@ _FLATTEST, _MIN_SHARPEST = 0.05, 10  # other changes: up to a unit for every two
 _ORDINARY_SHARE, _ORDINARY_EXPONENT, _NEGATIVE_EXPONENT_SHARE = 0.75, (0.2, 6), 0.3
 _COMPARABLE_SHARE, _COMPARABLE, _DISPARATE = 0.7, (0.1, 10), (1e-3, 1e3)  # two terms of a sum
 _PEAK_SHARE = 0.8  # of the draws for the exponential of a square, which are made to fall away
+_NARROW, _BROAD = 0.01, 0.5  # a width, over the range of the data; or down to their spacing
 _GAP = (0.01, 3)  # from the data to a point outside them, over their range
 # Shares of the draws that take the sign of the other term of a sum, so that they cannot cancel it.
 _SAME_SIGN_IF_CLEAR, _SAME_SIGN_IF_CROSSING, _SAME_SIGN_AS_DATA = 0.75, 0.3, 0.55
@@ -105,6 +106,9 @@ class ScaleSampler:
         if kind == RuleKind.FREQUENCY:
             radians = self._frequencies.draw(self._column_name, draws, count)
             return self._spanning(rule, radians)
+        if kind == RuleKind.WIDTH:
+            span = np.ptp(self._value(consumer.node.args[0]) + np.zeros((4, count)), axis=0)
+            return span * draws.log_uniform(count, min(1 / length, _NARROW), _BROAD)
         if kind == RuleKind.LEVEL:
             return sign * draws.log_uniform(count, *_LEVEL)
         sharp = draws.log_uniform(count, _FLATTEST, max(length / 2, _MIN_SHARPEST))

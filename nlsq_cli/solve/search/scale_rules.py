@@ -46,6 +46,7 @@ class RuleKind(Enum):
     PHASE = auto()
     EXPONENT = auto()
     BASE = auto()  # of a power whose exponent is data
+    WIDTH = auto()  # a part of the range of the first operand
     RESPONSE = auto()
 
 
@@ -74,8 +75,9 @@ class RuleFinder:
     def __init__(self, graph: ModelGraph) -> None:
         self.graph = graph
         self._users: dict[Node, list[Step]] = defaultdict(list)
-        for node in topological_order([graph.root]):
-            for position, arg in enumerate(node.args):
+        for node in _with_bodies(graph.root):
+            # The operands of a root or an integral, after its limits, are judged within its body.
+            for position, arg in enumerate(node.args[:2] if _has_body(node) else node.args):
                 self._users[arg].append(Step(node, position))
 
     def rules(self, parameter: Node, known: int) -> list[ScaleRule]:
@@ -102,6 +104,8 @@ class RuleFinder:
             if node is self.graph.root:
                 yield ScaleRule(RuleKind.RESPONSE, path, node, None, unknowns)
                 return
+            if not self._users[node]:
+                return
             step = min(self._users[node], key=lambda use: use.node.op in ("mul", "chain", "select"))
 
     def _rule_at(self, step: Step, sure: bool, scales_data: bool) -> tuple[RuleKind | None, bool]:
@@ -123,6 +127,8 @@ class RuleFinder:
             return None, not (op == "select" and step.position == 0)
         if op == "pow" and step.position == 0:
             return (RuleKind.BASE, False) if step.other.reads_data else (None, True)
+        if op == "voigt" and step.position:
+            return RuleKind.WIDTH, False
         if op in _PERIODIC:
             return RuleKind.FREQUENCY if scales_data else RuleKind.PHASE, False
         if not node.reads_data and op in ("exp", *_LOGARITHMS):
@@ -147,6 +153,21 @@ class RuleFinder:
                 break
             node = onward[0]
         return False
+
+
+def _has_body(node: Node) -> bool:
+    return node.own is not None and node.own.body is not None
+
+
+def _with_bodies(root: Node) -> list[Node]:
+    """The nodes of a formula, and those of the bodies of its roots and integrals."""
+    nodes = topological_order([root])
+    if not (outer := list(filter(_has_body, nodes))):
+        return nodes
+    from nlsq_cli.model.graph.bound_variables import inlined
+
+    inner = (found for node in outer for found in _with_bodies(inlined(node)))
+    return list(dict.fromkeys([*nodes, *inner]))
 
 
 def _uncertainty(rules: list[ScaleRule]) -> tuple[int, bool, bool, int]:

@@ -11,6 +11,7 @@ from nlsq_cli.solution import Solution
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.tolerances import SAME_SSE, SAMPLE_CASES, is_lower
+from nlsq_cli.solve.verdict.domain import divisors
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 _DIGITS = (3, 4, 5, 6, 8, 10, 13, 17)
@@ -38,6 +39,7 @@ def rounded(objective: Objective, theta: Array, lower: Array, upper: Array) -> A
     size = float(objective.observed_norms[0])
     slopes = objective.jacobian(theta[None])[1][0]
     tidy = np.where(np.abs(theta) * euclidean_norms(slopes, axis=1) < _NO_EFFECT * size, 0.0, theta)
+    tidy = np.where(divisors(objective.model), theta, tidy)
     options = [[float(f"{x:.{d}g}") for x in point] for point in (tidy, theta) for d in _DIGITS]
     points = np.clip(options, lower, upper)
     sse = objective.sse(points)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.errors import Notice
-from nlsq_cli.model.graph.nodes import topological_order
+from nlsq_cli.model.base import Model
+from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.objective import Objective
@@ -19,6 +20,7 @@ _SHORT = 0.1  # of each parameter
 _NUDGE = 1e-9  # of each parameter
 _NEAR_EDGE = 0.1  # of a standard error
 _ENDING = ("sqrt", "pow", "asin", "acos", "acosh")  # finite up to the edge of their domains
+_ZERO_AT_ZERO = ("mul", "div", "neg", "square", "sqrt", "abs", "pow")  # of the first operand
 _VISIBLE_NUDGE = 1e-5  # enough to take a whole exponent off its whole number
 
 
@@ -76,6 +78,21 @@ def _bounding_the_domain(bounded: BoundedObjective) -> list[int]:
             if node.op not in ("sqrt", "pow") or any(n.op in ("add", "sub") for n in below):
                 mask |= node.args[0].mask
     return [j for j, n in enumerate(graph.parameter_nodes) if n.mask & mask and bounded.movable[j]]
+
+
+def divisors(model: Model) -> Array:
+    """Which parameters are factors of a denominator, so that 0 is outside the model's domain."""
+    if not (graph := model.graph):
+        return np.zeros(len(model.parameters), dtype=bool)
+    factors: dict[Node, int] = {node: node.mask for node in graph.parameter_nodes}
+    mask = 0
+    for node in topological_order([graph.root]):
+        masks = [factors.get(arg, 0) for arg in node.args]
+        if node.op == "div":
+            mask |= masks[1]
+        if node.op in _ZERO_AT_ZERO:
+            factors[node] = masks[0] | (masks[1] if node.op == "mul" else 0)
+    return np.array([bool(node.mask & mask) for node in graph.parameter_nodes])
 
 
 def underflow_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:

@@ -113,8 +113,9 @@ def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) ->
     """What is wrong with a fit that is not regular; None if it is a plain minimum all the same."""
     termination = one.terminations[0]
     if diverging.any():
-        return unbounded(_named(bounded, diverging))
-    if is_out_of_range(bounded, one.points) and not one.exact[0]:
+        return unbounded(_named(bounded, diverging > 0), _named(bounded, diverging < 0))
+    is_at_rest = one.exact[0] or (one.converged[0] and termination == Termination.CONVERGED)
+    if not is_at_rest and is_out_of_range(bounded, one.points):
         return _OUT_OF_RANGE._replace(remedy=STALLED.remedy)
     if not one.exact[0] and (isolated := isolated_notice(bounded, one.points)):
         remedy = "FIX that parameter, or leave out the cases at fault with WHERE."
@@ -124,8 +125,15 @@ def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) ->
     return OUT_OF_STEPS if termination == Termination.LIMIT else STALLED
 
 
-def unbounded(names: Sequence[str]) -> Verdict:
-    running = f"{in_words(names)} {'runs' if len(names) == 1 else 'run'} off to infinity"
+def unbounded(growing: Sequence[str], vanishing: Sequence[str] = ()) -> Verdict:
+    ways = [
+        (growing, "runs off to infinity", "run off to infinity"),
+        (vanishing, "goes to zero", "go to zero"),
+    ]
+    running = ", and as ".join(
+        f"{in_words(some)} {one if len(some) == 1 else many}" for some, one, many in ways if some
+    )
+    names = [*growing, *vanishing]
     return Verdict(
         Status.UNBOUNDED,
         Stop.NO_DESCENT,

@@ -64,7 +64,7 @@ def two_lines(x, a, m, s, g, b, n):
     return a * special.voigt_profile(x - m, s, g) + b * special.voigt_profile(x - n, s, g)
 
 
-@pytest.mark.parametrize("unit", [1, 1e5])
+@pytest.mark.parametrize("unit", [1e-9, 1e5])
 @pytest.mark.parametrize(
     ("formula", "function", "truth", "powers"),
     [
