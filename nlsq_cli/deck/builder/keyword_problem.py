@@ -98,7 +98,7 @@ def _with_reading(problem: Problem, table: Table, scope: Scope) -> Problem:
     """Say how the table was reshaped, and what its columns of times count."""
     scales = scope.time_scales
     counts = "\n".join(f"{as_typed(name)} counts {scale.counts}" for name, scale in scales.items())
-    echoed = (*problem.echoed, *table.echoed, *[("Time", counts)] * bool(scales))
+    echoed = (*problem.echoed, *table.echoed, *[("Units", counts)] * bool(scales))
     return problem._replace(echoed=echoed, time_scales=scales)
 
 
