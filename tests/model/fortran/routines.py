@@ -70,11 +70,11 @@ def by_gfortran(sources, folder):
     if not shutil.which("gfortran"):
         pytest.skip("gfortran is not installed")
     table = np.column_stack(list(COLUMNS.values()))
-    main = "DIMENSION P(4),Q(4),D(4),X(3),T(3,12)\nREAD *,Q,T\n"
+    main = "DIMENSION P(100),Q(4),D(100),X(3),T(3,12)\nREAD *,Q,T\n"
     renamed = []
     for index, source in enumerate(sources):
         fifth = ",4" if re.search(r"(?i)FUN\(.*,NP\)", source) else ""
-        main += f"DO I=1,12\nP=Q\nX=T(:,I)\nCALL {_code(index)}(F,D,P,X{fifth})\n"
+        main += f"DO I=1,12\nP(:4)=Q\nX=T(:,I)\nCALL {_code(index)}(F,D,P,X{fifth})\n"
         main += "WRITE (0,*) F\nEND DO\n"
         renamed.append(re.sub(r"(?i)\bFUN(?= *\()", _code(index), source))
     (folder / "all.f").write_text(punched(main + "END") + "".join(renamed))

@@ -1,6 +1,9 @@
 """Routines for the differential tests, by the way in which each can be evaluated."""
 
+from pathlib import Path
+
 from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER, INTRINSICS
+from tests.model.fortran.constructs import CONSTRUCTS
 from tests.model.fortran.generated import generated_routine
 from tests.model.fortran.routines import (
     HEAD,
@@ -266,4 +269,6 @@ def _intrinsic(name):
 
 TRACED |= {name: _intrinsic(name) for name in INTRINSICS if name not in _NOT_IN_GFORTRAN}
 GENERATED = {f"seed {seed}": generated_routine(seed) for seed in range(20)}
-ALL_SOURCES = TRACED | INDEPENDENT | CARRYING | GENERATED
+# Longer routines in the styles of 1965 to 1985.
+PERIOD = {path.name: path.read_text() for path in sorted(Path(__file__).parent.glob("period/*.f"))}
+ALL_SOURCES = TRACED | INDEPENDENT | CARRYING | GENERATED | CONSTRUCTS | PERIOD

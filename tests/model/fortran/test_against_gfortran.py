@@ -11,7 +11,7 @@ from tests.model.fortran.routines import (
     one_at_a_time,
     routine,
 )
-from tests.model.fortran.sources import ALL_SOURCES, CARRYING, GENERATED, TRACED
+from tests.model.fortran.sources import ALL_SOURCES, CARRYING, INDEPENDENT, TRACED
 
 
 @pytest.fixture(scope="module")
@@ -33,5 +33,5 @@ def test_values_are_gfortrans(name, expected):
         assert_allclose(values, expected[name], rtol=1e-11, atol=1e-12)
     assert not warnings
     assert not model.notices()
-    if name not in GENERATED:
+    if name in TRACED | INDEPENDENT | CARRYING:
         assert isinstance(model, GraphModel) == (name in TRACED)

@@ -1,0 +1,66 @@
+C     DEBYE'S INTEGRAL BY ADAPTIVE SIMPSON WITH A STACK, AND BY GAUSS
+      SUBROUTINE FUN(F,D,P,X)
+      DIMENSION D(1),P(1),X(1)
+      COMMON /DEB/ POWER
+      EXTERNAL DEBYE
+      POWER=P(3)+2.
+      F=P(1)*ADSIMP(DEBYE,0.,X(2),1.E-6)+GAUSS6(DEBYE,X(2),X(2)+P(2))
+      RETURN
+      END
+      FUNCTION DEBYE(T)
+      COMMON /DEB/ Q
+      DEBYE=0.
+      IF(T.GT.0.)DEBYE=T**Q/(EXP(T)-1.)
+      RETURN
+      END
+      FUNCTION ADSIMP(G,A,B,EPS)
+      DIMENSION STACK(3,30),LEG(30)
+      RULE(U,V,FU,FM,FV)=(V-U)*(FU+4.*FM+FV)/6.
+      ADSIMP=0.
+      LVL=0
+      XL=A
+      XR=B
+      FL=G(XL)
+      FR=G(XR)
+      FM=G(.5*(A+B))
+      ASSIGN 50 TO NEXT
+   10 XM=.5*(XL+XR)
+      F1=G(.5*(XL+XM))
+      F2=G(.5*(XM+XR))
+      S=RULE(XL,XM,FL,F1,FM)+RULE(XM,XR,FM,F2,FR)
+      IF(ABS(S-RULE(XL,XR,FL,FM,FR)).LT.EPS.OR.LVL.GE.30)GO TO 20
+      LVL=LVL+1
+      STACK(1,LVL)=XR
+      STACK(2,LVL)=F2
+      STACK(3,LVL)=FR
+      LEG(LVL)=1
+      XR=XM
+      FR=FM
+      FM=F1
+      ASSIGN 30 TO NEXT
+      GO TO 10
+   20 ADSIMP=ADSIMP+S
+      GO TO NEXT,(30,50)
+   30 XL=XR
+      FL=FR
+      XR=STACK(1,LVL)
+      FM=STACK(2,LVL)
+      FR=STACK(3,LVL)
+      LVL=LVL-LEG(LVL)
+      IF(LVL.EQ.0)ASSIGN 50 TO NEXT
+      GO TO 10
+   50 RETURN
+      END
+      FUNCTION GAUSS6(G,A,B)
+      DIMENSION TW(6),T(3),W(3)
+      EQUIVALENCE (TW(1),T(1)),(TW(4),W(1))
+      DATA TW/.2386191860831969,.6612093864662645,.9324695142031521,
+     1        .4679139345726910,.3607615730481386,.1713244923791704/
+      C=.5*(A+B)
+      H=.5*(B-A)
+      S=0.
+      DO 1 I=1,3
+    1 S=S+W(I)*(G(C-H*T(I))+G(C+H*T(I)))
+      GAUSS6=H*S
+      RETURN
+      END
