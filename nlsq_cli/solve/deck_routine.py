@@ -13,9 +13,10 @@ import numpy as np
 from nlsq_cli.error_models.weighted import RelativeWeights
 from nlsq_cli.errors import InputError
 from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
-from nlsq_cli.problem import Interval, Problem, Search
+from nlsq_cli.problem import Interval, Method, Problem, Search
 from nlsq_cli.results import Status
-from nlsq_cli.solution import Analysis
+from nlsq_cli.solution import Analysis, Solution
+from nlsq_cli.solve.single import solve
 from nlsq_cli.util.arrays import Array
 
 if TYPE_CHECKING:
@@ -23,9 +24,9 @@ if TYPE_CHECKING:
     from nlsq_cli.model.fortran.simplx.objective import OwnObjective
 
 Analyse: TypeAlias = Callable[[Problem], Analysis]
-_POINTS_ON_PATH = 8  # at which the objective of SIMPLX is confirmed, besides the result
+_MOST_POINTS = 8  # on the path of a fit, or among groups, at which the routine is run again
 _MOST_REFITS = 100  # reweighting converges linearly, commonly by a digit in every refit or two
-_MOST_CLAMPED_REFITS = 3
+_MOST_CLAMPED_REFITS = 3  # a fit that keeps going back beyond a clamp will not settle
 _USE_BOUNDS = "take the assignment out of FUN, and give bounds with MINMUM and MAXMUM"
 _USE_CARDS = "take the assignment out of FUN; a card such as WEIGHT 1/fitted can reweight the fit"
 
@@ -61,57 +62,85 @@ def _of_its_cases(
 def _confirmed(analysis: Analysis, objective: OwnObjective, count: int) -> Analysis:
     if analysis.problem.groups is not None and analysis.problem.groups.shared:
         return analysis
-    for solution in analysis.solutions[:_POINTS_ON_PATH]:
+    for solution in analysis.solutions[:_MOST_POINTS]:
         run, points = solution.run, [solution.theta[:count]]
         if analysis.problem.is_legacy_run:
             path = list(dict.fromkeys(step.parameters for step in run.iterations))
-            points += map(np.array, path[:: len(path) // _POINTS_ON_PATH + 1])
+            points += map(np.array, path[:: len(path) // _MOST_POINTS + 1])
         if solution.status != Status.FAILED:
             objective.confirm(np.array(points))
     return analysis
 
 
 def _until_unchanged(problem: Problem, effects: SideEffects, analyse: Analyse) -> Analysis:
-    """Refit until FUN leaves the estimates and the data as they are.
-
-    BMDX85's own method follows FUN at every step, so its path stays the same, and the refit only
-    brings the statistics up to date.
-    """
-    count, clamped = len(problem.parameters), 0
+    """Fit again until FUN leaves the estimates and the data as they are."""
     if effects.data_follow_fit:
         _require_plain_fit(problem, effects)
+    analysis = analyse(problem)
+    if (following := _as_fun_leaves(problem, effects, analysis.solutions[0])) is None:
+        return analysis
+    if problem.is_legacy_run:
+        # BMDX85's method follows FUN at every step, so its path will be the same again.
+        again = following._replace(parameters=problem.parameters, search=problem.search)
+        return _unchanged(analyse(again), effects)
+    following, clamped = following._replace(method=Method()), 0
     for _ in range(_MOST_REFITS):
-        analysis = analyse(problem)
-        solution = analysis.solutions[0]
-        theta, changed = effects.after(solution.theta[:count])
-        same_data = effects.holds(_of_its_cases(problem, effects, changed), problem.variables)
-        same_theta = effects.holds({"": theta}, {"": solution.theta[:count]})
-        if (same_data and same_theta) or solution.status == Status.FAILED:
-            return analysis
-        clamped += not same_theta
-        if (
-            clamped > _MOST_CLAMPED_REFITS
-            or ((theta < problem.lower) | (theta > problem.upper)).any()
-        ):
-            name = problem.names[int(np.abs(theta - solution.theta[:count]).argmax())]
-            message = f"FUN changes P({name[1:]}) from the value at which the fit ends"
-            raise InputError(message, effects.place, _USE_BOUNDS)
-        if not same_data:
-            _require_plain_fit(problem, effects)
-            problem = _with_usable_data(problem, effects, changed)
-        if not problem.is_legacy_run:
-            problem = _started_at(problem, theta)
+        solution = solve(following)
+        if (further := _as_fun_leaves(following, effects, solution)) is None:
+            settled = _started_at(following, solution.theta)._replace(method=problem.method)
+            return _unchanged(analyse(settled), effects)
+        clamped += _moved_parameter(following, effects, solution) is not None
+        if clamped > _MOST_CLAMPED_REFITS:
+            _refuse_move(following, effects, solution)
+        following = further
     message = f"the data that FUN sets have not settled after {_MOST_REFITS} refits"
     raise InputError(message, effects.place, _USE_CARDS)
+
+
+def _as_fun_leaves(problem: Problem, effects: SideEffects, solution: Solution) -> Problem | None:
+    """The problem with the start and the data that FUN makes of a solution, if they are new."""
+    if solution.status == Status.FAILED:
+        return None
+    estimates = solution.theta[: len(problem.parameters)]
+    theta, changed = effects.after(estimates)
+    if ((theta < problem.lower) | (theta > problem.upper)).any():
+        _refuse_move(problem, effects, solution)
+    if not effects.holds(_of_its_cases(problem, effects, changed), problem.variables):
+        _require_plain_fit(problem, effects)
+        return _started_at(_with_usable_data(problem, effects, changed), theta)
+    return _started_at(problem, theta) if effects.moves(estimates, theta).any() else None
+
+
+def _moved_parameter(problem: Problem, effects: SideEffects, solution: Solution) -> str | None:
+    estimates = solution.theta[: len(problem.parameters)]
+    moved = effects.moves(estimates, effects.after(estimates)[0])
+    return problem.names[int(moved.argmax())] if moved.any() else None
+
+
+def _refuse_move(problem: Problem, effects: SideEffects, solution: Solution) -> None:
+    if name := _moved_parameter(problem, effects, solution):
+        message = f"FUN changes P({name[1:]}) from the value at which the fit ends"
+        raise InputError(message, effects.place, _USE_BOUNDS)
+
+
+def _unchanged(analysis: Analysis, effects: SideEffects) -> Analysis:
+    _refuse_move(analysis.problem, effects, analysis.solutions[0])
+    return analysis
 
 
 def _in_groups(problem: Problem, effects: SideEffects, analyse: Analyse) -> Analysis:
     if effects.sets_parameters:
         raise InputError("FUN changes P, which BY does not allow", effects.place, _USE_BOUNDS)
-    if effects.may_follow_fit:
-        message = "FUN may set the response or the weights from the fit, which BY does not allow"
-        raise InputError(message, effects.place, _USE_CARDS)
-    return analyse(problem)
+    if not effects.data_follow_fit:
+        analysis, count = analyse(problem), len(problem.parameters)
+        fitted = [each.theta[:count] for each in analysis.solutions if np.isfinite(each.sse)]
+        if all(
+            effects.holds(effects.after(theta)[1], effects.columns)
+            for theta in fitted[:_MOST_POINTS]
+        ):
+            return analysis
+    message = "FUN sets the response or the weights from the fit, which BY does not allow"
+    raise InputError(message, effects.place, _USE_CARDS)
 
 
 def _require_plain_fit(problem: Problem, effects: SideEffects) -> None:

@@ -132,7 +132,7 @@ class UnclosedFormatError(InputError):
     """A format that may go on to another card."""
 
 
-def parse_format(text: Text) -> FormatSpec:
+def parse_format(text: Text, *, needs_numbers: bool = True) -> FormatSpec:
     """The format with which `text` begins. What follows its last parenthesis is a comment."""
     parser = _Parser(text)
     if parser.peek() != "(":
@@ -147,7 +147,7 @@ def parse_format(text: Text) -> FormatSpec:
     if items is None and not parser.accept(")"):
         raise parser.error("'*' must stand alone in its parentheses")
     source = text.excerpt(start, parser.position)
-    if items is not None and not _has_numbers(items):
+    if needs_numbers and items is not None and not _has_numbers(items):
         raise InputError("this format has no F, E, D, G or I field", source.place(), _EXAMPLE)
     return FormatSpec(source, items)
 

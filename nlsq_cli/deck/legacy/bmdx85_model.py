@@ -69,7 +69,7 @@ class FunModels:
                 read_constants(fun_call, stream, start, [float(x[0]) for x in fit.columns.values()])
                 stream.check_all_is_read()
                 self._first_input = cards
-            cards.record = self._first_input.record
+            cards.values = self._first_input.values
             self._have_read.add(counts)
             self._models[counts] = models_of(fun_call)
         return self._models[counts]

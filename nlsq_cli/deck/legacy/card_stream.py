@@ -38,7 +38,8 @@ class CardStream:
         self._statement, self._count, self._plan = statement, 0, ReadPlan((), 0)
         if isinstance(form, str) and form not in self._formats:
             self.read_format(form)
-        spec = self._formats[form] if isinstance(form, str) else form and parse_format(form)
+        written = parse_format(form, needs_numbers=False) if isinstance(form, Text) else None
+        spec = self._formats[form] if isinstance(form, str) else written
         self._form = spec._replace(reads_text=True) if spec and not spec.is_free else None
         self._free = free_values(self._cards[self._next :])
 

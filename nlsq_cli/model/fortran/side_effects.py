@@ -22,7 +22,8 @@ from nlsq_cli.model.fortran.runtime.machine import FaultError, Machine, Memory, 
 from nlsq_cli.util.arrays import Array
 
 _MOST_PASSES = 4  # a change that feeds on the pass before has settled by the third
-_SAME = 1e-7  # relative; a routine that iterates may stop a little differently on each pass
+_SAME = 1e-7  # relative, for parameters and data
+_SAME_FIT = 1e-5  # of the largest F; an iteration that resumes the last call's ends a little off
 _NUDGE = 1.01  # of the parameters, to see what depends on them
 
 
@@ -89,6 +90,11 @@ class SideEffects:
     def holds(changed: Mapping[str, Array], columns: Mapping[str, Array]) -> bool:
         return all(_agree(column, columns[name]) for name, column in changed.items())
 
+    @staticmethod
+    def moves(theta: Array, after: Array) -> Array:
+        """Which parameters differ."""
+        return ~np.isclose(theta, after, rtol=_SAME, atol=0, equal_nan=True)
+
     def _watched_in(self, state: State) -> dict[str, Array]:
         return dict(zip(self.watched, state.table[self._rows], strict=True))
 
@@ -103,7 +109,7 @@ class SideEffects:
         if self._settled and np.array_equal(state.table, before.table):
             return True
         same_data = _agree(state.table[self._rows], before.table[self._rows])
-        return same_data and _agree(state.values, before.values)
+        return same_data and _fit_alike(state.values, before.values)
 
     def _pass(self, state: State, *, keeps_parameters: bool = True) -> State:
         fun_call, memory, theta = self._fun_call, state.memory.clone(), state.theta.tolist()
@@ -148,7 +154,9 @@ class SideEffects:
 
     def _gives(self, state: State, columns: Mapping[str, Array]) -> bool:
         with contextlib.suppress(InputError):
-            return _agree(InterpretedModel(self._fun_call).at(state.theta, columns), state.values)
+            return _fit_alike(
+                InterpretedModel(self._fun_call).at(state.theta, columns), state.values
+            )
         return True  # a fault, which the fit will report
 
 
@@ -161,8 +169,13 @@ def has_side_effects(models: RoutineModels, start: Array, columns: Mapping[str, 
     return False
 
 
-def _agree(first: Array, second: Array) -> bool:
+def _fit_alike(first: Array, second: Array) -> bool:
+    largest = np.max(np.abs(second), initial=0, where=np.isfinite(second))
+    return _agree(first, second, _SAME_FIT * largest)
+
+
+def _agree(first: Array, second: Array, allowed: float = 0.0) -> bool:
     if np.shape(first) != np.shape(second):
         return False
     with np.errstate(all="ignore"):
-        return bool(np.isclose(first, second, rtol=_SAME, atol=0, equal_nan=True).all())
+        return bool(np.isclose(first, second, rtol=_SAME, atol=allowed, equal_nan=True).all())

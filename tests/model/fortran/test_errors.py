@@ -6,7 +6,7 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.model.fortran.evaluation import fun_call, interpreted_model, tracing
 from nlsq_cli.model.fortran.runtime import machine
 from tests.model.fortran.routines import COLUMNS, HEAD, THETA, fun, mutated, punched, routine
-from tests.model.fortran.sources import CARRYING, INDEPENDENT, TRACED
+from tests.model.fortran.sources import CARRYING, CONSTRUCTS, INDEPENDENT, TRACED
 
 SQUARE = "FUNCTION G(T)\nG=T*T\nEND"
 NESTED_FUNCTIONS = "G0(T)=T\n" + "".join(f"G{k + 1}(T)=G{k}(T)+G{k}(T)\n" for k in range(40))
@@ -34,6 +34,12 @@ REFUSED = [
     (fun("COMPLEX Z\nZ=1.\nIF (Z.GT.0.) F=1."), 5, ".GT.", "only with .EQ."),
     (fun("CHARACTER*4 A\nA='B'\nA(3:5)='C'"), 5, "A", "beyond 4 characters"),
     (fun("CHARACTER*4 A\nWRITE (A,*) 1\nF=INDEX(A,'1')"), 5, "INDEX", "from a WRITE"),
+    (
+        fun("EXTERNAL Z\nF=G(Z)", "FUNCTION G(H)\nG=H(1.)\nEND\nCOMPLEX FUNCTION Z(T)\nEND"),
+        7,
+        "H",
+        "stands for the COMPLEX Z",
+    ),
     (fun("K=3\nGO TO K,(1)\n1 F=1."), 4, "GO", "no ASSIGN"),
     (fun("OPEN (UNIT=1,FILE='A')"), 3, "OPEN", "OPEN is not"),
     (fun("CALL S(*1)\n1 F=1.", "SUBROUTINE S\nEND"), 3, "S", "alternate returns of S number 0"),
@@ -119,7 +125,9 @@ def test_a_mispunched_routine_gives_a_model_or_a_located_error(monkeypatch):
     for module in (machine, fun_call, interpreted_model):
         monkeypatch.setattr(module, "MAX_FORTRAN_STEPS", 3000)
     monkeypatch.setattr(tracing, "_MOST_STEPS", 500)
-    sources = [s for s in (TRACED | INDEPENDENT | CARRYING).values() if 130 < len(s) < 1500]
+    sources = [
+        s for s in (TRACED | INDEPENDENT | CARRYING | CONSTRUCTS).values() if 130 < len(s) < 1500
+    ]
     chance, refused = random.Random(1), 0
     for _ in range(300):
         try:

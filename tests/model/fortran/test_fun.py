@@ -151,3 +151,96 @@ def test_an_outer_loop_may_jump_to_a_shared_continue(build):
 def test_a_formula_that_runs_past_column_72_draws_a_warning():
     source = HEAD + "      F=P(1)".ljust(72) + "+P(2)\n" + "      END".ljust(72) + "FUN-0040"
     assert [warning.code for warning in cut_off_warnings(cards_of(source))] == ["past_column_72"]
+
+
+EMPTY_RANGE = fun("F=P(1)\nN=X(3)-1\nDO 1 I=1,N\n1 F=F+1./I")
+
+
+@pytest.mark.parametrize(
+    ("loops", "first", "codes"), [("", 0, ["empty_loop"]), ("zero", 0, []), ("once", 1, [])]
+)
+def test_an_empty_range_follows_the_rule(loops, first, codes):
+    for model in (routine(EMPTY_RANGE, loops).model, interpreted_model(EMPTY_RANGE, loops)):
+        assert_allclose(
+            model.at(THETA, COLUMNS), 2.5 + np.choose(X3.astype(int) - 1, [first, 1, 1.5])
+        )
+        assert [notice.code for notice in model.notices()] == codes
+
+
+@pytest.mark.parametrize(
+    ("body", "warned"),
+    [
+        ("DO 1 I=2,1\n1 F=0.", True),
+        ("IF (X(2).LT.99.) RETURN\nDO 1 I=2,1\n1 F=0.", False),
+        ("DO I=2,1\nF=0.\nEND DO", False),
+    ],
+)
+def test_an_empty_range_draws_a_warning_only_if_fortran_iv_would_have_run_it(body, warned):
+    models = routine(fun(f"F=P(1)\n{body}"))
+    assert_array_equal(models.model.at(THETA, COLUMNS), 2.5)
+    assert len((*models.warnings, *models.model.notices())) == warned
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize(
+    ("call", "heading", "leave"),
+    [
+        ("CALL S(X(1),&1)", "S(T,*)", "RETURN 1"),
+        ("CALL S(X(1),$1)", "S(T,$)", "RETURN 1"),
+        ("CALL S(X(1)),RETURNS(2,1)", "S(T),RETURNS(M,N)", "RETURN N"),
+        ("CALL E(X(1),*1)", "S(T,*)\nSTOP\nENTRY E(T,*)", "RETURN 1"),
+    ],
+)
+def test_each_makers_alternate_return(build, call, heading, leave):
+    helper = f"SUBROUTINE {heading}\nIF (T.LT.0.) {leave}\nEND"
+    model = build(fun(f"F=1.\n{call}\n2 F=2.\n1 RETURN", helper))
+    assert_array_equal(model.at(THETA, COLUMNS), np.where(X1 < 0, 1, 2))
+
+
+def test_an_entry_without_a_list_has_the_headings_arguments():
+    helper = "FUNCTION G(T)\nG=SIN(T)\nRETURN\nENTRY H\nG=COS(T)\nEND"
+    assert_allclose(
+        routine(fun("F=G(X(1))*H(X(2))", helper)).model.at(THETA, COLUMNS), np.sin(X1) * np.cos(X2)
+    )
+
+
+BITS = """
+    DOUBLE PRECISION FUNCTION D1MACH(I)
+    INTEGER SMALL(2)
+    DOUBLE PRECISION DMACH(5)
+    EQUIVALENCE (DMACH(1),SMALL(1))
+    DATA SMALL(1),SMALL(2)/Z00100000,Z00000000/
+    D1MACH=DMACH(I)
+    END"""
+
+
+@pytest.mark.parametrize("own", ["", BITS])
+def test_machine_constants_are_those_of_doubles(own):
+    double = np.finfo(float)
+    for constant, value in {
+        "D1MACH(1)": double.tiny,
+        "R1MACH(2)": double.max,
+        "D1MACH(3)": double.epsneg,
+        "D1MACH(4)": double.eps,
+        "2.D0**(1-I1MACH(14))": double.eps,
+        "2.D0**(I1MACH(15)-1)": double.tiny,
+        "HUGE(1.)": double.max,
+    }.items():
+        assert routine(fun(f"F={constant}", own)).model.at(THETA, COLUMNS)[0] == value
+
+
+@BOTH_WAYS
+def test_a_library_error_handler_stops_at_errors_and_not_at_warnings(build):
+    model = build(fun("F=1.\nL=X(3)-1\nCALL XERMSG('A','B','C',1,L)\nCALL XERROR(1HM,1,1,0)"))
+    assert_array_equal(np.isnan(model.at(THETA, COLUMNS)), X3 > 1)
+    assert "XERMSG" in model.why_undefined(THETA, {"X3": 2.0})[0]
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("action", ["PAUSE", "CALL ABSENT(F)", "F=G(1.)"])
+def test_what_cannot_be_run_rejects_a_trial_point_with_a_warning(build, action):
+    model = build(fun(f"F=P(1)*X(2)\nIF (P(1).LT.0.) {action}", "FUNCTION G(T)\nG=1.O\nEND"))
+    assert np.isfinite(model.at(THETA, COLUMNS)).all()
+    assert not model.notices()
+    assert np.isnan(model.at(-THETA, COLUMNS)).all()
+    assert [notice.code for notice in model.notices()] == ["routine_failed"]

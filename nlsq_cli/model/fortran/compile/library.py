@@ -6,6 +6,7 @@ The machine constants are those of PORT and SLATEC, for the IEEE doubles that al
 from __future__ import annotations
 
 import math
+import re
 import sys
 from collections.abc import Sequence
 
@@ -46,12 +47,15 @@ def library_call(compiler: Variables, tree: Tree, kind: str) -> Typed | None:
 
 
 def holds_bit_patterns(unit: Sequence[Statement]) -> bool:
-    """Whether this is a deck's own R1MACH or D1MACH that builds its reals from integers."""
+    """Whether this is a deck's own function for machine constants that depends on their bits."""
     heading, *values = (statement.text.value for statement in unit)
+    data = [value for value in values if value.startswith("DATA")]
+    if "FUNCTIONI1MACH(" in heading:  # one kind tells the machine from the bits of a real
+        return any(value.startswith("EQUIVALENCE") and "RMACH" in value for value in values)
     if not any(f"FUNCTION{name}(" in heading for name in ("R1MACH", "D1MACH")):
         return False
-    has_reals = any(value.startswith("DATA") and "." in value for value in values)
-    return not has_reals and any(value.startswith(("EQUIVALENCE", "DATA")) for value in values)
+    has_reals = any(re.search(r"\.|[/,]\d+[DE][-+]?\d", value) for value in data)
+    return not has_reals and (bool(data) or any(v.startswith("EQUIVALENCE") for v in values))
 
 
 def _look_up(values: Sequence[float], index: Compute, place: Place) -> Compute:

@@ -64,7 +64,7 @@ def _compiled(
     type_checked: frozenset[Place],
 ) -> Executable:
     executable = Executable(rules)
-    executable.type_checked = type_checked
+    executable.sources, executable.type_checked = sources, type_checked
     units = executable.units = [declare_unit(each, tolerant=rules.tolerant) for each in sources]
     executable.is_fortran_77 = any(map(_is_fortran_77, units))
     _name_procedures(executable)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.limits import MAX_FORTRAN_STEPS
+from nlsq_cli.model.fortran.compile.linking import link
+from nlsq_cli.model.fortran.parse.statements import Statement
 from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER, REAL
 from nlsq_cli.model.fortran.runtime.calls import Reference, enter
 from nlsq_cli.model.fortran.runtime.machine import FaultError, Machine, Memory, Value
-from nlsq_cli.model.fortran.runtime.symbols import Executable, Procedure
+from nlsq_cli.model.fortran.runtime.symbols import Executable, LanguageRules, Procedure
 from nlsq_cli.util.arrays import Array
 
 _SPARE_ROOM = 200  # cells after D and after P; BMDX85 had 100 of each, whatever the problem
@@ -38,6 +41,14 @@ class FunCall:
         self._inputs = [*self.parameter_cells, *self.variable_cells, *self._argument(1, INTEGER)]
         del self._arguments[len(procedure.dummies) :]
         executable.initial |= dict.fromkeys(self.partial_cells, 0.0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Compiled code cannot be pickled, so the statements are linked again."""
+        executable = self.executable
+        root = next(name for name, each in executable.procedures.items() if each is self.procedure)
+        constants = executable.input.values if executable.input else []
+        names = self.parameters, self.variables
+        return _linked_again, (executable.sources, root, executable.rules, *names, constants)
 
     def _argument(self, size: int, kind: str, spare: int = 0) -> range:
         start = self.executable.allocate(size + spare)
@@ -90,6 +101,20 @@ class FunCall:
         message = f"{self.procedure.name} can return without setting {name}, taken as 0"
         others = run_time_warnings(self.executable, machine, self.value_cell)
         return [Notice("unset_variable", message), *others]
+
+
+def _linked_again(
+    sources: Sequence[Sequence[Statement]],
+    root: str,
+    rules: LanguageRules,
+    parameters: Sequence[str],
+    variables: Sequence[str],
+    constants: list[float],
+) -> FunCall:
+    executable = link(sources, root, rules)
+    if executable.input:
+        executable.input.values = constants
+    return FunCall(executable, executable.procedures[root], parameters, variables)
 
 
 def run_time_warnings(

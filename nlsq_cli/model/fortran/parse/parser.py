@@ -15,15 +15,16 @@ from nlsq_cli.util.source import Text
 _GRAMMAR = os.path.join(os.path.dirname(__file__), "fortran.lark")
 _STARTS = ("assignment", "heading", "statement", "expression", "items")
 _NOT_PARSED = {
-    **dict.fromkeys(("PRINT", "PUNCH"), "continue"),
+    **dict.fromkeys(("PRINT", "PUNCH", "WRITEOUTPUTTAPE"), "continue"),
     **dict.fromkeys(("FORMAT", "SAVE", "NAMELIST/"), "inert"),
+    **{f"TYPE{form}": "continue" for form in "*123456789"},  # DEC's PRINT
     "WRITE(": "write",
 }
 _NO_FILES = "a model gets its data through X, and its constants from DATA or from cards"
 _REFUSED = {
     **dict.fromkeys(("OPEN", "CLOSE", "INQUIRE", "REWIND", "BACKSPACE", "END FILE"), _NO_FILES),
     **dict.fromkeys(("DECODE", "ENCODE", "BUFFER", "DEFINE FILE", "ACCEPT", "REREAD"), _NO_FILES),
-    **dict.fromkeys(("PAUSE", "TYPE"), "remove the statement, or make it CONTINUE"),
+    "PAUSE": "remove the statement, or make it CONTINUE",
     **dict.fromkeys(
         ("SENSE LIGHT", "IF ACCUMULATOR OVERFLOW", "IF QUOTIENT OVERFLOW", "IF DIVIDE CHECK"),
         "it belongs to FORTRAN II; test the operands instead",

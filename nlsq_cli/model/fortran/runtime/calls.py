@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.model.fortran.runtime.arithmetic import CHARACTER, INTRINSICS, constant
+from nlsq_cli.model.fortran.runtime.arithmetic import CHARACTER, INTRINSICS, REAL, constant
 from nlsq_cli.model.fortran.runtime.machine import Compute, Memory, UnsupportedError, Value
 from nlsq_cli.model.fortran.runtime.symbols import NOWHERE, Procedure, Symbol
 
@@ -63,6 +63,8 @@ def dummy_call(
             hint = "an array needs a DIMENSION here, and a subprogram an EXTERNAL in the caller"
             message = f"{dummy.name} is neither an array nor a subprogram"
             raise UnsupportedError(message, place, hint)
+        if kind == "function":
+            _check_result(dummy, procedure, place)
         if isinstance(procedure, str):
             return _call_by_name(procedure, arguments, memory, place)
         if error := mismatch(procedure, kind, len(arguments), place):
@@ -71,6 +73,17 @@ def dummy_call(
         return found and result(found, memory)
 
     return compute
+
+
+def _check_result(dummy: Symbol, procedure: Procedure | str, place: Place) -> None:
+    if isinstance(procedure, str):
+        name, found = procedure, (procedure in INTRINSICS and INTRINSICS[procedure].result) or REAL
+    else:
+        name, found = procedure.name, procedure.result.type if procedure.result else dummy.type
+    if found != dummy.type:
+        raise UnsupportedError(
+            f"{dummy.name} is {dummy.type}, but stands for the {found} {name}", place
+        )
 
 
 def _call_by_name(name: str, arguments: Sequence[Argument], memory: Memory, place: Place) -> Value:

@@ -41,7 +41,8 @@ class ValueRead(NamedTuple):
 class CardInput:
     def __init__(self, executable: Executable) -> None:
         self.source: CardSource | None = None  # while cards are being read
-        self.record: list[ValueRead] = []
+        self.values: list[float] = []
+        self.record: list[ValueRead] = []  # where they went
         self.position = executable.allocate()  # the cell that counts the values taken
         executable.initial[self.position] = 0.0
 
@@ -49,12 +50,13 @@ class CardInput:
         position = memory[self.position]
         if type(position) is not float:
             raise CarriedStateError
-        if position == len(self.record):
+        if position == len(self.values):
             if not self.source:
                 hint = "read constants on the first call only, under a flag that DATA sets"
                 raise UnsupportedError("this READ comes after the first call", statement, hint)
             value = self.source.value(symbol.element_name(address))
             subscripts = symbol.subscripts_at(address)
+            self.values.append(value)
             self.record.append(ValueRead(value, symbol, address, subscripts, statement))
         memory[self.position] = position + 1
-        return self.record[int(position)].value
+        return self.values[int(position)]

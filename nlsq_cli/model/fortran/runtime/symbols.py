@@ -7,7 +7,7 @@ two, and text one for each character.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.errors import InputError, Place
@@ -15,6 +15,7 @@ from nlsq_cli.model.fortran.runtime.arithmetic import CHARACTER, COMPLEX, INTEGE
 
 if TYPE_CHECKING:
     from nlsq_cli.model.fortran.parse.parser import Parsed
+    from nlsq_cli.model.fortran.parse.statements import Statement
     from nlsq_cli.model.fortran.runtime.card_input import CardInput
     from nlsq_cli.model.fortran.runtime.machine import Compute, Instruction, Value
     from nlsq_cli.model.parsing import Tree
@@ -150,6 +151,7 @@ class Executable:
 
     def __init__(self, rules: LanguageRules) -> None:
         self.rules = rules
+        self.sources: Sequence[Sequence[Statement]] = ()  # of its units
         self.is_fortran_77 = False  # whether it has statements that FORTRAN IV lacked
         self.units: list[Unit] = []
         self.procedures: dict[str, Procedure] = {}

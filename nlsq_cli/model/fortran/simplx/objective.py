@@ -7,6 +7,7 @@ the fit, and along the path that the fit took after it.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,10 @@ class OwnObjective:
             self._check_sum(point, evaluation)
         self._check_data_are_set()
         self._check_second_copy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It serves only while fitting, so a pickled result has None in its place."""
+        return type(None), ()
 
     def is_matched_by(self, model: Model, columns: Mapping[str, Array]) -> bool:
         pairs = zip(self.points, self._evaluations, strict=True)

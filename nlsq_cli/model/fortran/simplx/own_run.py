@@ -87,7 +87,7 @@ class OwnRun:
         if cards is None:
             message = f"SIMPLX lacks its statement {USUAL_READ}"
             raise self.text.error(message, "its list gives the order of the variables")
-        cards.source, cards.record = source, []
+        cards.source, cards.values, cards.record = source, [], []
         self.memory, self._has_begun, self._reads_only = Memory(self.machine), False, not evaluate
         self.machine.unset.clear()
         try:
