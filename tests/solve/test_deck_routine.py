@@ -236,6 +236,8 @@ def test_a_penalty_that_only_the_minimum_meets_is_refused(run):
 )
 def test_a_pickled_result_keeps_its_routine(tmp_path, text, variable):
     (tmp_path / "deck.txt").write_text(text)
-    (fit,) = pickle.loads(pickle.dumps(nlsq_cli.run(tmp_path / "deck.txt"))).fits
+    (fit,) = pickle.loads(
+        pickle.dumps(nlsq_cli.run(tmp_path / "deck.txt", predict=f"{variable}=1"))
+    ).fits
     rows = fit.predict({variable: T})
     assert_allclose([row.fitted for row in rows], decay(plain_fit()), rtol=1e-5)
