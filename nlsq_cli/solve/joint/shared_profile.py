@@ -10,12 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlsq_cli.solve.core.block_linearization import BlockLinearization
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.local_fit import BatchResult, fit_by_qr
+from nlsq_cli.solve.core.stationarity import assess
 from nlsq_cli.solve.tolerances import SAME_SSE, SSE_RESOLUTION, is_lower
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
-_FACTORS = np.array([2.0, 0.5, 0.1, 1e-2, 1e-5])  # doubled, and shrunk
+_FACTORS = np.array(
+    [2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-10, 1e-16, 1e-24, 1e-40, 1e-80]
+)  # doubled, and shrunk
 _MOVES = np.array([3.0, 1.0, 0.3, 0.03])  # in standard errors, to each side
 _ILL_DETERMINED = 0.5  # a standard error, as a share of the estimate
 _TRIALS = 20
@@ -45,27 +49,32 @@ def sample_shared_profiles(bounded: BoundedObjective, result: BatchResult) -> Sh
             )
         if not len(values):
             continue
-        points, sse = _held_at(bounded, theta, j, values)
+        points, sse, rank = _held_at(bounded, theta, j, values)
+        # One that is merely redundant is no less so when shrunk, where a refit may well fail.
+        telling = (rank > stationarity.rank[0]) | ~stationarity.unidentified[0, j]
         free_to_grow = np.isinf((bounded.upper if theta[j] > 0 else bounded.lower)[0, j])
-        if in_doubt and free_to_grow and _runs_off(sse[: len(_FACTORS)], here, slack):
+        if in_doubt and free_to_grow and _runs_off(sse, telling, here, slack):
             diverging.append(j)
         elif is_lower(sse.min(), lowest, stationarity.rounding_sse[0], SAME_SSE):
             lowest, lower_point = sse.min(), points[sse.argmin()]
     return SharedProfile(tuple(diverging), lower_point)
 
 
-def _runs_off(sse: Array, here: float, slack: float) -> bool:
-    further, nearer = sse[0], sse[1:]
-    worse = np.isfinite(nearer) & (nearer > here + slack)
+def _runs_off(sse: Array, telling: Array, here: float, slack: float) -> bool:
+    further, nearer = sse[0], sse[1 : len(_FACTORS)]
+    worse = np.isfinite(nearer) & (nearer > here + slack) & telling[1 : len(_FACTORS)]
     return bool(further <= here + slack and worse.any() and nearer.min() >= here - slack)
 
 
-def _held_at(bounded: BoundedObjective, theta: Array, j: int, values: Array) -> tuple[Array, Array]:
+def _held_at(
+    bounded: BoundedObjective, theta: Array, j: int, values: Array
+) -> tuple[Array, Array, Array]:
+    """The refitted points, their SSEs, and their ranks were j free."""
     starts, lower, upper = (
         np.tile(a, (len(values), 1)) for a in (theta, bounded.lower, bounded.upper)
     )
     starts[:, j] = lower[:, j] = upper[:, j] = np.clip(values, lower[:, j], upper[:, j])
-    points = fit_by_qr(
-        BoundedObjective(bounded.objective, lower, upper), starts, None, _TRIALS
-    ).points
-    return points.theta, points.sse
+    held = BoundedObjective(bounded.objective, lower, upper)
+    points = fit_by_qr(held, starts, None, _TRIALS).points
+    points = bounded.with_factorization(BlockLinearization).at(points.theta)
+    return points.theta, points.sse, assess(bounded, points).rank
