@@ -240,4 +240,4 @@ def test_a_pickled_result_keeps_its_routine(tmp_path, text, variable):
         pickle.dumps(nlsq_cli.run(tmp_path / "deck.txt", predict=f"{variable}=1"))
     ).fits
     rows = fit.predict({variable: T})
-    assert_allclose([row.fitted for row in rows], decay(plain_fit()), rtol=1e-5)
+    assert_allclose([row.fit for row in rows], decay(plain_fit()), rtol=1e-5)
