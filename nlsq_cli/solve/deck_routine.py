@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from nlsq_cli.model.fortran.simplx.objective import OwnObjective
 
 Analyse: TypeAlias = Callable[[Problem], Analysis]
-_MOST_POINTS = 8  # on the path of a fit, or among groups, at which the routine is run again
+_MOST_POINTS = 8  # estimates of groups, at which the routine is run again
 _MOST_REFITS = 100  # reweighting converges linearly, commonly by a digit in every refit or two
 _MOST_CLAMPED_REFITS = 3  # a fit that keeps going back beyond a clamp will not settle
 _USE_BOUNDS = "take the assignment out of FUN, and give bounds with MINMUM and MAXMUM"
@@ -62,13 +62,8 @@ def _of_its_cases(
 def _confirmed(analysis: Analysis, objective: OwnObjective, count: int) -> Analysis:
     if analysis.problem.groups is not None and analysis.problem.groups.shared:
         return analysis
-    for solution in analysis.solutions[:_MOST_POINTS]:
-        run, points = solution.run, [solution.theta[:count]]
-        if analysis.problem.is_legacy_run:
-            path = list(dict.fromkeys(step.parameters for step in run.iterations))
-            points += map(np.array, path[:: len(path) // _MOST_POINTS + 1])
-        if solution.status != Status.FAILED:
-            objective.confirm(np.array(points))
+    fitted = [each.theta[:count] for each in analysis.solutions if each.status != Status.FAILED]
+    objective.confirm(np.array(fitted[:_MOST_POINTS]))
     return analysis
 
 

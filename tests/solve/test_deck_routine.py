@@ -216,10 +216,27 @@ def test_a_model_of_all_the_observations_takes_other_methods_but_no_new_rows(fit
     assert "RHS depends on the others" in run(text, "--predict", "X1=1").stderr
 
 
-def test_a_penalty_that_only_the_minimum_meets_is_refused(run):
-    penalty = ("90 CONTINUE", "IF (BS(1).GT.18.) RS=1.D9\n90 CONTINUE")
+def test_a_minimum_at_which_a_penalty_acts_is_refused(run):
+    penalty = ("90 CONTINUE", "RS=RS+DMAX1(0.D0,BS(1)-18.)**2\n90 CONTINUE")
     done = run(murty(changes=[penalty]))
     assert (done.code, "not a plain sum of squares" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "barrier",
+    [
+        ("90 CONTINUE", "IF (IUNIF.EQ.2.AND.BS(2).GT..51) RS=1.D30\n90 CONTINUE"),
+        ("LAST=1\n", "LAST=1\nRS=1.D30\nIF (BS(2).GT..51) RETURN\n"),
+    ],
+)
+def test_a_barrier_steers_the_simplex_as_an_undefined_region_does(fitted, barrier):
+    undefined = ("LAST=1\n", "LAST=1\nIF (BS(2).GT..51) STOP\n")
+    paths = [
+        [step["parameters"] for step in fitted(murty(changes=changes))[1]["iterations"]]
+        for changes in ([barrier], [undefined], [])
+    ]
+    assert_allclose(paths[0][-1], plain_fit(), rtol=1e-5)
+    assert paths[0][:40] == paths[1][:40] != paths[2][:40]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
-from nlsq_cli.legacy_settings import Bmdx85Settings
+from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
 from nlsq_cli.model.base import DifferencedModel, Model
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import Iteration, Stop
@@ -54,6 +54,11 @@ def _objective(problem: Problem, model: Model) -> MethodObjective:
         from nlsq_cli.solve.methods.legacy.changing_data import ChangingObjective
 
         return ChangingObjective(problem, model, settings.side_effects)
+    own = settings.own_objective if isinstance(settings, MurtySettings) else None
+    if problem.is_legacy_run and own and own.may_depart:
+        from nlsq_cli.solve.methods.legacy.penalised import PenalisedObjective
+
+        return PenalisedObjective(problem, model, own)
     return MethodObjective(problem, model)
 
 

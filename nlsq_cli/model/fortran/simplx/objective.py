@@ -1,12 +1,15 @@
 """Checks that the objective of SIMPLX is the sum of squares of the model that is fitted.
 
 No reading of the text can be sure of that, so the routine is run: around the first simplex before
-the fit, and along the path that the fit took after it.
+the fit, and at the result after it. Elsewhere it may depart from the sum of squares, as it does
+beyond a barrier that keeps a parameter positive.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,10 +18,16 @@ from nlsq_cli.errors import InputError
 from nlsq_cli.model.base import Model
 from nlsq_cli.model.fortran.runtime.machine import StepLimitError, StopError
 from nlsq_cli.model.fortran.simplx.own_run import Evaluation, OwnRun, response_subscript
+from nlsq_cli.model.fortran.simplx.structure import SimplxText
 from nlsq_cli.util.arrays import Array
 
 _SAME = 1e-9  # relative; two ways of writing a formula agree far more closely
 _MOST_VERTICES = 6  # that are tried; each further one shows much the same
+_USUAL = (
+    r"DIF=Y\(I\)-SUM|ERRSQ=0[.0D]*|ERRSQ=ERRSQ\+DIF(\*DIF|\*\*2)"
+    r"|(IF\(IUNIF\.EQ\.[12]\))?(RS|SQDEV\(L\))=ERRSQ"
+)
+_FLAGS = ("IFP", "IMET")
 _STAND_IN = (
     "to fit it with nlsq, write the model with --model, and any weights, omitted cases or limits "
     "with --weight, --where, --min and --max"
@@ -38,13 +47,20 @@ class OwnObjective:
         shares = np.sqrt(np.arange(2.0, 2 + len(run.vertices)))
         inner = np.array([shares, shares[::-1] ** 3]) @ run.vertices
         self.points = np.vstack([vertices, inner / [[shares.sum()], [(shares**3).sum()]]])
-        self._evaluations = [run.at_trial(point, self._memory) for point in self.points]
-        complete = [each for each in self._evaluations if each.visits.all()]
-        self.observed = complete[0].observed if complete else None
-        for point, evaluation in zip(self.points, self._evaluations, strict=True):
+        evaluations = [run.at_trial(point, self._memory) for point in self.points]
+        self.observed = next((each.observed for each in evaluations if each.visits.all()), None)
+        for evaluation in evaluations:
             if evaluation.fault and not isinstance(evaluation.fault, StopError | StepLimitError):
                 raise InputError(*evaluation.fault.args)
-            self._check_sum(point, evaluation)
+        departures = list(map(self._departure, self.points, evaluations))
+        is_plain = [departure is None for departure in departures]
+        self.points, self._evaluations = (
+            self.points[is_plain],
+            list(compress(evaluations, is_plain)),
+        )
+        if not all(is_plain) and not any(np.isfinite(e.objective) for e in self._evaluations):
+            raise next(filter(None, departures))
+        self.may_depart = not (all(is_plain) and _is_usual(run.text))
         self._check_data_are_set()
         self._check_second_copy()
 
@@ -61,10 +77,26 @@ class OwnObjective:
         assert self.model
         for point in points:
             evaluation = self._run.at_trial(point, self._memory)
-            self._check_sum(point, evaluation)
+            if departure := self._departure(point, evaluation):
+                raise departure
             if not _gives(self.model.at(point, self.columns), evaluation):
                 message = f"at {_written(point)}, SUM is not the model that was found in SIMPLX"
                 raise self._run.text.setters("DIF")[0].error(message, _STAND_IN)
+
+    def instead_of_sse(self, theta: Array) -> float | None:
+        """The routine's objective, where that is not the sum of squares."""
+        evaluation = self._run.at_trial(theta, self._memory)
+        if self._departure(theta, evaluation) is None:
+            return None
+        return evaluation.objective if evaluation.objective == evaluation.objective else np.inf
+
+    def instead_of_sses(self, vertices: Array) -> list[float | None]:
+        """The same for a whole simplex, which the program gave to the copy in B."""
+        found = list(map(self.instead_of_sse, vertices))
+        if all(value is None for value in found):
+            return found
+        pairs = zip(found, self._run.at_vertices(vertices, self._memory), strict=True)
+        return [z if z is None or other is None or other != other else other for z, other in pairs]
 
     def _check_text(self) -> None:
         text, symbols = self._run.text, self._run.unit.symbols
@@ -88,26 +120,27 @@ class OwnObjective:
                     f"SIMPLX assigns to {name}, which changes the simplex", place, hint
                 )
 
-    def _check_sum(self, point: Array, evaluation: Evaluation) -> None:
+    def _departure(self, point: Array, evaluation: Evaluation) -> InputError | None:
+        """How the objective differs there from the sum of squares, if it does."""
         if evaluation.fault:
-            return  # the model is undefined there
+            return None  # the model is undefined there
         text = self._run.text
         statement = (text.setters("ERRSQ") or text.setters("DIF"))[-1]
         if not evaluation.visits.all():
             number = int(evaluation.visits.argmin()) + 1
             message = f"at {_written(point)}, SIMPLX leaves observation {number} out of ERRSQ"
-            raise statement.error(message, _STAND_IN)
+            return statement.error(message, _STAND_IN)
         if self.observed is not None and not _agree(evaluation.observed, self.observed):
             raise text.error("SIMPLX changes Y from one call to the next", _STAND_IN)
         with np.errstate(all="ignore"):
             sse = float(np.square(evaluation.observed - evaluation.fitted).sum())
-        if not _agree(evaluation.objective, sse):
-            raise statement.error(
-                f"the objective of SIMPLX is not a plain sum of squares: at {_written(point)} it "
-                f"makes ERRSQ into RS = {evaluation.objective:.7g}, but the squares of Y(I)-SUM "
-                f"add up to {sse:.7g}",
-                _STAND_IN,
-            )
+        if _agree(evaluation.objective, sse):
+            return None
+        return statement.error(
+            f"ERRSQ, as SIMPLX returns it, is not a plain sum of squares: at {_written(point)} it "
+            f"is {evaluation.objective:.7g}, but the squares of Y(I)-SUM add up to {sse:.7g}",
+            _STAND_IN,
+        )
 
     def _check_data_are_set(self) -> None:
         data = self._run.unit.symbols.get("X")
@@ -136,6 +169,17 @@ class OwnObjective:
                     copies[-1].statement.place if copies else text.heading.place,
                     "Murty's program used both, so they must be the same formula",
                 )
+
+
+def _is_usual(text: SimplxText) -> bool:
+    """Whether nothing in the text could be a penalty. If unsure, every trial point is run."""
+    for part in text.parts:
+        if part.target in ("DIF", "ERRSQ", *text.dummies[2:4]):
+            if not re.fullmatch(_USUAL, part.statement.text.value):
+                return False
+        elif part.starts("CALL") or part.branches_on - {*_FLAGS, text.dummies[4]}:
+            return False
+    return True
 
 
 def _gives(values: Array, evaluation: Evaluation) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.model.fortran.compile.linking import subprograms
-from nlsq_cli.model.fortran.parse.parser import is_assignment, split_logical_if
+from nlsq_cli.model.fortran.parse.parser import closing_parenthesis, is_assignment, split_logical_if
 from nlsq_cli.model.fortran.parse.statements import Statement, read_statements
 from nlsq_cli.util.source import Line, Text
 
@@ -36,6 +36,15 @@ class SimplxStatement:
         self.counter = (loop[2] or "") if loop else ""
         self.last_label = int(loop[1] or 0) if loop else 0
         self.body: list[SimplxStatement] = []  # of a loop
+
+    @property
+    def branches_on(self) -> set[str]:
+        """The names in the test of an IF that does more than govern an assignment or output."""
+        value = self.statement.text.value
+        if self.target or self.starts("PRINT", "WRITE") or not value.startswith(("IF(", "ELSEIF(")):
+            return set()
+        opening = value.index("(")
+        return names_in(value[opening : closing_parenthesis(value, opening)])
 
     def starts(self, *keywords: str) -> bool:
         return not self.target and self.action.startswith(keywords)

@@ -97,7 +97,7 @@ class NelderMead(StepRule):
         else:
             self.counts["failed_contractions"] += 1
             self.vertices = (self.vertices + self.vertices[best]) / 2
-            self.z = self.objective.batched.sse(self.vertices)
+            self.z = self.objective.at_vertices(self.vertices)
 
     def _between(self, centroid: Array, vertex: Array, share: float) -> Point:
         wanted = share * vertex + (1 - share) * centroid
@@ -185,7 +185,7 @@ class MurtySimplex(NelderMead):
         assert isinstance(objective.problem.legacy, MurtySettings)
         self.settings = objective.problem.legacy
         self.vertices = objective.clipped(self.settings.vertices[:, objective.moving])
-        self.z = objective.batched.sse(self.vertices)
+        self.z = objective.at_vertices(self.vertices)
         self.initial_z = self.z.copy()
         self.point = self.vertex(0)
         self.snapshots: list[tuple[int, Simplex]] = []

@@ -99,6 +99,10 @@ class MethodObjective:
             return Point(theta, math.inf)
         return Point(theta, float(self.batched.sse(theta[None])[0]))
 
+    def at_vertices(self, vertices: Array) -> Array:
+        """The SSE at each vertex of a simplex."""
+        return self.batched.sse(vertices)
+
     def linearize(self, theta: Array) -> Quadratic | None:
         """The Gauss-Newton model; None where the derivatives are not finite."""
         return self.linearization_of(self.batched.factor(theta[None])[0], theta)

@@ -293,7 +293,7 @@ REFUSED = [
     ({"model": "RHS=BS(4)"}, "BS(4)", "out of range"),
     ({"model": "RHS=X(1,I)"}, "SIMPLX", "no RHS"),
     ({"model": "BS(1)=BS(1)**2\nRHS=BS(1)"}, "**2", "assigns to BS"),
-    ({"top": "COMMON /OBS/ X,Y,T", "changes": [("180", "5")]}, "DIMENSION", "no room"),
+    ({"top": "COMMON /OBS/ X,Y,T", "changes": [("Y(180)", "Y(5)")]}, "DIMENSION", "no room"),
 ]
 
 
