@@ -16,14 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsq_cli.errors import InputError, Notice
+from nlsq_cli.model.base import Model
 from nlsq_cli.model.fortran.evaluation.interpreted_model import InterpretedModel
 from nlsq_cli.model.fortran.evaluation.models import RoutineModels
 from nlsq_cli.model.fortran.runtime.machine import FaultError, Machine, Memory, StepLimitError
+from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.util.arrays import Array
 
 _MOST_PASSES = 4  # a change that feeds on the pass before has settled by the third
 _SAME = 1e-7  # relative, for parameters and data
 _SAME_FIT = 1e-5  # of the largest F; an iteration that resumes the last call's ends a little off
+_VALUE = "F"
 _NUDGE = 1.01  # of the parameters, to see what depends on them
 
 
@@ -50,6 +53,11 @@ class SideEffects:
         self.lines = lines  # of the cases, by which a selection of them is known
         self.place = self._fun_call.procedure.place
         names = self._fun_call.variables
+        changes = models.traced.changes if models.traced else None
+        in_parameters = [node for name, node in (changes or {}).items() if name not in names]
+        # Unless a parameter is changed from the cases, the traced formulas can make a pass at once.
+        is_traced = changes is not None and not any(node.reads_data for node in in_parameters)
+        self._formulas = _formulas_of(models) if is_traced else None
         self._rows = [names.index(name) for name in watched]
         memory = Memory(Machine(self._fun_call.executable.initial))
         self._punched = State(start, np.array([columns[name] for name in names]), start[:0], memory)
@@ -59,32 +67,22 @@ class SideEffects:
         self.columns = {**columns, **self._watched_in(first)}
         self.warnings: tuple[Notice, ...] = ()
         self._check_model(first)
-        changes = models.traced.changes if models.traced else None
         self.may_follow_fit = (
             self._fun_call.may_assign(3)
             if changes is None
             else any(changes[name].mask for name in watched if name in changes)
         )
-        in_parameters = [node for name, node in (changes or {}).items() if name not in names]
         self.sets_parameters = (
             self._fun_call.may_assign(2) if changes is None else bool(in_parameters)
-        )
-        # Where tracing shows that the cases play no part, one of them can stand for all.
-        self._needs_cases = self.may_follow_fit or (
-            self.sets_parameters and (changes is None or any(n.reads_data for n in in_parameters))
         )
         self.data_follow_fit = not self.holds(self.after(first.theta * _NUDGE)[1], self.columns)
 
     def after(self, theta: Array) -> tuple[Array, dict[str, Array]]:
         """The parameters and the watched variables, as FUN leaves them when it is given these."""
         before = (self._settled or self._punched)._replace(theta=theta)
-        if not self._needs_cases:
-            before = before._replace(table=before.table[:, :1])
         state = self._settled and self._settle(before)
         state = state or self._pass(before, keeps_parameters=False)
-        if self._needs_cases:
-            return state.theta, self._watched_in(state)
-        return state.theta, {name: self.columns[name] for name in self.watched}
+        return state.theta, self._watched_in(state)
 
     @staticmethod
     def holds(changed: Mapping[str, Array], columns: Mapping[str, Array]) -> bool:
@@ -112,6 +110,16 @@ class SideEffects:
         return same_data and _fit_alike(state.values, before.values)
 
     def _pass(self, state: State, *, keeps_parameters: bool = True) -> State:
+        if self._formulas is None:
+            return self._pass_by_calls(state, keeps_parameters)
+        columns = dict(zip(self._fun_call.variables, state.table, strict=True))
+        found = {name: each.at(state.theta, columns) for name, each in self._formulas.items()}
+        table = np.array([found.get(name, column) for name, column in columns.items()])
+        given = zip(self._fun_call.parameters, state.theta, strict=True)
+        theta = np.array([found[name][0] if name in found else value for name, value in given])
+        return State(theta if keeps_parameters else state.theta, table, found[_VALUE], state.memory)
+
+    def _pass_by_calls(self, state: State, keeps_parameters: bool) -> State:
         fun_call, memory, theta = self._fun_call, state.memory.clone(), state.theta.tolist()
         cases, values = state.table.T.tolist(), np.full(state.table.shape[1], math.nan)
         for number, case in enumerate(cases):
@@ -158,6 +166,15 @@ class SideEffects:
                 InterpretedModel(self._fun_call).at(state.theta, columns), state.values
             )
         return True  # a fault, which the fit will report
+
+
+def _formulas_of(models: RoutineModels) -> dict[str, Model]:
+    """For F, and for each parameter or variable that a call changes."""
+    assert models.traced
+    names, changes = models.model.parameters, models.traced.changes
+    return {_VALUE: models.model} | {
+        name: GraphModel(node, names) for name, node in changes.items()
+    }
 
 
 def has_side_effects(models: RoutineModels, start: Array, columns: Mapping[str, Array]) -> bool:

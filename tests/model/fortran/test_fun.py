@@ -132,6 +132,12 @@ def test_cdc_and_ibm_habits_and_a_main_program():
     assert_allclose(routine(source).model.at(THETA, COLUMNS), math.pi / 6 + 1 / math.tan(0.7))
 
 
+@pytest.mark.parametrize("letters", ["K-$", "K-Z, $"])
+def test_ibms_dollar_may_stand_among_the_letters_of_implicit(letters):
+    source = fun(f"IMPLICIT REAL*8 ({letters})\nK=P(1)\nF=K")
+    assert_array_equal(routine(source).model.at(THETA, COLUMNS), 2.5)
+
+
 def test_a_pasted_minus_is_a_minus():
     assert_array_equal(routine(fun("F=−P(1)–1.")).model.at(THETA, COLUMNS), -3.5)
 

@@ -5,13 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nlsq_cli.errors import InputError, Notice
+from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_FORTRAN_STEPS
 from nlsq_cli.model.fortran.compile.linking import link
 from nlsq_cli.model.fortran.parse.statements import Statement
 from nlsq_cli.model.fortran.runtime.arithmetic import INTEGER, REAL
 from nlsq_cli.model.fortran.runtime.calls import Reference, enter
-from nlsq_cli.model.fortran.runtime.machine import FaultError, Machine, Memory, Value
+from nlsq_cli.model.fortran.runtime.machine import (
+    FaultError,
+    Machine,
+    Memory,
+    UnsupportedError,
+    Value,
+)
 from nlsq_cli.model.fortran.runtime.symbols import Executable, LanguageRules, Procedure
 from nlsq_cli.util.arrays import Array
 
@@ -137,6 +143,12 @@ def run_time_warnings(
         )
         notices.append(Notice("empty_loop", message))
     return notices
+
+
+def reason_of(fault: FaultError) -> tuple[str, Place | None]:
+    """Why the model is undefined. Other starts would not mend what is not supported."""
+    has_remedy = isinstance(fault, UnsupportedError) and fault.hint
+    return f"{fault.message} ({fault.hint})" if has_remedy else fault.message, fault.place
 
 
 def failure_warning(fault: FaultError) -> Notice:

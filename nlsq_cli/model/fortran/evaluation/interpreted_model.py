@@ -15,7 +15,7 @@ import numpy as np
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.limits import MAX_FORTRAN_STEPS
 from nlsq_cli.model.base import CENTRAL_STEP, Inputs, Model, case_count, relative_steps
-from nlsq_cli.model.fortran.evaluation.fun_call import FunCall, failure_warning
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall, failure_warning, reason_of
 from nlsq_cli.model.fortran.evaluation.lanes import LaneMachine, LaneStepLimitError
 from nlsq_cli.model.fortran.runtime.machine import (
     FaultError,
@@ -90,7 +90,7 @@ class InterpretedModel(Model):
     def why_undefined(self, theta: Array, case: Mapping[str, float]) -> tuple[str, Place | None]:
         fault = self._fun_call.fault_at(self._machine, theta, case)
         if fault:
-            return fault.message, fault.place
+            return reason_of(fault)
         if self._machine.failure:
             op, operands, place = self._machine.failure
             return describe_operation(op, operands), place

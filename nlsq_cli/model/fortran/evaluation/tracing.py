@@ -11,7 +11,7 @@ import numpy as np
 
 from nlsq_cli.errors import InputError, Notice, Place
 from nlsq_cli.model.base import Inputs
-from nlsq_cli.model.fortran.evaluation.fun_call import FunCall, failure_warning
+from nlsq_cli.model.fortran.evaluation.fun_call import FunCall, failure_warning, reason_of
 from nlsq_cli.model.fortran.evaluation.paths import ExecutionPath, PathMachine, UndecidedError
 from nlsq_cli.model.fortran.evaluation.satisfiability import may_hold
 from nlsq_cli.model.fortran.runtime.machine import (
@@ -101,7 +101,7 @@ class _TracedModel(GraphModel):
 
     def why_undefined(self, theta: Array, case: Mapping[str, float]) -> tuple[str, Place | None]:
         fault = self._fun_call.fault_at(Machine(self._fun_call.executable.initial), theta, case)
-        return (fault.message, fault.place) if fault else super().why_undefined(theta, case)
+        return reason_of(fault) if fault else super().why_undefined(theta, case)
 
 
 class _Tracer(PathMachine):

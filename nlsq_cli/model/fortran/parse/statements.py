@@ -120,6 +120,8 @@ def _without_text(
     Text constants are moved to `constants`.
     """
     source = punched.translate(_CAPITALS)
+    if source.lstrip().startswith("IMPLICIT"):  # to IBM, $ was the letter after Z
+        source = re.sub(r", *\$", lambda found: " " * len(found[0]), source.replace("-$", "-Z"))
     kept = list(source)
     before, at = "", 0  # the last character that is neither blank nor a digit
     count = ""

@@ -11,7 +11,9 @@ from nlsq_cli.model.fortran.parse.parser import closing_parenthesis, is_assignme
 from nlsq_cli.model.fortran.parse.statements import Statement, read_statements
 from nlsq_cli.util.source import Line, Text
 
-_NAME = re.compile(r"\.[A-Z]+\.|[0-9][0-9.]*(?:[EDQ][-+]?[0-9]+)?|([A-Z][A-Z0-9_]*)")
+_NAME = re.compile(
+    r"\.[A-Z]+\.|[0-9]+(?:\.(?![A-Z]+\.)[0-9]*)?(?:[EDQ][-+]?[0-9]+)?|([A-Z][A-Z0-9_]*)"
+)
 _LOOP = re.compile(r"DO([0-9]*),?(?:([A-Z][A-Z0-9_]*)=|WHILE|$)")
 _ELEMENT = re.compile(r"([A-Z]\w*)\(([\w,+-]+)\)")
 

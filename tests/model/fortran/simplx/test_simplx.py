@@ -118,6 +118,7 @@ def values_of(found):
 def test_the_usual_routine():
     found = simplx()
     assert (list(found.columns), found.formula, found.warnings) == (["X1", "Y"], USUAL_MODEL, ())
+    assert not found.objective.may_depart
     assert found.model.parameters == ("B1", "B2", "B3")
     assert_allclose(values_of(found), 1 / (B1 + B2 * B3**X1), rtol=1e-15)
 
