@@ -63,6 +63,11 @@ def test_the_response_is_taken_after_the_call(fitted, method, transform, warning
     assert_allclose(estimates, np.polyfit(T, np.log(Y), 1), rtol=1e-6)
 
 
+def test_a_change_on_the_first_call_alone_touches_one_case(fitted):
+    estimates, _ = fitted(deck(f"DATA K/0/\nIF (K.EQ.0) X(1)=20.\nK=1\n{DECAY}"))
+    assert_allclose(estimates, plain_fit(np.append(20, Y[1:])), rtol=1e-6)
+
+
 def test_a_transformed_response_serves_other_cards(fitted):
     text = deck("X(1)=ALOG(X(3))\nF=P(1)*X(2)+P(2)")
     estimates, _ = fitted(text, "--where", "X2 < 5", "--weight", "X3", "--method", "auto")
@@ -72,7 +77,11 @@ def test_a_transformed_response_serves_other_cards(fitted):
 @METHODS
 @pytest.mark.parametrize(
     "weighting",
-    ["X(4)=1./F", "W=1.\n1 W=W*(2.-F*W/99)\nIF (ABS(W*F-99).GT.1.E-11) GO TO 1\nX(4)=W"],
+    [
+        "X(4)=1./F",
+        "X(4)=1./X(3)\nX(3)=F",
+        "W=1.\n1 W=W*(2.-F*W/99)\nIF (ABS(W*F-99).GT.1.E-11) GO TO 1\nX(4)=W",
+    ],
 )
 def test_weights_from_the_fit_give_the_poisson_estimates(fitted, method, weighting):
     expected = root(lambda p: [(Y - decay(p)).sum(), (Y - decay(p)) @ T], [15, 0.4], tol=1e-13).x

@@ -53,11 +53,7 @@ class SideEffects:
         self.lines = lines  # of the cases, by which a selection of them is known
         self.place = self._fun_call.procedure.place
         names = self._fun_call.variables
-        changes = models.traced.changes if models.traced else None
-        in_parameters = [node for name, node in (changes or {}).items() if name not in names]
-        # Unless a parameter is changed from the cases, the traced formulas can make a pass at once.
-        is_traced = changes is not None and not any(node.reads_data for node in in_parameters)
-        self._formulas = _formulas_of(models) if is_traced else None
+        self._formulas = _formulas_of(models)
         self._rows = [names.index(name) for name in watched]
         memory = Memory(Machine(self._fun_call.executable.initial))
         self._punched = State(start, np.array([columns[name] for name in names]), start[:0], memory)
@@ -67,14 +63,7 @@ class SideEffects:
         self.columns = {**columns, **self._watched_in(first)}
         self.warnings: tuple[Notice, ...] = ()
         self._check_model(first)
-        self.may_follow_fit = (
-            self._fun_call.may_assign(3)
-            if changes is None
-            else any(changes[name].mask for name in watched if name in changes)
-        )
-        self.sets_parameters = (
-            self._fun_call.may_assign(2) if changes is None else bool(in_parameters)
-        )
+        self.sets_parameters, self.may_follow_fit = _what_may_change(models, watched)
         self.data_follow_fit = not self.holds(self.after(first.theta * _NUDGE)[1], self.columns)
 
     def after(self, theta: Array) -> tuple[Array, dict[str, Array]]:
@@ -168,13 +157,27 @@ class SideEffects:
         return True  # a fault, which the fit will report
 
 
-def _formulas_of(models: RoutineModels) -> dict[str, Model]:
-    """For F, and for each parameter or variable that a call changes."""
-    assert models.traced
+def _formulas_of(models: RoutineModels) -> dict[str, Model] | None:
+    """For F and for all that a call changes, unless each call must see the P of the one before."""
+    if models.traced is None:
+        return None
     names, changes = models.model.parameters, models.traced.changes
+    if any(changes[name].reads_data for name in names if name in changes):
+        return None
     return {_VALUE: models.model} | {
         name: GraphModel(node, names) for name, node in changes.items()
     }
+
+
+def _what_may_change(models: RoutineModels, watched: tuple[str, ...]) -> tuple[bool, bool]:
+    """Whether FUN may set a parameter, and whether it may set a watched variable from them."""
+    fun_call = models.fun_call
+    if models.traced is None:
+        return fun_call.may_assign(2), fun_call.may_assign(3)
+    changes = models.traced.changes
+    from_parameters = any(changes[name].mask for name in fun_call.variables if name in changes)
+    sets_watched = not changes.keys().isdisjoint(watched)
+    return not changes.keys().isdisjoint(fun_call.parameters), sets_watched and from_parameters
 
 
 def has_side_effects(models: RoutineModels, start: Array, columns: Mapping[str, Array]) -> bool:

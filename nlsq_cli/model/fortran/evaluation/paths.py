@@ -83,7 +83,10 @@ class PathMachine(Machine, ABC):
             self._varying = {at for at, value in left.items() if type(value) is not float}
             self.initial = {**self.initial, **left}
             again, memory = self._call(parameters, case, wanted)
-            if self._changes_state(memory) or not all(map(self.are_same, outputs, again)):
+            cells = (*self.fun_call.parameter_cells, *self.fun_call.variable_cells)
+            pairs = [(left[at], memory[at]) for at in cells if at in left and at in memory]
+            pairs += zip(outputs, again, strict=True)
+            if self._changes_state(memory) or not all(self.are_same(*pair) for pair in pairs):
                 raise CarriedStateError
         return outputs
 
