@@ -190,6 +190,10 @@ def test_the_loops_card_settles_an_empty_range(fitted):
     assert_allclose(fitted(text, "--loops", "zero")[0], plain_fit(), rtol=1e-6)
 
 
+def test_the_loops_card_is_refused_in_a_keyword_deck(run):
+    assert "LOOPS has no use" in run("LOOPS once\nMODEL y ~ a*x\nDATA\nx y\n1 2\n2 5\nEND\n").stderr
+
+
 RHS = "RHS=BS(1)*DEXP(-BS(2)*X(1,I))"
 ROWS = "".join(f"{t:5}{y:5}\n" for t, y in zip(T, Y, strict=True))
 NO_FORMAT_CARD = ("READ 800, FMT", "CONTINUE")

@@ -53,6 +53,9 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     if card is None:
         hint = "add one in column 1, such as: MODEL y ~ a*exp(b*x)"
         raise InputError("the deck has no MODEL card with a formula on it", Place(deck), hint)
+    # An option may be meant for the legacy decks of a mixed batch.
+    if (loops := stage.card("LOOPS")) and loops.place.line:
+        raise InputError("LOOPS has no use in a deck without FORTRAN", loops.place)
     response, expression = parse_model(card.plain)
     if response is None:
         hint = "put the response and '~' first, as in y ~ a*exp(b*x)"
