@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from nlsq_cli.model.block_layout import GROUP_VARIABLE as GROUP_VARIABLE
-
 if TYPE_CHECKING:
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.model.block_layout import BlockLayout

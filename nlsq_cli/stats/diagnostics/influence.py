@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from nlsq_cli.model.block_layout import GROUP_VARIABLE
 from nlsq_cli.problem import Problem, predictors_of
 from nlsq_cli.results import Cases
-from nlsq_cli.solution import GROUP_VARIABLE
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.prediction.delta_method import DeltaMethod, delta_method
 from nlsq_cli.util.arrays import Array

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsq_cli.error_models.weighted import common_weight
+from nlsq_cli.model.block_layout import GROUP_VARIABLE
 from nlsq_cli.problem import Problem
-from nlsq_cli.solution import GROUP_VARIABLE, Solution
+from nlsq_cli.solution import Solution
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
