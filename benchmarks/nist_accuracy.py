@@ -1,4 +1,4 @@
-"""Correct digits on NIST's problems from both official starts, beside SciPy's curve_fit.
+"""Correct digits on NIST's problems from both official starts, beside SciPy.
 
     python benchmarks/nist_accuracy.py FOLDER [--check]
 
@@ -12,13 +12,14 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from families import curve
 from nist_problems import NistProblem, read_problems
-from scipy_peer import fit_with_scipy
+from scipy_peer import fit_with_scipy, fit_with_tight_scipy
 
 import nlsq_cli
 
@@ -26,7 +27,7 @@ CERTIFIED_DIGITS, WANTED_DIGITS = 11, 10
 WRONG = 2  # digits; an answer with fewer is wrong
 SEEDS = range(1, 11)
 GROUP_COUNTS = (2, 101)  # the second is beyond the number that get the effort of a lone fit
-GROUP_DIGITS = 6
+FAIR_DIGITS = 6
 
 
 def digits(values: Mapping[str, float | None], certified: Mapping[str, float]) -> float:
@@ -41,9 +42,10 @@ def ours(problem: NistProblem, start: dict[str, float]) -> float | None:
     return digits(estimates, problem.certified) if fit.status == "converged" else None
 
 
-def theirs(problem: NistProblem, start: dict[str, float]) -> float | None:
+def theirs(problem: NistProblem, start: dict[str, float], *, tight: bool = False) -> float | None:
     observed = curve(problem.response)(**problem.columns)
-    answer = fit_with_scipy(problem.formula, problem.columns, observed, start)
+    fitter = fit_with_tight_scipy if tight else fit_with_scipy
+    answer = fitter(problem.formula, problem.columns, observed, start)
     return None if answer is None else digits(answer[0], problem.certified)
 
 
@@ -58,7 +60,7 @@ def different_as_groups(problems: list[NistProblem]) -> list[str]:
                 -1
             ]
             estimates = {name: parameter.estimate for name, parameter in fit.parameters.items()}
-            if fit.status != "converged" or digits(estimates, problem.certified) < GROUP_DIGITS:
+            if fit.status != "converged" or digits(estimates, problem.certified) < FAIR_DIGITS:
                 missed.append(f"{problem.name} from start {number} in {count} groups")
     return missed
 
@@ -79,13 +81,14 @@ def main() -> int:
     parser.add_argument("--check", action="store_true")
     options = parser.parse_args()
     problems = read_problems(options.folder)
-    print("| Problem | nlsq, start 1 | start 2 | curve_fit, start 1 | start 2 |")
-    print("| --- | --: | --: | --: | --: |")
-    runs: dict[str, list[float | None]] = {"nlsq": [], "curve_fit": []}
+    fitters = {"nlsq": ours, "curve_fit": theirs, "least_squares": partial(theirs, tight=True)}
+    print("| Problem |", *(f"{name}, start 1 | start 2 |" for name in fitters))
+    print("| --- |" + " --: | --: |" * len(fitters))
+    runs: dict[str, list[float | None]] = {name: [] for name in fitters}
     for problem in problems:
-        row = [fitter(problem, start) for fitter in (ours, theirs) for start in problem.starts]
-        runs["nlsq"] += row[:2]
-        runs["curve_fit"] += row[2:]
+        for name, fitter in fitters.items():
+            runs[name] += [fitter(problem, start) for start in problem.starts]
+        row = [value for values in runs.values() for value in values[-2:]]
         cells = ("fails" if value is None else f"{value:.1f}" for value in row)
         print(f"| {problem.name} | {' | '.join(cells)} |")
     print()
@@ -95,6 +98,7 @@ def main() -> int:
         exact[name] = sum(value >= WANTED_DIGITS for value in successes)
         print(
             f"{name}: {WANTED_DIGITS} digits on {exact[name]} of {len(values)} runs, "
+            f"{FAIR_DIGITS} on {sum(value >= FAIR_DIGITS for value in successes)}, "
             f"{len(values) - len(successes)} reported failures, "
             f"{sum(value < WRONG for value in successes)} wrong answers called a success"
         )

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from families import FAMILIES, generate
 from nist_problems import read_problems
+from reliability import DOUBTS
 from scipy_peer import fit_with_scipy
 
 import nlsq_cli
@@ -25,20 +26,21 @@ AS_LOW = 1 + 1e-6
 REPEATS = 5
 
 
-def reached(name: str, seed: int) -> tuple[bool, bool]:
-    """Whether nlsq, and curve_fit, reach the lower of the two fits started at the truth."""
+def reached(name: str, seed: int) -> tuple[bool, bool, bool]:
+    """Whether nlsq and curve_fit are as low as a fit from the truth, and whether nlsq doubts."""
     formula, truth, columns = generate(name, seed)
     model, observed = f"y ~ {formula}", columns["y"]
     goal = nlsq_cli.fit(model, columns, param=truth, search="never").fits[0].sse
     if theirs_from_truth := fit_with_scipy(formula, columns, observed, truth):
         goal = min(goal, theirs_from_truth[1])
-    ours = nlsq_cli.fit(model, columns).fits[0].sse
+    (ours,) = nlsq_cli.fit(model, columns).fits
+    doubts = any(notice.code in DOUBTS for notice in ours.warnings)
     theirs = fit_with_scipy(formula, columns, observed, dict.fromkeys(truth, 1.0))
-    return ours <= goal * AS_LOW, theirs is not None and theirs[1] <= goal * AS_LOW
+    return ours.sse <= goal * AS_LOW, theirs is not None and theirs[1] <= goal * AS_LOW, doubts
 
 
 def report_families(seeds: range) -> None:
-    print("| Family | nlsq | curve_fit |\n| --- | --: | --: |")
+    print("| Family | nlsq | curve_fit | nlsq warns of a doubt |\n| --- | --: | --: | --: |")
     everything = []
     for name in FAMILIES:
         outcomes = [reached(name, seed) for seed in seeds]
@@ -47,7 +49,7 @@ def report_families(seeds: range) -> None:
     print(_row(f"All {len(everything)} problems", everything, decimals=1))
 
 
-def _row(name: str, outcomes: list[tuple[bool, bool]], decimals: int = 0) -> str:
+def _row(name: str, outcomes: list[tuple[bool, bool, bool]], decimals: int = 0) -> str:
     rates = (f"{statistics.mean(column):.{decimals}%}" for column in zip(*outcomes, strict=True))
     return f"| {name} | {' | '.join(rates)} |"
 
