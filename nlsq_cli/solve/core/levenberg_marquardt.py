@@ -34,6 +34,7 @@ _MAX_DAMPING_RISE = 1e30  # keeps the damping finite where c is not
 _MOST_REJECTIONS = 24  # in a row, each of which shortens the step twice as much as the last
 _LOST_IN_ROUNDING = 0.1  # a reduction below this share of the residuals' rounding cannot be seen
 _UNSEEN_STEP_RELIEF = 1e-3  # multiplies the damping when it alone makes a step too short to see
+_MAX_LOG_STEP = 20  # on a plateau, a longer one would go straight to the end of the range
 _NO_DAMPING = 1e-40  # far below the squared rank tolerance: less would not lengthen the step
 
 
@@ -100,7 +101,8 @@ class LevenbergMarquardt:
         metric = np.fmax(self._scale / norms, 1.0) ** 2 * bounded.damped
         theta, step = bounded.advance(here, self._damping[:, None] * metric)
         if self._logarithmic is not None:
-            multiplied = here.theta * np.exp(theta / here.theta - 1)
+            log_step = np.clip(theta / here.theta - 1, -_MAX_LOG_STEP, _MAX_LOG_STEP)
+            multiplied = np.nan_to_num(here.theta * np.exp(log_step))
             theta = np.where(self._logarithmic[self._rows], multiplied, theta)
             theta = np.clip(theta, *bounded.bounds(here.members))
         predicted = here.linearization.predicted_reduction(step)
