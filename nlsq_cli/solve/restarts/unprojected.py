@@ -9,16 +9,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.history import History
 from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
-from nlsq_cli.solve.core.local_fit import SECOND_TRIALS, fit_by_qr
+from nlsq_cli.solve.core.local_fit import SECOND_TRIALS, BatchResult, fit_by_qr
 from nlsq_cli.solve.restarts.refit import LocalFits, Restart
 from nlsq_cli.solve.restarts.symmetry import canonical_form
 from nlsq_cli.solve.tolerances import LONG_DATA, SAMPLE_CASES, is_lower
 from nlsq_cli.util.arrays import Array
 
 _CAUTIOUS = 1.0  # the first damping: early steps then follow the gradient, and stay in the basin
+_AS_PREDICTED = 0.5
 _FINISHING_TRIALS = 5
 _SAME_POINT = 1e-3  # of the move that would double the SSE
 _SAME_DIGITS = 1e-7  # of a parameter, for a fit that is exact
@@ -33,7 +35,9 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     projecting = bounded.with_factorization(QrLinearization, project=True)
     is_long = bounded.objective.length > LONG_DATA
     # Long data take plain steps in any case, once a sample has shown the way.
-    wanted = ~result.stationarity.regular | (bool(projecting.nonlinear) and not is_long)
+    wanted = ~result.stationarity.regular
+    if projecting.nonlinear and not is_long:
+        wanted |= ~_is_in_basin(bounded, result, starts)
     if not (projecting.linear and wanted.any()):
         return Restart(rows[:0], starts[:0])
     members = result.points.members
@@ -56,6 +60,16 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     nearer &= other.stationarity.regular
     chosen = np.flatnonzero(lower | nearer)
     return Restart(rows[apart[chosen]], other.points.theta[chosen], True, history, nearer[chosen])
+
+
+def _is_in_basin(bounded: BoundedObjective, result: BatchResult, starts: Array) -> Array:
+    """Whether each start has the signs of its fit, and about the SSE that the fit's J predicts."""
+    points = result.points
+    predicted = 1 - points.linearization.predicted_reduction(
+        (starts - points.theta) / points.linearization.units
+    )
+    ratio = bounded.sse(starts, points.members) / (predicted * points.sse)
+    return (starts * points.theta >= 0).all(axis=1) & (np.abs(ratio - 1) < _AS_PREDICTED)
 
 
 def is_nearer(theta: Array, other: Array, given: Array, nonlinear: list[int]) -> Array:
