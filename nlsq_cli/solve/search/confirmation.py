@@ -27,12 +27,14 @@ from nlsq_cli.util.random_numbers import Draws
 
 _MAX_RUNS = 16
 _WORK = 1.2e8  # as `Multistart.work` counts it: a few seconds
+_FULL_BUDGET, _WORK_FOR_GROUPS = 20, 2e7  # more problems than that are expected to be quick
 _AGREEING = 2  # runs; one more if the residuals have a pattern, and one if the runs disagree
 
 
 class RepeatedSearch:
     def __init__(self, bounded: BoundedObjective, problem_count: int, draws: Draws) -> None:
         self._bounded, self._is_few = bounded, problem_count <= FEW_PROBLEMS
+        self._budget = _WORK if problem_count <= _FULL_BUDGET else _WORK_FOR_GROUPS
         self._own = Multistart(bounded, draws)
         self._forms = [(self._own, LinearForm(bounded))]
         if (form := linear_form(bounded)).changes:
@@ -57,7 +59,7 @@ class RepeatedSearch:
         for number, effort in enumerate(efforts, 1):
             rows = np.flatnonzero(self._is_in_doubt(minima, members, ends))
             spent = sum(multistart.work for multistart, _ in self._forms)
-            if not len(rows) or spent * (number + 1) / number > _WORK:
+            if not len(rows) or spent * (number + 1) / number > self._budget:
                 break
             other = self._one_run(number, effort, members[rows])
             ends[rows, number] = other.sse
