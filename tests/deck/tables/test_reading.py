@@ -309,3 +309,10 @@ def test_lines_of_a_deck_keep_their_places():
     assert table.lines.tolist() == [8, 11]
     with pytest.raises(InputError, match=r"deck\.txt:11:3"):
         table.numbers("y")
+
+
+@pytest.mark.parametrize(("last", "codes"), [("100", []), ("0.5", ["mixed_percentages"])])
+def test_percentages(last, codes):
+    table = read(f"x,y\n1,45%\n2,-2.5 %\n3,{last}")
+    assert table.numbers("y").tolist() == [45, -2.5, float(last)]
+    assert [notice.code for notice in table.warnings] == codes

@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import sys
 import zipfile
 
@@ -123,3 +124,66 @@ def test_a_workbook_of_excel_97():
     assert (table.numbers("y").tolist(), table.lines.tolist()) == ([1.234, 2.345], [4, 5])
     with pytest.raises(InputError, match="cannot be read as a workbook"):
         read(out.getvalue()[:3000])
+
+
+def edited(content, edit):
+    book, out = openpyxl.load_workbook(io.BytesIO(content)), io.BytesIO()
+    edit(book)
+    book.save(out)
+    return out.getvalue()
+
+
+def hide_old(book):
+    book["Old"].sheet_state, book.active = "hidden", 1
+
+
+def test_a_visible_sheet_comes_before_a_hidden_one():
+    table = read(edited(workbook(Old=[["x", "y"], [5, 6]], Data=ROWS), hide_old))
+    assert (table.length, table.warnings) == (2, ())
+
+
+def test_a_hidden_sheet_that_alone_has_the_columns_is_read_with_a_warning():
+    table = read(edited(workbook(Old=ROWS, Notes=[["About"]]), hide_old))
+    assert "hidden" in table.warnings[0].message
+
+
+@pytest.mark.parametrize(("cells", "x", "y"), [("A2:A3", 1, 6), ("B2:B3", 2, None)])
+def test_a_dose_that_is_merged_down_is_repeated_but_a_response_is_not(cells, x, y):
+    content = workbook(Data=[["x", "y"], [1, 5], [2, 6], [3, 7]])
+    table = read(edited(content, lambda book: book["Data"].merge_cells(cells)))
+    assert (table.labels("x")[1], table.labels("y")[1]) == (str(x), str(y or ""))
+
+
+def test_duplicates_under_a_merged_heading(nlsq, tmp_path):
+    content = workbook(Data=[["x", "y"], [1, 5, 5.5], [2, 6, 6.5], [3, 7, 7.5]])
+    (tmp_path / "a.xlsx").write_bytes(edited(content, lambda b: b["Data"].merge_cells("B1:C1")))
+    assert "6 cases" in nlsq("fit", tmp_path / "a.xlsx", "y ~ a + b*x").stdout
+
+
+def test_a_formula_with_no_saved_value():
+    with pytest.raises(InputError, match=r"'=A4\*2' in column 'y' is a formula with no saved"):
+        read(workbook(Data=[*ROWS, [3, "=A4*2"]])).numbers("y")
+
+
+@pytest.mark.parametrize(("value", "is_saved"), [(b"6", True), (b"0", False)])
+def test_formulas_that_were_all_given_zero_have_no_value(value, is_saved):
+    out = io.BytesIO()
+    content = io.BytesIO(workbook(Data=[*ROWS, [3, "=A4*2"]]))
+    with zipfile.ZipFile(content) as book, zipfile.ZipFile(out, "w") as copy:
+        for name in book.namelist():
+            copy.writestr(name, re.sub(b"<v ?/>|<v></v>", b"<v>%s</v>" % value, book.read(name)))
+    assert (read(out.getvalue()).labels("y")[2] == "6") == is_saved
+    assert read(out.getvalue()).labels("y")[2] != "0"
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ([datetime.date(2024, 2, 28), datetime.datetime(2024, 3, 1, 6)], [0, 2.25]),
+        ([datetime.time(0, 15), datetime.timedelta(hours=25)], [900, 90000]),
+        ([datetime.time(23), datetime.datetime(1900, 1, 1, 1)], [82800, 90000]),
+    ],
+)
+def test_cells_of_dates_and_times(cells, expected):
+    table = read(workbook(Data=[["x", "y"], *([cell, 1] for cell in cells)]))
+    assert table.numbers("x").tolist() == expected
