@@ -268,6 +268,7 @@ class Fit(_Backed):
     notes: tuple[str, ...] = ()  # why a statistic is missing, and what a diagnostic means
     failed_samples: int | None = None  # of the bootstrap
     intervals_withheld: bool = False  # if not, a standard error with no limit means an open side
+    day_zero: Mapping[str, str] | None = None  # where the days of each column of dates begin
 
     def predict(self, rows: NamedColumns) -> list[Prediction]:
         """The curve and its intervals at new rows, such as `{"x": [1, 2]}`. Nothing is refitted."""

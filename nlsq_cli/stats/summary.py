@@ -67,7 +67,13 @@ def _plain_fits(solved: FitArrays) -> list[Fit]:
         cases=_cases(solved),
         simplex=[run.simplex for run in runs],
         notes=reasons_for_gaps(solved, totals, criteria),
+        day_zero=repeat(_day_zero(problem)),
     )
+
+
+def _day_zero(problem: Problem) -> dict[str, str] | None:
+    scales = problem.time_scales.items()
+    return {name: scale.origin.isoformat() for name, scale in scales if scale.origin} or None
 
 
 def _group_labels(solved: FitArrays) -> Sequence[Mapping[str, str] | None]:

@@ -19,6 +19,7 @@ _QUOTED = r"""'[^']*'|"[^"]*["]"""
 _BARE_DATE = r"\d{4}-\d\d?-\d\d?|\d\d?[-/]\d\d?[-/]\d{4}|\d{4}/\d\d?/\d\d?|\d\d?/\d\d?/\d\d"
 _BARE_TIMESTAMP = rf"(?:{_BARE_DATE})(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?(?![-/\d]))?)?"
 _BARE_DURATION = r"(?<![\d.])\d+:[0-5]\d:[0-5]\d(?:\.\d+)?(?!\d)"
+_RECENT_YEAR = r"(?:19|20)\d\d"
 _EQUALITIES = ("=", "==", "!=", "<>")
 
 
@@ -39,7 +40,7 @@ class TimeLiterals:
     def _replaced(self, part: Expression, around: list[list[str]]) -> Tree:
         tree, written = part.tree, part.written
         text = written[1:-1].strip() if tree.kind == "STRING" else written
-        if (tree.kind == "STRING" or re.fullmatch(_BARE_DATE, text)) and read_time(text):
+        if read_time(text) if tree.kind == "STRING" else re.fullmatch(_BARE_DATE, text):
             scale = self._scale(around, part.place)
             if scale and (tree.kind == "STRING" or scale.origin):
                 value = _value(text, scale, part.place)
@@ -52,6 +53,8 @@ class TimeLiterals:
         children = [p.tree if p.tree in labels else self._replaced(p, around) for p in parts]
         if tree.kind == "sum":
             self._refuse_bare_date(part, around)
+        elif tree.kind == "comparison":
+            _refuse_unread_time(Expression(tree._replace(children=children), part.source))
         return tree._replace(children=children)
 
     def _columns_in(self, tree: Tree) -> list[str]:
@@ -86,6 +89,19 @@ class TimeLiterals:
             if re.fullmatch(_BARE_DATE, text.value) and self._scale(around[:1], text.place()):
                 hint = f"write '{text.value}'"
                 raise InputError("a date within a sum needs quotes", text.place(), hint)
+
+
+def _refuse_unread_time(comparison: Expression) -> None:
+    """With no column of times beside it, 2020-03-01 would be 2016."""
+    parts = comparison.parts()
+    is_ordering = any(sign.written not in _EQUALITIES for sign in parts[1::2])
+    for part in parts[::2]:
+        text, kind = part.written.strip("'\""), part.tree.kind
+        is_bare = kind in ("sum", "product") and re.search(_RECENT_YEAR, text)
+        if (is_bare or (kind == "STRING" and is_ordering)) and read_time(text):
+            message = f"{text} is a date or time, but what it is compared with is not"
+            hint = "compare it with the column of dates or durations itself, or write a number"
+            raise InputError(message, part.place, hint)
 
 
 def as_numbers(text: Text, scale: TimeScale) -> Text:
