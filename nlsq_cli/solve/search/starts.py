@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from nlsq_cli.solve.tolerances import FEW_PROBLEMS, SAMPLE_CASES
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
+
+if TYPE_CHECKING:
+    from nlsq_cli.model.ode.ode_model import OdeModel
 
 _ONLY = np.zeros(1, dtype=np.intp)
 _AT_ONCE = 500  # problems, whose candidates then fit in memory
@@ -57,7 +60,7 @@ def borrowed_starts(bounded: BoundedObjective, given: Array, members: Array, see
     pilots = np.arange(count)[:: max(count // _PILOTS, 1)][:_PILOTS]
     lent = _search(bounded, given[pilots], members[pilots], draws).theta
     options = [np.tile(theta, (count, 1)) for theta in lent]
-    if count * bounded.objective.length <= _AFFORDABLE_CASES:
+    if count * bounded.objective.length <= _AFFORDABLE_CASES and not _equations(bounded):
         options.append(_search(bounded, given, members, draws).theta)
     projecting = bounded.with_factorization(GramLinearization, project=True)
     points, sse = zip(*(projecting.projected(theta, members) for theta in options), strict=True)
@@ -73,6 +76,10 @@ def poorly_explained(bounded: BoundedObjective, sse: Sequence[float], members: A
 
 def look_elsewhere(bounded: BoundedObjective, theta: Array, seed: int) -> Array | None:
     """For one problem, the best of a full search, if a short one or the residuals call for it."""
+    if equations := _equations(bounded):
+        from nlsq_cli.solve.ode_search.multistart import OdeSearch
+
+        return OdeSearch(equations, bounded, _ONLY, Draws(seed)).lower_than(theta)
     hint = Multistart(bounded, Draws(seed)).lower_than(theta)
     if hint is None and not _misses_a_feature(bounded, theta):
         return None
@@ -81,10 +88,21 @@ def look_elsewhere(bounded: BoundedObjective, theta: Array, seed: int) -> Array 
 
 
 def _search(bounded: BoundedObjective, given: Array, members: Array, draws: Draws) -> Minima:
+    if equations := _equations(bounded):
+        from nlsq_cli.solve.ode_search.multistart import OdeSearch
+
+        return OdeSearch(equations, bounded, members, draws).run(given)
     search = RepeatedSearch(bounded, len(members), draws)
     pieces = (slice(first, first + _AT_ONCE) for first in range(0, len(members), _AT_ONCE))
     found = [search.run(given[piece], members[piece]) for piece in pieces]
     return Minima(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _equations(bounded: BoundedObjective) -> OdeModel | None:
+    """Differential equations have a search of their own, for their own parameters."""
+    model = bounded.objective.model
+    equations = model.equations
+    return equations if equations and equations.parameters == model.parameters else None
 
 
 def _misses_a_feature(bounded: BoundedObjective, theta: Array) -> bool:
