@@ -78,7 +78,7 @@ class OdeModel(Model):
     def rough(self) -> OdeModel:
         """The same model to three or four digits, and quick to give up."""
         other = copy(self)
-        other._accuracy = ROUGH
+        other._accuracy, other._remembered = ROUGH, {}
         return other
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
