@@ -8,6 +8,7 @@ import numpy as np
 
 from nlsq_cli.deck.builder.assembly import assembled
 from nlsq_cli.deck.builder.names import CONSTANTS
+from nlsq_cli.deck.builder.new_rows import rows_of_table
 from nlsq_cli.deck.builder.scope import Scope, definitions_of
 from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources
@@ -16,13 +17,14 @@ from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.legacy.legacy_fit import LegacyFit
 from nlsq_cli.deck.legacy.text_fields import texts_of
-from nlsq_cli.deck.tables.table import table_of_columns
-from nlsq_cli.errors import InputError
+from nlsq_cli.deck.tables.table import Table, table_of_columns
+from nlsq_cli.errors import InputError, Place
 from nlsq_cli.legacy_settings import MurtySettings
 from nlsq_cli.model.base import Model
 from nlsq_cli.model.formula.equations import SEVERAL, parse_model
 from nlsq_cli.model.formula.syntax import Expression, parse_expression
 from nlsq_cli.problem import Problem
+from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Text
 
 _VALUE_OF_THE_ROUTINE = ("F", "RHS", "Y")  # before the '=', these leave the response as punched
@@ -58,9 +60,11 @@ def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> 
         stage = stage.with_options([Card.option("WEIGHT", fit.weight)])
     if card := stage.card("PARAM"):
         draft = draft._replace(place=card.text.place())
-    _refuse_new_rows(fit, stage)
+    for card in stage.cards("PREDICT", "INVERT"):
+        _refuse_new_rows(fit, card.keyword, card.place)
     sources = Sources()
     problem = assembled(draft, _response(fit, stage), stage, Starts(stage), rows, sources)
+    problem = problem._replace(read_new_rows=draft.read_new_rows)
     inputs += sources.files
     settings, start = problem.legacy, problem.start
     if isinstance(settings, MurtySettings) and "PARAM" in stage and np.isfinite(start).all():
@@ -69,13 +73,17 @@ def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> 
     return problem
 
 
-def _refuse_new_rows(fit: LegacyFit, stage: Stage) -> None:
+def new_rows(fit: LegacyFit, table: Table) -> dict[str, Array]:
+    """Rows to predict at, for `Fit.predict`."""
+    _refuse_new_rows(fit, "predict", fit.place)
+    return rows_of_table(Scope(list(fit.columns), {}), fit.model.variables, table)
+
+
+def _refuse_new_rows(fit: LegacyFit, request: str, place: Place) -> None:
     objective = fit.settings.own_objective if isinstance(fit.settings, MurtySettings) else None
-    for card in (
-        stage.cards("PREDICT", "INVERT") if objective and not objective.is_separable else ()
-    ):
-        message = f"{card.keyword} needs a model of one observation, but RHS depends on the others"
-        raise InputError(message, card.place, "write the model with --model")
+    if objective and not objective.is_separable:
+        message = f"{request} needs a model of one observation, but RHS depends on the others"
+        raise InputError(message, place, "write the model with --model")
 
 
 def _scope(stage: Stage, parameters: Sequence[str], variables: Sequence[str]) -> Scope:

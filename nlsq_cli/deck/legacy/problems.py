@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from nlsq_cli.deck.builder.checks import checked
 from nlsq_cli.deck.cards.keywords import ODE_CARDS, TABLE_CARDS
@@ -14,6 +15,10 @@ from nlsq_cli.deck.legacy.dialects import explain_legacy, read_legacy
 from nlsq_cli.deck.legacy.legacy_fit import LegacyFit, Supplied
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.problem import Parameter, Problem, Search
+
+if TYPE_CHECKING:
+    from nlsq_cli.deck.tables.table import Table
+    from nlsq_cli.util.arrays import Array
 
 # Only these need the formula language, which most legacy decks are spared from loading.
 _WITH_FORMULAS = (
@@ -92,4 +97,11 @@ def _as_punched(deck: str, fit: LegacyFit) -> Problem:
         search=Search.NEVER,
         legacy=fit.settings,
         warnings=fit.warnings,
+        read_new_rows=partial(_new_rows, fit),
     )
+
+
+def _new_rows(fit: LegacyFit, table: Table) -> dict[str, Array]:
+    from nlsq_cli.deck.legacy.amendments import new_rows
+
+    return new_rows(fit, table)
