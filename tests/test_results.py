@@ -20,7 +20,7 @@ def test_a_result_is_a_frozen_dataclass():
     assert changed == Estimate(2.0, State.FREE, 0.5, 4.0) != estimate
 
 
-@pytest.mark.parametrize("arguments", [(), (1, 2, 3, 4, 5)])
+@pytest.mark.parametrize("arguments", [(), (1, 2, 3, 4, 5, 6, 7)])
 def test_the_number_of_fields_is_checked(arguments):
     with pytest.raises(TypeError):
         Comparison(*arguments)
