@@ -32,7 +32,8 @@ METER = """
 import os, sys, time
 began = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
-print(f"\\n{time.perf_counter() - began} {usage.ru_maxrss} {status}", file=sys.stderr)
+cpu = usage.ru_utime + usage.ru_stime
+print(f"\\n{time.perf_counter() - began} {cpu} {usage.ru_maxrss} {status}", file=sys.stderr)
 """
 Command = Sequence[str | Path]
 
@@ -41,6 +42,7 @@ class Measure(NamedTuple):
     seconds: float
     megabytes: float
     fitting: float  # seconds, where the command reports them
+    cpu_seconds: float
     output: str
 
 
@@ -53,12 +55,13 @@ def measure(command: Command) -> Measure:
         env=environment,
         check=True,
     )
-    *said, seconds, peak, status = done.stderr.split()
+    *said, seconds, cpu, peak, status = done.stderr.split()
     if os.waitstatus_to_exitcode(int(status)) not in (0, 1):
         raise SystemExit(f"{command} failed:\n{done.stderr}")
     reported = said and said[-1].replace(".", "", 1).isdigit()
     megabytes = int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
-    return Measure(float(seconds), megabytes, float(said[-1]) if reported else np.nan, done.stdout)
+    fitting = float(said[-1]) if reported else np.nan
+    return Measure(float(seconds), megabytes, fitting, float(cpu), done.stdout)
 
 
 def race(commands: Mapping[str, Command], repeats: int) -> dict[str, Measure]:
@@ -70,7 +73,7 @@ def race(commands: Mapping[str, Command], repeats: int) -> dict[str, Measure]:
         for name in quick:
             runs[name].append(measure(commands[name]))
     return {
-        name: Measure(*(statistics.median(m[k] for m in all_) for k in range(3)), all_[0].output)
+        name: Measure(*(statistics.median(m[k] for m in all_) for k in range(4)), all_[0].output)
         for name, all_ in runs.items()
     }
 
