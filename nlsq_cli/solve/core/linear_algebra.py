@@ -12,6 +12,7 @@ from nlsq_cli.util.arrays import Array
 # the rows in Python and through the matrices in numpy.
 _MATRICES_PER_ROW = 30
 _FEW_CASES, _MANY_PROBLEMS = 24, 200
+_TINY = np.finfo(float).tiny
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -29,23 +30,23 @@ def diagonal(matrices: Array) -> Array:
 
 def laid_out(cases: Array) -> Array:
     """The same (B, n) values, in the order in memory that suits their shape."""
-    return np.asfortranarray(cases) if _runs_across(*cases.shape) else cases
+    return np.asfortranarray(cases) if runs_across(*cases.shape) else cases
 
 
 def empty_columns(problems: int, columns: int, cases: int) -> Array:
-    if _runs_across(problems, cases):
+    if runs_across(problems, cases):
         return np.empty((columns, cases, problems)).transpose(2, 0, 1)
     return np.empty((problems, columns, cases))
 
 
-def _runs_across(problems: int, cases: int) -> bool:
+def runs_across(problems: int, cases: int) -> bool:
     """Whether memory should run across the problems: numpy is slow along an axis of a few cases."""
     return cases <= _FEW_CASES and problems >= _MANY_PROBLEMS
 
 
 def cross_products(columns: Array) -> Array:
     problems, size, cases = columns.shape
-    if _runs_across(problems, cases):
+    if runs_across(problems, cases):
         across, products = columns.transpose(1, 2, 0), np.empty((size, size, problems))
         for j in range(size):
             products[j, j:] = products[j:, j] = np.einsum("nb,knb->kb", across[j], across[j:])
@@ -60,9 +61,37 @@ def cross_products(columns: Array) -> Array:
 
 def triangular_factor(matrices: Array) -> Array:
     """R of the QR of matrices with no more columns than rows."""
-    size = matrices.shape[2]
+    problems, rows, size = matrices.shape
+    if runs_across(problems, rows):
+        columns = matrices.transpose(2, 1, 0)
+        scales = np.abs(columns).max(axis=1) + _TINY  # so that no square overflows
+        return gram_schmidt(np.divide(columns, scales[:, None], order="C")) * scales.T[:, None]
     # For small matrices, numpy takes longer to clear the lower triangle than to factor them.
     return np.linalg.qr(matrices, mode="raw")[0].swapaxes(1, 2)[:, :size] * _upper_ones(size)
+
+
+def gram_schmidt(columns: Array, negligible: float = 0.0) -> Array:
+    """R, (B, p, p), from (p, n, B), which is overwritten. A `negligible` pivot gives a zero row.
+
+    The modified method's R is as accurate as Householder's (Björck and Paige, 1992).
+    """
+    size, _, problems = columns.shape
+    factor = np.zeros((size, size, problems))
+    for j, column in enumerate(columns):
+        products = np.einsum("nb,knb->kb", column, columns[j:])
+        length = np.sqrt(products[0])
+        length[length <= negligible] = np.inf
+        np.divide(products, length, out=factor[j, j:])
+        columns[j + 1 :] -= (factor[j, j + 1 :] / length)[:, None] * column
+    return factor.transpose(2, 0, 1)
+
+
+def solve_upper(factor: Array) -> Array:
+    """Solve triangular systems, (B, p, p + 1), that have the right side in their last column."""
+    problems, size, _ = factor.shape
+    if not runs_across(problems, size):
+        return np.linalg.solve(factor[:, :, :size], factor[:, :, size:])[:, :, 0]
+    return _back_substituted(factor.transpose(1, 2, 0))
 
 
 @cache
@@ -81,8 +110,12 @@ def solve_positive(matrices: Array, vectors: Array) -> Array:
     system = np.empty((size, size + 1, len(vectors)))
     system[:, :size], system[:, size] = matrices.transpose(1, 2, 0), vectors.T
     _factor_in_place(system)
-    solution = system[:, size]
-    for j in reversed(range(size)):
+    return _back_substituted(system)
+
+
+def _back_substituted(system: Array) -> Array:
+    solution = system[:, -1].copy()
+    for j in reversed(range(len(system))):
         solution[j] /= system[j, j]
         solution[:j] -= system[:j, j] * solution[j]
     return np.ascontiguousarray(solution.T)

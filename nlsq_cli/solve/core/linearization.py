@@ -18,8 +18,11 @@ from nlsq_cli.solve.core.linear_algebra import (
     cholesky,
     diagonal,
     dot,
+    gram_schmidt,
     invert_upper,
+    runs_across,
     solve_positive,
+    solve_upper,
     times,
     triangular_factor,
 )
@@ -28,6 +31,7 @@ from nlsq_cli.solve.tolerances import RANK_MARGIN
 from nlsq_cli.util.arrays import EPSILON, Array, euclidean_norms
 
 _RIDGE = 50 * EPSILON  # above the rounding of cross-products, so that they stay positive definite
+_SHORTEST_COLUMN = 1 / np.finfo(float).max  # beside the residuals: a step on less would overflow
 _PLAIN_DETERMINANT = 1e-5  # far above rounding, so that R and its SVD give the same step
 _MAX_INFLATION = 1e6  # of variances by collinearity; cross-products lose that factor in accuracy
 
@@ -90,6 +94,9 @@ class QrLinearization(Linearization):
         if undefined.any():
             factor[undefined], norms[undefined] = 0.0, 0.0
             norms[undefined, -1] = np.inf
+        if (unusable := norms < norms[:, -1:] * _SHORTEST_COLUMN).any():
+            factor *= ~unusable[:, None, :]
+            norms *= ~unusable
         tolerance = RANK_MARGIN * objective.model.derivative_error
         return cls(factor / _or_one(norms)[:, None, :], norms, tolerance)
 
@@ -104,7 +111,9 @@ class QrLinearization(Linearization):
         target = self.matrix[:, :-1, -1]
         if forced is not None:
             target = target - times(self.matrix[:, :-1, :-1], forced)
-        is_damped = np.any(damping)
+        is_damped, size = np.any(damping), free.shape[1]
+        if runs_across(len(free), 2 * size):
+            return self._step_of_many(free, damping, target)
         if self._has_full_rank(free):
             square = self.matrix[:, :-1, :-1]
             if not is_damped:
@@ -115,12 +124,22 @@ class QrLinearization(Linearization):
             if not is_damped:
                 return np.einsum("bij,bi->bj", right, target / _or_one(singular)) * free
             square = singular[:, :, None] * right
-        size = free.shape[1]
         stacked = np.zeros((len(free), 2 * size, size + 1))
         stacked[:, :size, :size], stacked[:, :size, size] = square, target
         diagonal(stacked[:, size:, :size])[:] = np.sqrt(damping + self.rank_tolerance**2) + ~free
-        factor = triangular_factor(stacked)
-        return np.linalg.solve(factor[:, :size, :size], factor[:, :size, size:])[:, :, 0] * free
+        return solve_upper(triangular_factor(stacked)[:, :size]) * free
+
+    def _step_of_many(self, free: Array, damping: Array | float, target: Array) -> Array:
+        """The same step with no SVD, of which LAPACK can make only one at a time."""
+        count, size = free.shape
+        stacked = np.zeros((size + 1, 2 * size, count))
+        square = stacked[:, :size]
+        square[:size] = self.matrix[:, :-1, :-1].transpose(2, 1, 0) * free.T[:, None]
+        square[size] = target.T
+        square[:] = gram_schmidt(square, self.rank_tolerance)[:, :size].transpose(2, 1, 0)
+        ridge = np.sqrt(damping + self.rank_tolerance**2) + ~free
+        stacked[np.arange(size), size + np.arange(size)] = ridge.T
+        return solve_upper(gram_schmidt(stacked)[:, :size]) * free
 
     def drop_columns(self, dropped: Array) -> None:
         self.matrix[:, :, :-1] *= ~dropped[:, None, :]

@@ -198,10 +198,9 @@ class Objective:
         total = np.zeros((len(theta), size, size))
         with np.errstate(all="ignore"):
             for block in self.blocks(len(theta), members):
-                columns = self._augmented(theta, block, by, repair=False)
+                columns = self._augmented(theta, block, by, repair=True)
                 undefined = None
                 if not np.isfinite(columns.sum()):
-                    columns = self._augmented(theta, block, by, repair=True)
                     undefined = ~np.isfinite(columns).all(axis=(1, 2))
                     columns[undefined] = 0.0
                 columns = columns.swapaxes(1, 2)
@@ -274,17 +273,27 @@ class Objective:
         else:
             values = self.model.fill_jacobian(theta, block.inputs, slopes)
         np.subtract(block.observed, values, out=out[:, -1])
-        if repair and not by and _only_slopes_fail(out):
-            # A slope can be infinite where the value is not, as that of sqrt at 0.
-            differences = np.empty_like(slopes)
-            steps = relative_steps(theta, CENTRAL_STEP)
-            fill_by_differences(self.model, theta, block.inputs, differences, steps)
-            # One that cannot move either way, as the 2 in (-1)**2, has no slope.
-            differences[np.isnan(differences)] = 0.0
-            np.copyto(slopes, differences, where=~np.isfinite(slopes))
+        if repair and not by and not np.isfinite(out.sum()):
+            self._repair_slopes(theta, block.inputs, out)
         if block.root_weights is not None:
             out *= block.root_weights[:, None, :]
         return out
+
+    def _repair_slopes(self, theta: Array, inputs: Inputs, augmented: Array) -> None:
+        """A slope can be infinite where the value is not, as that of sqrt at 0."""
+        finite = np.isfinite(augmented).all(axis=2)
+        if not len(rows := np.flatnonzero(finite[:, -1] & ~finite.all(axis=1))):
+            return
+        theta, slopes = theta[rows], augmented[rows, :-1]
+        inputs = [
+            column[rows] if column.ndim == 2 and len(column) > 1 else column for column in inputs
+        ]
+        differences = np.empty_like(slopes)
+        steps = relative_steps(theta, CENTRAL_STEP)
+        fill_by_differences(self.model, theta, inputs, differences, steps)
+        # One that cannot move either way, as the 2 in (-1)**2, has no slope.
+        differences[np.isnan(differences)] = 0.0
+        augmented[rows, :-1] = np.where(np.isfinite(slopes), slopes, differences)
 
 
 def _stratified(items: Array, count: int) -> Array:
@@ -293,8 +302,3 @@ def _stratified(items: Array, count: int) -> Array:
         return items
     stretches = (np.arange(count) + Draws(count).uniform(count)) * (len(items) / count)
     return items[stretches.astype(np.intp)]
-
-
-def _only_slopes_fail(augmented: Array) -> bool:
-    finite = np.isfinite(augmented)
-    return not finite.all() and bool((finite[:, -1].all(axis=1) & ~finite.all(axis=(1, 2))).any())
