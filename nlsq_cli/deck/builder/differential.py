@@ -59,13 +59,17 @@ class Dynamics:
         graph, names = builder.graph, tuple(self._equations)
         states = {name: graph.variable(key) for name, key in self._scope.states.items()}
         time = graph.variable(self._time)
-        initial = self._resolved({n: builder.build(self._initial[n]) for n in names}, states, time)
-        start = builder.build(self._start) if self._start else graph.zero
+
+        def build(expression: Expression) -> Node:
+            return builder.build(self._scope.timed(expression))
+
+        initial = self._resolved({n: build(self._initial[n]) for n in names}, states, time)
+        start = build(self._start) if self._start else graph.zero
         if self._start and not {time, *states.values()}.isdisjoint(topological_order([start])):
             message = "the initial time cannot depend on the time or on a state"
             raise InputError(message, self._start.place)
-        rates = tuple(builder.build(equation.rate) for equation in self._equations.values())
-        output = builder.build(expression)
+        rates = tuple(build(equation.rate) for equation in self._equations.values())
+        output = build(expression)
         self._scope.positive = builder.positive
         if set(states.values()).isdisjoint(topological_order([output])):
             raise InputError("the model uses none of the states", expression.place)

@@ -56,14 +56,15 @@ def radau(stages: int) -> Scheme:
 class Stages(NamedTuple):
     points: Points
     converged: Array  # (L,)
-    scale: Array  # (L, m): what each state's error is measured against
+    scale: Array  # (L, m): each state's greatest size
+    noise: Array  # (L, m): the least size against which its error can be measured
 
 
 class Collocation:
     def __init__(self, rates: Rates, stages: int, tolerance: float) -> None:
         self.scheme, self._rates, self._tolerance = radau(stages), rates, tolerance
-        # Newton's method squares the error, so this correction leaves a tenth of the tolerance.
-        self._last_correction = np.sqrt(tolerance / 10)
+        # Newton's method squares the error, so this correction leaves 1% of the tolerance.
+        self._last_correction = np.sqrt(tolerance / 100)
         self._tiled = -np.tile(self.scheme.integration, rates.state_count)
 
     def stages(self, first: Points, step: Array, least: Array, zero: Array) -> Stages:
@@ -71,9 +72,8 @@ class Collocation:
 
         No state is measured against less than `least`, and one within `zero` of 0 may count as 0.
         """
-        found = Stages(
-            first._replace(states=first.states.copy()), np.zeros(len(step), bool), least.copy()
-        )
+        points = first._replace(states=first.states.copy())
+        found = Stages(points, np.zeros(len(step), bool), least.copy(), np.empty_like(least))
         rows, points, origin = np.arange(len(step)), first, first.states
         step, last_size = step[:, None, None, None], np.inf
         for iteration in range(_MAX_ITERATIONS):
@@ -83,7 +83,8 @@ class Collocation:
             points = points._replace(states=points.states + correction)
             sizes = np.maximum(np.abs(points.states).max(axis=2), least)
             if not iteration:
-                least = np.fmax(least, self._noise(terms[:, :, 1:, -1], sizes))
+                found.noise[:] = self._noise(terms[:, :, 1:, -1], sizes)
+                least = np.fmax(least, found.noise)
                 sizes = np.maximum(sizes, least)
             size = (np.abs(correction).max(axis=2) / sizes).max(axis=1)
             converged = size <= (np.inf if self._rates.is_linear else self._last_correction)
@@ -99,20 +100,13 @@ class Collocation:
                 last_size = size
         return found
 
-    def increments(self, points: Points, first: Array, step: Array, zero: Array) -> Array:
-        """(L, m, s, 1 + q): how the states and sensitivities `first` change up to each stage."""
+    def sensitivity_changes(self, points: Points, first: Array, step: Array, zero: Array) -> Array:
+        """(L, m, s, q): how the sensitivities change from `first` to each stage."""
         size = first.shape[1]
         terms = step[:, None, None, None] * evaluated(self._rates.with_sensitivities, points, zero)
         jacobian = terms[:, :, 1 : 1 + size]
-        slopes = terms[:, :, size:].copy()
-        slopes[:, :, 0] = terms[:, :, 0]
-        slopes[:, :, 1:] += first[:, None, :, 1:].swapaxes(2, 3) @ jacobian
-        right = self._integrated(slopes)
-        so_far = points.states - first[:, :, :1]
-        right[:, :, 0] -= so_far
-        increments = self._solved(jacobian, right.swapaxes(2, 3))
-        increments[..., 0] += so_far
-        return increments
+        slopes = terms[:, :, 1 + size :] + first[:, None].swapaxes(2, 3) @ jacobian
+        return self._solved(jacobian, self._integrated(slopes).swapaxes(2, 3))
 
     def _integrated(self, slopes: Array) -> Array:
         flat: Array = slopes.reshape(-1, slopes.shape[-1]) @ self.scheme.integration.T

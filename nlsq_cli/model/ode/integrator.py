@@ -34,12 +34,13 @@ class Accuracy(NamedTuple):
     patience: int  # steps, after each such number of which those that crawl are given up
 
 
-FULL = Accuracy(1e-8, 12, MAX_INTEGRATION_STEPS, 250)
-ROUGH = Accuracy(1e-3, 6, 150, 25)  # ranks the candidates of a search
+FULL = Accuracy(1e-8, 14, MAX_INTEGRATION_STEPS, 250)
+ROUGH = Accuracy(1e-3, 8, 150, 25)  # ranks the candidates of a search
 
 _MAX_UNKNOWNS = 60  # stages times states: beyond it, longer steps do not pay for the algebra
 _FEWEST_STAGES = 6
 _DECAYED = 1e-6  # of its peak: a state is followed in proportion down to here
+_MAX_RANGE = 100  # times its least size in a step: the most that a state is measured against
 _NEXT_TO_LAST = 0.05  # the weight of that coefficient, lest the last vanish by symmetry
 _LOOSER_SENSITIVITIES = 1e3
 _SENSITIVE_STEP = 0.2  # of the time so far: a shorter step is not refused for its sensitivities
@@ -48,6 +49,7 @@ _FURTHER_SHRINKING, _MAX_SHRINKING = 0.3, 0.01  # for each rejection in a row; a
 _MAX_TREND = 2.5
 _FORCED_STEPS = 8  # at least, where a rate depends on the time, so that a pulse is not missed
 _SHORTEST_STEP = 1e-12  # of the time so far
+_STEP_OVER_A_POLE = 1e-10  # likewise: one that only so short a step meets is no pole, as in x/x
 _EARLIEST = 1e-30  # of the whole time: stands for the time so far at the start
 _NEGLIGIBLE = 1e-6  # of a state's peak, in the shortest step
 _ROUGHLY_RIGHT = 0.05  # an error at which a refused step still shows how large a state will be
@@ -167,8 +169,10 @@ class _Integrator:
         least = np.maximum(_DECAYED * peak, np.abs(lanes.value[:, :, 0])) + np.finfo(float).tiny
         found = self._collocation.stages(first, step, least, self._zero * peak)
         series = (found.points.states - first.states) @ self._scheme.to_series.T
-        errors = _tail(series) / found.scale
+        errors = _tail(series) / _error_scale(found, lanes.value[:, :, 0], peak)
         error = np.where(found.converged, errors.max(axis=1) / self._accuracy.tolerance, np.nan)
+        if self._rates.has_poles:
+            error[self._passes_a_pole(found.points)] = np.nan
         if not peak.all():
             # Rising from 0 as a high or fractional power, it is never right in proportion.
             shown = (peak == 0) & (errors < _ROUGHLY_RIGHT) & found.converged[:, None]
@@ -177,6 +181,14 @@ class _Integrator:
             self._complete(rows, found, series[..., None], error)
         self._choose_steps(error)
 
+    def _passes_a_pole(self, points: Points) -> Array:
+        """A long step may carry C right over the thin layer where C/(Km + C) stops it."""
+        lanes = self.lanes
+        here = self._rates.denominators.at(self._here(slice(None)))
+        passes = (here * self._rates.denominators.at(points) < 0).any(axis=(1, 2, 3))
+        passes &= lanes.step > _STEP_OVER_A_POLE * lanes.elapsed
+        return np.asarray(passes)
+
     def _complete(self, rows: Array, found: Stages, series: Array, error: Array) -> None:
         """Take the steps whose states passed, if the rest does too. It raises their `error`."""
         lanes, rates = self.lanes, self._rates
@@ -184,10 +196,10 @@ class _Integrator:
         points, series, step = found.points.take(own), series[own], lanes.step[own]
         if self._has_sensitivities:
             zero = self._zero * lanes.peak[own, :, 0]
-            increments = self._collocation.increments(points, lanes.value[own], step, zero)
-            series = self._scheme.to_series @ increments
+            first = lanes.value[own, :, 1:]
+            changes = self._collocation.sensitivity_changes(points, first, step, zero)
+            series = np.concatenate([series, self._scheme.to_series @ changes], axis=3)
             error[own] = np.fmax(error[own], self._sensitivity_error(own, series))
-            error[rows[np.isnan(series[..., 0]).any(axis=(1, 2))]] = np.nan
         guards = np.empty((len(rows), 0, self._stages))
         if rates.switch_count:
             guards = rates.guards.at(points)[:, 0] @ self._scheme.to_stage_series.T
@@ -329,7 +341,7 @@ class _Integrator:
         result.last[number] = lanes.value[rows, :, 0]
         lanes.end[rows] = 0.0
 
-    def _here(self, rows: Array) -> Points:
+    def _here(self, rows: Array | slice) -> Points:
         lanes = self.lanes
         held = lanes.held[rows].T[:, :, None]
         return Points(lanes.elapsed[rows, None], lanes.value[rows, :, :1], held)
@@ -337,6 +349,14 @@ class _Integrator:
     def _update_modes(self, rows: Array) -> None:
         if count := self._rates.switch_count:
             self.lanes.held[rows, -count:] = self._rates.modes(self._here(rows))
+
+
+def _error_scale(found: Stages, first: Array, peak: Array) -> Array:
+    """A state that grows or decays by decades in one step must be right at its small end too."""
+    least = (found.points.states * np.sign(first)[:, :, None]).min(axis=2)
+    limit = np.maximum(_MAX_RANGE * np.minimum(least, np.abs(first)), _DECAYED * peak)
+    scale: Array = np.where(least > 0, np.minimum(found.scale, limit), found.scale)
+    return np.maximum(scale, found.noise)
 
 
 def _tail(series: Array) -> Array:

@@ -84,6 +84,8 @@ class Rates:
             [not varying.isdisjoint(g[1:][: len(moving)]) for g in guard_rows]
         )
 
+        denominators = _linear_denominators(rates, states)
+        self.has_poles = bool(denominators)
         constants = _constants_of(entries, dependents(entries, [*moving, *modes]))
         inputs = [*moving, *constants, *modes]
         self._rates, self._states = rates, states
@@ -92,6 +94,7 @@ class Rates:
         # Each row is a value, and then its derivatives by the states and by the parameters.
         self.linearized = NodeMatrix(inputs, [row[: 1 + len(states)] for row in rate_rows])
         self.with_sensitivities = NodeMatrix(inputs, rate_rows)
+        self.denominators = NodeMatrix(inputs, [denominators])
         self.guards = NodeMatrix(inputs, [guards])
         self.guard_slopes = NodeMatrix(inputs, [row[1:] for row in guard_rows])  # by time first
         self._modes = NodeMatrix(inputs, [_true_modes(guards, modes, self.is_floor)])
@@ -127,6 +130,15 @@ class Rates:
 def _with_gradients(roots: Sequence[Node], leaves: Sequence[Node]) -> list[list[Node]]:
     slopes = gradients(roots, leaves) if roots else []
     return [[root, *row] for root, row in zip(roots, slopes, strict=True)]
+
+
+def _linear_denominators(rates: Sequence[Node], states: Sequence[Node]) -> list[Node]:
+    """Those like Km + C. Others, like expm1(x), often pass through 0 with their numerator."""
+    nodes, with_states = topological_order(rates), dependents(rates, states)
+    below = [node.args[1] for node in nodes if node.op == "div" and node.args[1] in with_states]
+    rows = _with_gradients(list(dict.fromkeys(below)), states)
+    varying = dependents([slope for row in rows for slope in row], states)
+    return [denominator for denominator, *slopes in rows if varying.isdisjoint(slopes)]
 
 
 def _constants_of(roots: Sequence[Node], varying: set[Node]) -> list[Node]:

@@ -67,6 +67,19 @@ def test_a_rate_that_is_infinite_at_the_start():
     assert_agrees(found, lambda k, n: np.exp(-k * T**n), values, tolerance=1e-6)
 
 
+@pytest.mark.parametrize("half_saturation", [1e-3, 1e-9])
+def test_a_saturated_process_stops_when_its_substrate_runs_out(half_saturation):
+    model = model_of("C", "dC/dt = -C/(Km + C)", "C=7.2", {"Km": 1}, {"t": T})
+    found = model.at(np.array([half_saturation]), {"t": T})
+    np.testing.assert_allclose(found, np.maximum(7.2 - T, 0), atol=10 * half_saturation)
+
+
+def test_a_state_that_falls_by_decades_is_right_in_proportion():
+    model = model_of("A", "dA/dt = -k*A*(1 + A)", "A=1", {"k": 1}, {"t": T})
+    found = model.at(np.array([0.6]), {"t": T})
+    np.testing.assert_allclose(found, 1 / (2 * np.exp(0.6 * T) - 1), rtol=2e-7)
+
+
 def test_a_decay_is_followed_in_proportion():
     found = evaluated("log(A)", "dA/dt = -k*A*(1 + 0*A)", "A=1", {"k": 1}, t=T)[0]
     np.testing.assert_allclose(found, -T, atol=1e-6)
