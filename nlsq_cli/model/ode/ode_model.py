@@ -97,9 +97,9 @@ class OdeModel(Model):
 
     def fill_some(self, theta: Array, inputs: Inputs, out: Array, by: tuple[int, ...]) -> Array:
         if set(by) <= set(self._outside):
-            states = self.states(theta, inputs)[..., 0]
+            states = self.states(theta, inputs)
             program = Program(self._inputs, [self.system.output, *(self._totals[j] for j in by)])
-            values, *slopes = program.run([*_columns_of(theta), *inputs[:-1], *states])
+            values, *slopes = program.run([*_columns_of(theta), *inputs[:-1], *states[..., 0]])
         else:
             states = self.states(theta, inputs, sensitivities=True)
             own = [slope for state in states for slope in np.moveaxis(state[..., 1:], -1, 0)]
@@ -108,7 +108,7 @@ class OdeModel(Model):
             slopes = [slopes[j] for j in by]
         for j, slope in enumerate(slopes):
             out[:, j] = slope
-        return _where_defined(values, states[0].reshape(len(theta), out.shape[2], -1)[..., 0])
+        return _where_defined(values, states[0, :, :, 0])
 
     def hessian(self, theta: Array, inputs: Inputs) -> Array:
         """By differences of the sensitivities, all in one integration."""

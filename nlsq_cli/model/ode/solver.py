@@ -23,9 +23,11 @@ class Solver:
         self, wanted: Trajectories, accuracy: Accuracy, *, sensitivities: bool
     ) -> Integration:
         initial = self.rates.initial(wanted.leaves)[:, :, : None if sensitivities else 1]
+        count, size, width = initial.shape
+        if not count:
+            return empty_integration(wanted, (size, width))
         if self._coefficients is None:
             return integrate(self.rates, wanted, initial, accuracy)
-        count, size, width = initial.shape
         result = empty_integration(wanted, (size, width))
         stiff = np.zeros(count, dtype=bool)
         at_once = _MAX_VALUES // (width * size * (size + len(wanted.owner) // count)) + 1

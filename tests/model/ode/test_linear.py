@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import expm
 
 from nlsq_cli.model.ode import solver
-from tests.model.ode.systems import assert_agrees, evaluated
+from tests.model.ode.systems import assert_agrees, evaluated, model_of
 
 T = np.linspace(0, 20, 41)
 ORAL = "dA/dt = -ka*A; dB/dt = ka*A - ke*B"
@@ -45,3 +45,9 @@ def test_a_very_fast_rate_does_not_blur_a_slow_one(fast):
     found = evaluated("B", ORAL, "A=1 B=0", {"ka": fast, "ke": 0.1}, t=T)[0]
     expected = fast / (fast - 0.1) * (np.exp(-0.1 * T) - np.exp(-fast * T))
     np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_an_empty_batch_of_parameters():
+    model = model_of("B", ORAL, "A=1 B=0", {"ka": 1, "ke": 0.2}, {"t": T})
+    values, slopes = model.jacobian(np.empty((0, 2)), model.prepare({"t": T}))
+    assert (values.shape, slopes.shape) == ((0, len(T)), (0, 2, len(T)))
