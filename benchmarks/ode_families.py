@@ -102,17 +102,18 @@ HELD_OUT = {
     "autocatalysis": Family("B", "dA/dt = -k0*A - k*A*B; dB/dt = k0*A + k*A*B - d*B", "A=A0 B=0",
                             "k0 1e-3 2e-2, k 1 3, d 0.1 0.4, A0 1 2", positive=False),
 }  # fmt: skip
+FAMILIES = {**TUNED, **HELD_OUT}
 
 
 class Generated(NamedTuple):
     model: str
     columns: dict[str, np.ndarray]
     cards: dict[str, str]
-    goal: float  # the SSE of the fit started at the truth
 
 
-def generate(name: str, seed: int) -> Generated:
-    family = {**TUNED, **HELD_OUT}[name]
+def in_natural_units(name: str, seed: int) -> tuple[Generated, dict[str, float]]:
+    """A problem, and the parameters that made its data."""
+    family = FAMILIES[name]
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
     truth = {}
     for parameter, *limits in map(str.split, family.ranges.split(",")):
@@ -132,15 +133,22 @@ def generate(name: str, seed: int) -> Generated:
         curve = _curve(family, output, truth, columns)
         columns[f"y{k}"] = curve + noise * np.ptp(curve) * rng.standard_normal(len(curve))
     bounds = {"min": " ".join(f"{parameter}=0" for parameter in truth)} if family.positive else {}
-    natural = nlsq_cli.fit(model, columns, param=truth, search="never", **bounds, **_cards(family))
+    return Generated(model, columns, {**bounds, **_cards(family)}), truth
+
+
+def in_random_units(name: str, seed: int) -> tuple[Generated, float]:
+    """A problem, and the SSE of its fit from the truth."""
+    (model, columns, cards), truth = in_natural_units(name, seed)
+    natural = nlsq_cli.fit(model, columns, param=truth, search="never", **cards)
+    rng = np.random.default_rng([seed, zlib.crc32(name.encode()), 1])
     unit, pace = float(f"{10 ** rng.uniform(-6, 6):.3g}"), 10 ** rng.uniform(-4, 4)
-    is_log = family.outputs.startswith("log10")
+    is_log = FAMILIES[name].outputs.startswith("log10")
     scaled = {
         key: (values + np.log10(unit) if is_log else values * unit) if key[0] == "y" else values
         for key, values in {**columns, "t": columns["t"] * pace}.items()
     }
     goal = natural.fits[0].sse * (1 if is_log else unit**2)
-    return Generated(model, scaled, {**bounds, **_cards(family, unit)}, goal)
+    return Generated(model, scaled, {**cards, **_cards(FAMILIES[name], unit)}), goal
 
 
 def _cards(family: Family, unit: float = 1.0) -> dict[str, str]:

@@ -11,7 +11,7 @@ import argparse
 import time
 from collections import Counter
 
-from ode_families import HELD_OUT, TUNED, generate
+from ode_families import HELD_OUT, TUNED, in_random_units
 
 import nlsq_cli
 
@@ -20,15 +20,15 @@ OUTCOMES = ("best", "worse, warned", "worse in silence")
 
 
 def tried(name: str, seed: int, verbose: bool) -> Counter[str]:
-    problem = generate(name, seed)
+    problem, goal = in_random_units(name, seed)
     began = time.process_time()
     (fit,) = nlsq_cli.fit(problem.model, problem.columns, **problem.cards).fits
     seconds = time.process_time() - began
     remarks = [warning.code for warning in fit.warnings]
     remarks += [] if fit.status == "converged" else [str(fit.status)]
-    outcome = OUTCOMES[0 if fit.sse <= problem.goal * AS_LOW else 1 if remarks else 2]
+    outcome = OUTCOMES[0 if fit.sse <= goal * AS_LOW else 1 if remarks else 2]
     if verbose and (remarks or outcome != "best"):
-        print(f"  {name} {seed}: {fit.sse / problem.goal:.5g} of the goal", *remarks)
+        print(f"  {name} {seed}: {fit.sse / goal:.5g} of the goal", *remarks)
     doubted = outcome == "best" and "search_uncertain" in remarks
     return Counter({outcome: 1, "runs": 1, "doubted": doubted, "seconds": seconds})
 
