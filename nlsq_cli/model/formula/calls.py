@@ -14,6 +14,13 @@ from nlsq_cli.model.graph.nodes import Graph, Node, topological_order
 from nlsq_cli.util.wording import counted
 
 _IMAGINARY_UNITS = ("i", "j", "I", "J")
+# Names that take other arguments in R, and mean something else there.
+_IN_R = {
+    "Mod": "R's Mod(z) is abs(z) here",
+    "dexp": "this is FORTRAN's DEXP; for R's density, write rate*exp(-rate*x)",
+    "dgamma": "this is FORTRAN's DGAMMA; for R's density, write "
+    "rate^shape*x^(shape - 1)*exp(-rate*x)/gamma(shape)",
+}
 
 
 def call_function(
@@ -52,7 +59,7 @@ def _check_count(function: Function, count: int, callee: Expression) -> None:
         wanted = f"{fewest} or more arguments"
     else:
         wanted = f"{fewest} {'or' if most == fewest + 1 else 'to'} {most} arguments"
-    hint = "R's Mod(z) is abs(z) here" if callee.written == "Mod" else ""
+    hint = _IN_R.get(callee.written, "")
     raise InputError(f"{callee.written} takes {wanted}, not {count}", callee.place, hint)
 
 

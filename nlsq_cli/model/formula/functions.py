@@ -13,7 +13,7 @@ from nlsq_cli.model.graph.nodes import Node
 
 SUMMARIES = ("min", "max", "mean", "median", "sd")  # of a column, where a card allows them
 CHOICES = ("ifelse", "if", "where")  # the builder's own, since either branch may be complex
-_LIBRARY = r"(?:np|numpy|c?math|(?:scipy\.|sp\.)?(?:special|stats)|scipy|sp)\."
+_LIBRARY = r"(?:j?np|numpy|c?math|(?:scipy\.|sp\.)?(?:special|stats)|scipy|sp)\."
 _DEGREE = math.pi / 180
 
 
@@ -151,6 +151,7 @@ _BASIC_NAMES = {
 }
 _PASTED_NAMES = {
     "pow": "power",
+    "sign": "sgn",
     "min": "minimum fmin",
     "max": "maximum fmax",
     "abs": "absolute",
@@ -193,7 +194,7 @@ def bare_name(name: str) -> str:
 
 def find_function(name: str) -> Function | None:
     bare = bare_name(name)
-    if bare in _OF_NUMPY and name.startswith(("np.", "numpy.")):
+    if bare in _OF_NUMPY and name.startswith(("np.", "numpy.", "jnp.")):
         return _OF_NUMPY[bare]
     if function := _BY_NAME.get(bare) or _AFTER_D.get(bare.removeprefix("d")):
         return function

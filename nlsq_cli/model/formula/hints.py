@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from nlsq_cli.errors import did_you_mean
 from nlsq_cli.model.formula.curves import CURVES
-from nlsq_cli.model.formula.functions import CHOICES, FUNCTIONS, SUMMARIES, bare_name
+from nlsq_cli.model.formula.functions import CHOICES, FUNCTIONS, SUMMARIES, bare_name, find_function
 from nlsq_cli.model.formula.special_functions import SPECIAL_FUNCTIONS
 
 _FOR_CHARACTERS = {
@@ -15,8 +15,9 @@ _FOR_CHARACTERS = {
     "⁰¹²³⁴⁵⁶⁷⁸⁹⁻": "write a power as x^2",
     "≤≥≠": "write <=, >= or !=",
     "√": "write sqrt(x)",
-    "%": "write mod(a, b) for a remainder; put a column's name in backticks: `yield %`",
+    "%": "write np.mod(a, b) for a remainder; put a column's name in backticks: `yield %`",
     "$": "name the column alone",
+    "#": "leave the comment out",
     "~": "only MODEL has a '~', between the response and the expression; 'not equal' is !=",
     ",": "the decimal mark in a formula is a point",
     ";": "write ',' between arguments; on MODEL, ';' parts the equations of several responses",
@@ -26,8 +27,15 @@ _FOR_CHARACTERS = {
     "\\": "write the formula without LaTeX, as in exp(-x/tau)",
 }
 _NO_HEAD = "write the expression alone; any name in it that is not a column is a parameter"
+_NO_CELL = "in place of a cell, write a parameter's name or a column's heading"
 # A pattern for the text before the fault, one for the text from there on, and the hint.
 _FOR_PHRASES = (
+    (r"", r"%pi\b", "write pi"),
+    (r"", r"\$[A-Z]{1,3}\$\d", _NO_CELL),
+    (r"(?i)\b[A-Z]{1,3}$", r"\$\d", _NO_CELL),
+    (r"\bif\s*\(.*\)\s*$", r".*\belse\b", "write ifelse(condition, a, b)"),
+    (r"(?:^|[-+*/(=~])\s*$", r"\|[^|]+\|", "write abs(x) for |x|"),
+    (r"[\w)]$", r"!(?!=)", "write gamma(n + 1) for n!"),
     (r"", r"%in%", "write g == 'a' or g == 'b'"),
     (r"(\w+)\s*$", r"\[\s*(\d+)\s*\]", "give each parameter a name: write {0}{1} for {0}[{1}]"),
     (r"\w$", r"""\[\s*['"]([^'"]+)['"]\s*\]""", "name the column alone: `{0}`"),
@@ -59,6 +67,18 @@ _FOR_FUNCTIONS = {
     **dict.fromkeys(("cosine", "cosinus"), "did you mean 'cos'?"),
     **dict.fromkeys(("loge", "lg"), "write log(x) for the natural logarithm, or log10(x)"),
     **dict.fromkeys(("gauss", "lorentz"), "see gaussian and lorentzian(x, height, centre, width)"),
+    "norm": "for gnuplot's, write pnorm(x); to multiply, write norm*(...)",
+    "dlnorm": "write dnorm(log(x), meanlog, sdlog)/x",
+    "plnorm": "write pnorm(log(x), meanlog, sdlog)",
+    **dict.fromkeys(
+        ("qnorm", "norminv", "norm.ppf", "invnorm", "probit"),
+        "write root(z, pnorm(z) - p, -9, 9) for the normal quantile of p",
+    ),
+    **dict.fromkeys(("erfinv", "inverf"), "write root(z, erf(z) - x, -6, 6)"),
+    **dict.fromkeys(
+        ("erfi", "dawsn", "dawson", "expi", "exp1", "expint", "ellipk", "ellipe", "betainc"),
+        "write it as integral(u, expression, low, high)",
+    ),
     "factorial": "write gamma(n + 1)",
     "sigmoid": "plogis(x) is 1/(1 + exp(-x))",
     "step": "heaviside(x) is 0 below 0 and 1 above; or write (x > 0)",
@@ -91,6 +111,8 @@ def hint_for_function(name: str, arguments: list[str], own: Iterable[str]) -> st
         return hint
     if len(arguments) == 1 and arguments[0].isdecimal():
         return f"give each parameter a name: write {name}{arguments[0]} for {name}({arguments[0]})"
+    if find_function(last := name.rpartition(".")[2]) and name.count(".") == 1:
+        return f"if it is a library's {last}, write {last} alone"
     known = (*FUNCTIONS, *CHOICES, *SUMMARIES, *SPECIAL_FUNCTIONS, "root", "integral")
     if slip := next((other for other in known if _is_slip(bare, other)), None):
         return f"did you mean '{slip}'?"

@@ -17,10 +17,19 @@ _GRAMMAR = os.path.join(os.path.dirname(__file__), "formula.lark")
 QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*["]"""  # a pattern for text in which signs mean nothing
 _SUBSCRIPTED = frozenset("PBXpbx")
 _ALSO_IN_NAMES = str.maketrans(dict.fromkeys(".₀₁₂₃₄₅₆₇₈₉", "_"))
+_LIBRARIES = ("np", "numpy", "jnp", "math", "cmath")
 _LIBRARY_CONSTANTS = {
-    f"{library}.{name}": value
-    for library in ("np", "numpy", "math", "cmath")
-    for name, value in (("pi", math.pi), ("e", math.e), ("tau", math.tau), ("inf", math.inf))
+    **{
+        f"{library}.{name}": value
+        for library in _LIBRARIES
+        for name, value in (("e", math.e), ("tau", math.tau), ("inf", math.inf), ("nan", math.nan))
+    },
+    **{
+        f"{library}.pi": math.pi
+        for library in (*_LIBRARIES, "scipy", "sp", "constants", "scipy.constants")
+    },
+    "Math.PI": math.pi,
+    "Math.E": math.e,
 }
 
 
@@ -108,12 +117,15 @@ def _parse(text: Text, start: str, condition: bool) -> Expression:
         tree = load_grammar(_GRAMMAR, "expression", "values").parse(text, start)
     except UnexpectedTextError as error:
         raise _explained(error, text) from None
+    tests: set[int] = set()
     for token in walk(tree):
-        if token.kind == "NAME" and not token.text.isascii():
+        if token.kind == "call" and token.children[0].text == "IF":  # Excel compares with '='
+            tests.update(part.start for test in token.children[1:2] for part in walk(test))
+        elif token.kind == "NAME" and not token.text.isascii():
             _check_letters(token, text)
         elif token.kind in ("NUMBER", "IMAGINARY") and number_of(token.text) == float("inf"):
             raise InputError("this number is too large", text.place(token.start, token.end))
-        elif token.text == "=" and not condition:
+        elif token.text == "=" and not condition and token.start not in tests:
             place = text.place(token.start, token.end)
             raise InputError(
                 "unexpected '='", place, "write == to compare; arguments go in order, unnamed"

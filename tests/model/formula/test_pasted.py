@@ -25,6 +25,9 @@ from tests.model.formula.building import X, model, value
         ("stats.norm.pdf(x, 1, 2)", stats.norm.pdf(X, 1, 2)),
         ("3.*x.^2./(1 + x).^2 .* x ./ 2", 3 * X**2 / (1 + X) ** 2 * X / 2),
         ("2.^x", 2**X),
+        ("sp.pi + scipy.constants.pi + Math.PI + jnp.exp(x) + sgn(-x)", 3 * np.pi + np.exp(X) - 1),
+        ("np.where(x > 0, x, np.nan)", X),
+        ("IF(x=0.3, 1, IF(OR(x=0.8, x=9), 2, 3))", [1, 2]),
         ("x < 0.5 ? 1 : 2", [1, 2]),
         ("x < 0 ? log(-1) : x < 0.5 ? 10 : 20 + 1", [10, 21]),
         ("2*(x > 0 && x < 0.5 ? x : 0)", [0.6, 0]),
@@ -66,6 +69,16 @@ def test_a_column_of_that_spelling_wins(tmp_path):
         ("x > 1 ? a", "condition ? a : b"),
         ("max(a; x)", "',' between arguments"),
         ("sqrt(x).real", "real(...)"),
+        ("a*(x % 2)", "np.mod"),
+        ("a*%pi", "write pi"),
+        ("$B$1*x", "in place of a cell"),
+        ("B$1*x", "in place of a cell"),
+        ("if (x > 1) a else b", "ifelse"),
+        ("a*|x - b|", "abs(x)"),
+        ("torch.exp(x)", "exp alone"),
+        ("dexp(x, rate)", "R's density"),
+        ("qnorm(x)", "root(z, pnorm(z) - p"),
+        ("IF(x > 0, a = 1, 2)", "write =="),
         ("sqtr(x)", "'sqrt'"),
         ("sinc(x)", "np.sinc"),
         ("j0(x)", "besselj(0, x)"),
@@ -93,3 +106,14 @@ def test_a_function_on_the_left_is_told_to_name_the_response(tmp_path):
 
 def test_a_column_behind_a_data_frames_name_is_warned_of(tmp_path):
     assert "df.z" in warning(problem(tmp_path, "MODEL y ~ a*x + df.z"), "misspelt_column")
+
+
+@pytest.mark.parametrize("name", ["np.euler_gamma", "constants.k", "pylab.pi", "NaN"])
+def test_another_languages_constant_is_not_fitted_in_silence(tmp_path, name):
+    built = problem(tmp_path, f"MODEL y ~ a*x + {name}")
+    assert name in warning(built, "constant_as_parameter")
+
+
+@pytest.mark.parametrize("cards", [["MODEL y ~ b(1)*x + k.on"], ["MODEL y ~ x(1)*x", "PARAM x1=1"]])
+def test_what_is_meant_as_a_parameter_draws_no_such_warning(tmp_path, cards):
+    assert not problem(tmp_path, "\n".join(cards)).warnings
