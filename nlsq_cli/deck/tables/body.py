@@ -25,6 +25,7 @@ from nlsq_cli.deck.tables.summary_rows import (
     is_plain_summary,
     label_of,
     may_be_summary,
+    unnamed_summaries,
 )
 from nlsq_cli.deck.tables.table_options import BLANKS
 from nlsq_cli.deck.tables.table_text import LineBlock, TableText
@@ -116,9 +117,10 @@ class _RowReader:
     ) -> tuple[Sequence[int], list[list[str]]]:
         """The rows of the last block, which in a table made by hand are all of them."""
         summaries = confirmed_summaries(rows, self.shape.numeric)
+        summaries = summaries or unnamed_summaries(rows, self.shape.numeric)
         end = self._footer_start(block, indices, rows, summaries)
         if among_rows := sorted(indices[at] for at in summaries if at < end):
-            self.skipped["a summary of the rows above"] = among_rows
+            self.skipped["a summary of the other rows"] = among_rows
         kept = [at not in summaries for at in range(end)]
         return list(compress(indices, kept)), list(compress(rows, kept))
 

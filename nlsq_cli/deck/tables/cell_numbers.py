@@ -22,6 +22,30 @@ _OUT_OF_RANGE = frozenset(("ovrflw", "over", "overflow", "#sat", "#low", "range?
 _LONGEST = 1000  # characters of a number; the largest double has 309 digits
 _D_AS_E = {ord("D"): "e", ord("d"): "e"}
 _TIME_START = re.compile(r" *(?:\d{1,4}([-/.])\w{1,3}\1\d\d|-?\d+:\d\d|\d{4}-\d\d *$)")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# Cells whose number would be wrong without the rest: a pattern, what it is, and the way out.
+_NOT_UNITS = (
+    (
+        rf"\d\d?[- ]{_MONTH}|{_MONTH}[- ]\d\d?|\d\d?\.\d\d?\.",
+        "is a date that lacks its year or its day",
+        "write dates in full, as 2024-01-31; in a spreadsheet, change the format of the cells",
+    ),
+    (
+        r"\d+/\d+",
+        "is a fraction, or a part of a date",
+        "write a fraction as a decimal, and a date in full, as 2024-01-31",
+    ),
+    (
+        r"\d+ ?(?:h|hrs?|m|min) ?\d+ ?(?:m|min|s|sec)\b.*",
+        "is a duration with its units written out",
+        "write it as 1:15:00",
+    ),
+    (
+        r"[-+]?[\d.,]+\*",
+        "is marked with '*', as Prism marks a value that was excluded",
+        "empty the cell to leave it out, or take the '*' away to keep it",
+    ),
+)
 
 
 def _number_pattern(mark: str, other: str) -> str:
@@ -157,6 +181,9 @@ def why_not_a_number(cell: str, mark: str) -> tuple[str, str]:
         return "is not a number", "put a value in place of the limit, or empty the cell"
     if is_number(text.replace("o", "0")) and any(map(str.isdecimal, text)):
         return "is not a number", "that is a letter O; a zero may be meant"
+    for pattern, fault, hint in _NOT_UNITS:
+        if re.fullmatch(pattern, text):
+            return fault, hint
     found = re.fullmatch(
         r"([$€£¥]?) ?[-+]?[\d.,]*\d(?:e[-+]?\d+)? ?([^\d_.,;-].{0,20})?", bare(cell)
     )

@@ -120,8 +120,14 @@ class RowPattern:
         return opening if is_other else None
 
     def possible_headers(self, gap: Gap) -> list[int]:
-        """A comment after an empty line, with a word for each column, and none of the header's."""
+        """A comment with a word for each column that may begin another block.
+
+        It follows an empty line and has none of the header's words, or repeats them under a title.
+        """
         at, line = gap.lines[-1]
+        comments = {line for _, line in gap.lines if is_comment(line) and not is_rule(line)}
+        if gap.next_row and len(comments) > 1 and line in comments and self._has_header([line]):
+            return [at]
         is_spaced = any(is_empty(line) for _, line in gap.lines)
         is_header = is_comment(line) and self._has_commented_header
         return (
@@ -183,6 +189,8 @@ class RowPattern:
 
     def _shares_a_name(self, line: str) -> bool:
         names = self.names(line)
+        if any(sorted(names) == sorted(header) for header in self._headers):
+            return True
         pairs = (pair for header in self._headers for pair in zip(names, header, strict=False))
         return any(name == other != "" for name, other in pairs)
 

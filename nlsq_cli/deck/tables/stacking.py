@@ -104,7 +104,9 @@ def replicates_stacked(table: Table, mentions: Mentions) -> Table:
         if len(columns) > 1:
             table = StackedTable(table, {responses[0]: columns})
         table.warn(*warnings)
-    for name in responses if len(responses) > 1 else ():
+    # Where LET makes the response, any column that is mentioned may stand behind it.
+    others = responses or [name for name in table.names if mentions.count([name])]
+    for name in others if len(responses) != 1 else ():
         if len(under := columns_under(table, table.headings.index(name))) > 1:
             table.warn(_left_out(table, under))
     return table

@@ -14,6 +14,8 @@ from nlsq_cli.util.arrays import Array
 _TOLERANCE = 0.005  # relative; a summary may have been worked out before the rows were rounded
 _MOST_OTHER_ROWS = 3  # with labels unknown here, such as LOD, between a summary and the table's end
 _MOST_SUMMARIES = 2000  # a label that is met more often names a group
+_MOST_UNNAMED = 6  # rows at the end that may be summaries with no known label
+_QUARTILES = ["25%", "50%", "75%"]  # as pandas' describe() labels them
 
 
 def _deviations(values: Array) -> list[float]:
@@ -25,7 +27,7 @@ _STATISTICS: dict[str, Callable[[Array], Sequence[float]]] = {
     label: statistic
     for labels, statistic in (
         ("mean means average averages avg ave mittelwert mittel mw moyenne media promedio "
-         "среднее 平均", lambda values: [values.mean()]),
+         "среднее 平均 平均值 平均値", lambda values: [values.mean()]),
         ("total totals grandtotal subtotal sum summe gesamt somme suma итого 合計 合计",
          lambda values: [values.sum()]),
         ("sd std stdev stddev stdevp standarddeviation stabw standardabweichung écarttype",
@@ -35,6 +37,7 @@ _STATISTICS: dict[str, Callable[[Array], Sequence[float]]] = {
         ("cv rsd", lambda v: [scale * v.std(ddof=1) / v.mean() for scale in (1, 100)]),
         ("var variance", lambda values: [sd**2 for sd in _deviations(values)]),
         ("n count anzahl", lambda values: [len(values)]),
+        ("geomean geometricmean", lambda values: [np.exp(np.log(values).mean())]),
         ("median", lambda values: [np.median(values)]),
         ("min minimum", lambda values: [values.min()]),
         ("max maximum", lambda values: [values.max()]),
@@ -66,6 +69,8 @@ def confirmed_summaries(rows: Sequence[list[str]], numeric: Sequence[int]) -> se
     """The rows whose numbers are what their label says of those above, and others under them."""
     firsts = [next(filter(str.strip, row), "") for row in rows]
     labels = {first: _statistic_named(first) for first in set(firsts) if not first[:1].isdigit()}
+    if "25%" in firsts and firsts[firsts.index("25%") - 1 :][:4] == ["min", *_QUARTILES]:
+        labels |= dict.fromkeys(_QUARTILES, "median")
     named = [at for at, first in enumerate(firsts) if labels.get(first)]
     if not named or len(named) > _MOST_SUMMARIES or len(rows) - len(named) < 2:
         return set()
@@ -78,14 +83,66 @@ def confirmed_summaries(rows: Sequence[list[str]], numeric: Sequence[int]) -> se
             cells = [rows[at][column] if column < len(rows[at]) else "" for column in numeric]
             # A sample that is called N may be the last of the data.
             above = (values[start:at], values[start : run[0]], data)
-            if any(_agrees(labels[firsts[at]], cells, part) for part in above):
+            parts = above if run[0] else (values[run[-1] + 1 :],)  # it may head the table
+            if any(_agrees(labels[firsts[at]], cells, part) for part in parts):
                 found.update(run[position:].tolist())
                 start = run[-1] + 1
                 break
     rest = [at for at in range(start, len(rows)) if firsts[at]]
-    if found and len(rest) <= _MOST_OTHER_ROWS and len({firsts[at] for at in rest}) == len(rest):
+    if (
+        start > len(found)
+        and len(rest) <= _MOST_OTHER_ROWS
+        and len({firsts[at] for at in rest}) == len(rest)
+    ):
         found.update(at for at in rest if not any(_is_like(firsts[at], f) for f in firsts[:start]))
     return found
+
+
+def unnamed_summaries(rows: Sequence[list[str]], numeric: Sequence[int]) -> set[int]:
+    """The last rows, if they stand apart and the first is the mean or sum of every column above."""
+    filled = [at for at, row in enumerate(rows) if any(map(str.strip, row))]
+    for count in range(1, min(_MOST_UNNAMED, len(filled) - 3) + 1):
+        at, above = filled[-count], filled[:-count]
+        is_spaced = at - above[-1] > above[-1] - above[-2]
+        if not is_spaced and not _is_marked([rows[k] for k in (*above[-3:], at)], numeric):
+            continue
+        values = np.array([[_value(rows[k], column) for column in numeric] for k in above])
+        stated = [
+            (rows[at][column], own[np.isfinite(own)])
+            for column, own in zip(numeric, values.T, strict=True)
+            if math.isfinite(_value(rows[at], column)) and np.isfinite(own).any()
+        ]
+        if _is_exactly(np.mean, stated) or _is_exactly(np.sum, stated):
+            return set(filled[-count:])
+    return set()
+
+
+def _is_marked(rows: list[list[str]], numeric: Sequence[int]) -> bool:
+    """Whether the text of the last row breaks a pattern that the others share."""
+    *others, last = (
+        [cell.strip() for at, cell in enumerate(row) if at not in numeric and cell.strip()]
+        for row in rows
+    )
+    first, *rest = map("".join, others)
+    is_unlike = all(_is_like(first, other) for other in rest) and not _is_like(first, "".join(last))
+    return is_unlike and (bool(first) or any(map(_statistic_named, last)))
+
+
+def _is_exactly(statistic: Callable[[Array], float], stated: list[tuple[str, Array]]) -> bool:
+    """To every digit shown. The centre of a design can be near the means, so one must show many."""
+    telling = False
+    for cell, values in stated:
+        with np.errstate(all="ignore"):
+            slack = max(_rounding(cell), 1e-12 * np.abs(values).sum())
+            if not abs(_value([cell], 0) - statistic(values)) <= slack * (1 + 1e-9):
+                return False
+            telling |= bool(slack < _TOLERANCE * np.ptp(values))
+    return telling and len(stated) > 1
+
+
+def _rounding(cell: str) -> float:
+    decimals = re.search(r"[.,](\d{1,20})", cell)
+    return 0.5 * 10.0 ** -len(decimals[1] if decimals else "")
 
 
 def _is_like(label: str, other: str) -> bool:
@@ -112,8 +169,7 @@ def _agrees(label: str, cells: list[str], rows: Array) -> bool:
         stated, values = _value(cells, at), rows[:, at][np.isfinite(rows[:, at])]
         if not math.isfinite(stated) or len(values) < 2:
             continue
-        decimals = re.search(r"[.,](\d{1,20})", cell)
-        slack = 0.5 * 10.0 ** -len(decimals[1] if decimals else "") + _TOLERANCE * abs(stated)
+        slack = _rounding(cell) + _TOLERANCE * abs(stated)
         with np.errstate(all="ignore"):
             if any(abs(stated - value) <= slack for value in _STATISTICS[label](values)):
                 # A column that is constant is its own mean, least and greatest in every row.

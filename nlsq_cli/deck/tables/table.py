@@ -25,6 +25,7 @@ from nlsq_cli.util.arrays import Array
 
 _SHOWN_CHARACTERS = 40
 _SAMPLE_CELLS = 25  # at the top of a column, which tell whether it holds times
+_EARLIEST, _LATEST = 1800_01_01, 2199_12_31  # of numbers that may be dates
 _AS_SEEN = str.maketrans(SPACES, " " * len(SPACES), INVISIBLES)
 
 
@@ -81,8 +82,26 @@ class Table:
     def values(self, column: int) -> Array:
         """NaN for a missing value, and an infinity for whatever else is not a number or time."""
         if column not in self._converted:
-            self._converted[column] = self._convert(column)
+            self._converted[column] = self._with_compact_dates(column, self._convert(column))
         return self._converted[column]
+
+    def _with_compact_dates(self, column: int, values: Array) -> Array:
+        """20240131 is a date under DATES ymd, and else a number that draws a warning."""
+        if not _EARLIEST <= np.fmin.reduce(values[:_SAMPLE_CELLS], initial=np.inf) <= _LATEST:
+            return values
+        from nlsq_cli.deck.tables.time_columns import compact_dates
+
+        found = compact_dates(values)
+        if found and "ymd" in self.time_orders:
+            self.time_scales[column] = found.scale
+            return found.values
+        if found and np.nanmax(values) // 100 > np.nanmin(values) // 100:
+            message = (
+                f"'{self.headings[column]}' looks like dates, but is read as numbers, which jump "
+                "at the end of each month. To count days, give DATES ymd."
+            )
+            self.warn(Notice("dates_as_numbers", message))
+        return values
 
     def time_scale(self, name: str) -> TimeScale | None:
         """What the column's numbers count, if it holds dates or durations."""

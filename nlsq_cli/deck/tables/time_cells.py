@@ -46,6 +46,8 @@ def read_time(cell: str) -> Moment | Duration | None:
     if len(cell) > _LONGEST:
         return None
     text = " ".join(bare(cell).lower().split())
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)[t_](\d\d)(\d\d)(\d\d)(z?)", text, re.ASCII):
+        text = "{}-{}-{} {}:{}:{}{}".format(*compact.groups())
     if ":" not in text:
         return Moment(days) if (days := _days(text)) else None
     if found := _DURATION.fullmatch(text):
@@ -113,6 +115,10 @@ def _fields(text: str) -> dict[str, tuple[str, str, str]]:
     """The year, month and day under each order that suits the form."""
     if found := re.fullmatch(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})[-/](\d\d)", text, re.ASCII):
         return {CERTAIN: (found[1] or found[5], found[3] or found[6], found[4] or "1")}
+    if found := re.fullmatch(r"(\d{4})[年년] ?(\d\d?)[月월] ?(?:(\d\d?)[日일])?", text, re.ASCII):
+        return {CERTAIN: (found[1], found[2], found[3] or "1")}
+    if found := re.fullmatch(r"(\d\d)/((?:19|20)\d\d)", text, re.ASCII):
+        return {CERTAIN: (found[2], found[1], "1")}
     if found := re.fullmatch(r"(\d\d?)([-/]|\. ?)(\d\d?)\2(\d\d|\d{4})", text, re.ASCII):
         first, _, second, last = found.groups()
         fields = {"dmy": (last, second, first), "mdy": (last, first, second)}

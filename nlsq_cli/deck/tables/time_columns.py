@@ -17,6 +17,7 @@ from nlsq_cli.time_scale import SECONDS_IN_DAY, TimeScale
 from nlsq_cli.util.arrays import Array
 
 _ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+_YEAR_2000, _YEAR_2060 = (datetime(year, 1, 1).toordinal() for year in (2000, 2060))
 _MEANINGS = {"h:m": "hours and minutes", "m:s": "minutes and seconds"}
 
 
@@ -66,6 +67,21 @@ def typed_time_column(times: Array) -> TimeColumn | None:
     return TimeColumn((times - present.min()) / np.timedelta64(1, "D"), TimeScale(origin))
 
 
+def compact_dates(numbers: Array) -> TimeColumn | None:
+    """The column, if every number in it is a date written as 20240131."""
+    present = ~np.isnan(numbers)
+    distinct, positions = np.unique(numbers[present], return_inverse=True)
+    if not 1000_00_00 < distinct[0] <= distinct[-1] < 9999_12_31 or (distinct % 1).any():
+        return None
+    try:
+        days = [datetime(n // 10_000, n // 100 % 100, n % 100) for n in map(int, distinct)]
+    except ValueError:
+        return None
+    times = np.full(len(numbers), "NaT", "datetime64[us]")
+    times[present] = np.array(days, "datetime64[us]")[positions]
+    return typed_time_column(times)
+
+
 def time_value(text: str, scale: TimeScale) -> float:
     """One date or duration on a column's scale."""
     time, origin = read_time(text), scale.origin
@@ -97,6 +113,7 @@ def _dates(
 ) -> tuple[dict[str, float], TimeScale]:
     order = _order({cell: moment.days for cell, moment in moments.items()}, stated)
     _check_zones(moments)
+    _check_centuries(moments, order)
 
     def instant(moment: Moment) -> float:
         return _under(order, moment.days) * SECONDS_IN_DAY + moment.seconds - _offset(moment)
@@ -129,6 +146,18 @@ def _check_zones(moments: Mapping[str, Moment]) -> None:
             f"and '{first.strip()}' may be in different time zones",
             "give every time an offset such as +01:00, or give none a zone",
         )
+
+
+def _check_centuries(moments: Mapping[str, Moment], order: str) -> None:
+    """Years of two digits that run from 62 to 76 would be read as 2062 to 2068, then 1969 on."""
+    days = {cell: _under(order, moment.days) for cell, moment in moments.items()}
+    days = {cell: day for cell, day in days.items() if math.isfinite(day)}
+    last = max(days, key=days.__getitem__, default="")
+    if last and min(days.values()) < _YEAR_2000 and days[last] >= _YEAR_2060:
+        year = datetime.fromordinal(int(days[last])).year
+        if str(year) not in last:
+            fault = f"is ambiguous: its year may be {year - 100} or {year}"
+            raise UnclearTimeError(last, fault, "write the years in four digits")
 
 
 def _under(order: str, readings: Mapping[str, float]) -> float:

@@ -60,6 +60,11 @@ def test_replicates_under_one_heading(problem, text, stacks, count, warns):
     assert [notice.code for notice in long.warnings] == ["replicates"] * warns
 
 
+def test_replicates_behind_a_response_that_let_makes(problem):
+    long = problem("t,y,,\n1,10,11,9\n2,20,21,19\n", model="v ~ a*t", LET="v = y/2")
+    assert [notice.code for notice in long.warnings] == ["replicates"]
+
+
 @pytest.mark.parametrize(("stack", "warns"), [("y = A1..B2", False), ("y = A1..B1", True)])
 def test_a_range_that_leaves_its_rectangle_of_wells(problem, stack, warns):
     assert [n.code for n in problem(PLATE, stack).warnings] == ["range_of_wells"] * warns

@@ -41,7 +41,13 @@ def test_the_response_decides_between_blocks_that_share_predictors():
 
 
 @pytest.mark.parametrize(
-    ("between", "codes"), [("# lunch break", []), ("\n# x y", []), ("\n# t v", ["other_block"])]
+    ("between", "codes"),
+    [
+        ("# lunch break", []),
+        ("\n# x y", []),
+        ("\n# t v", ["other_block"]),
+        ("# T = 400 K\n# x y", ["other_block"]),
+    ],
 )
 def test_comments_that_do_not_end_a_table(between, codes):
     table = read(f"# x y\n1 2\n2 3\n3 4\n{between}\n4 5\n")
@@ -51,3 +57,8 @@ def test_comments_that_do_not_end_a_table(between, codes):
 def test_titles_in_a_column_of_labels_do_not_end_a_table():
     table = read("n,x,y\na,1,2\nb,2,3\nc,3,4\n\nGroup B,,\nd,4,5\n")
     assert table.lines.tolist() == [2, 3, 4, 6, 7]
+
+
+def test_the_same_names_in_another_order_begin_another_block():
+    table = read(block("x,y", 5) + block("y,x", 7))
+    assert (table.length, [notice.code for notice in table.warnings]) == (3, ["other_block"])

@@ -52,3 +52,29 @@ def test_a_sample_with_such_a_name_stays(label):
 
 def test_a_sample_called_n_above_the_total_stays():
     assert read(*DATA, "N,7,13.9", "Total,23,209.04").numbers("x").tolist() == [*X, 7]
+
+
+@pytest.mark.parametrize(
+    "under",
+    [
+        [row("", statistics.mean), row("", statistics.stdev)],
+        ["", row("", sum)],
+        [row("Keskiarvo", statistics.mean)],
+        [row("Geometric mean", statistics.geometric_mean), row("Median", statistics.median)],
+        [N, MEAN, row("min", min), "25%,2,29.07", "50%,3,37.68", "75%,4,48.64", row("max", max)],
+    ],
+)
+def test_a_summary_is_known_by_its_numbers(under):
+    table = read(*DATA, *under)
+    assert table.numbers("y").tolist() == Y
+    assert {notice.code for notice in table.warnings} == {"lines_skipped"}
+
+
+def test_summaries_above_the_rows():
+    assert read(MEAN, SD, *DATA).numbers("y").tolist() == Y
+
+
+@pytest.mark.parametrize("last", [[row("S5", statistics.mean)], ["", "centre,3.2,39.1"]])
+def test_a_case_near_the_means_stays(last):
+    table = read(*DATA, *last)
+    assert (table.length, table.warnings) == (6, ())

@@ -48,7 +48,9 @@ def test_timestamps_count_days_since_the_earliest(moments, form):
         (["01/02/2021", "01/13/2021"], [0, 11]),
         (["21/03/05", "22/03/05"], [0, 1]),
         (["01/01/2020", "01/01/2021"], [0, 366]),
-        (["2020-01", "Mar 2020"], [0, 60]),
+        (["2020-01", "Mar 2020", "02/2020"], [0, 60, 31]),
+        (["2020年2月28日", "2020年3月1日"], [0, 2]),
+        (["20200228T000000", "20200301T120000"], [0, 2.5]),
         (["2021-03-28T00:00+01:00", "2021-03-28T07:00+02:00"], [0, 0.25]),
         (["1:15:00", "100:00:00,5", "-0:00:30", "15:30.5"], [4500, 360000.5, -30, 930.5]),
         (["2 days 01:00:00", "1.01:00:00", "-1 day, 23:00:00"], [176400, 90000, -3600]),
@@ -76,6 +78,10 @@ def test_two_parts_are_as_stated(order, seconds):
         (["2021-02-27", "2021-02-28", "2021-02-29"], (), "t:4:1: error: '2021-02-29'"),
         (["2021-02-27", "2021-02-28", "5"], (), "'5' in column 't' is not a date"),
         (["2021-03-28 01:00 CET", "2021-03-28 03:00 CEST"], (), "different time zones"),
+        (["20/01/66", "20/01/68", "20/01/70"], (), "1968 or 2068"),
+        (["25-Dec", "26-Dec"], (), "lacks its year"),
+        (["12/25", "12/26"], (), "a part of a date"),
+        (["1 h 15 min", "1 h 30 min"], (), "1:15:00"),
         (["2021-03-28 01:00Z", "2021-03-28 03:00"], (), "different time zones"),
     ],
 )
@@ -92,4 +98,18 @@ def test_refused_with_the_cause(cells, orders, words):
 def test_a_clock_that_passes_midnight_but_not_a_series_that_starts_again(cells, codes):
     table = column(*cells)
     table.numbers("t")
+    assert [notice.code for notice in table.warnings] == codes
+
+
+@pytest.mark.parametrize(
+    ("cells", "orders", "expected", "codes"),
+    [
+        (["20200228", "NA", "20200301"], ["ymd"], [0, np.nan, 2], []),
+        (["20200228", "20200301"], [], [20200228, 20200301], ["dates_as_numbers"]),
+        (["20200228", "20200345"], [], [20200228, 20200345], []),
+    ],
+)
+def test_eight_digits_are_a_date_only_if_stated(cells, orders, expected, codes):
+    table = column(*cells, orders=orders)
+    np.testing.assert_equal(table.numbers("t"), expected)
     assert [notice.code for notice in table.warnings] == codes
