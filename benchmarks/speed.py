@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from workloads import GROUPS, LONG, SMALL, Workload, write_decks
+from workloads import GROUPS, LONG, SMALL, SOME_FLAT, Workload, write_decks
 
 HERE = Path(__file__).resolve().parent
 NLSQ = Path(sys.executable).with_name("nlsq")
@@ -150,7 +150,7 @@ def relative(title: str, commands: Mapping[str, Command], repeats: int) -> None:
     results = race(commands, repeats)
     unit = next(iter(results.values())).seconds
     print(f"\n{title}\n\n| | Process, s | Ratio | Peak MB |\n| --- | --: | --: | --: |")
-    for name, (seconds, megabytes, _, _) in results.items():
+    for name, (seconds, megabytes, *_) in results.items():
         print(f"| {name} | {seconds:.3g} | {seconds / unit:.2f} | {megabytes:.0f} |", flush=True)
 
 
@@ -177,6 +177,14 @@ def groups(folder: Path, repeats: int) -> None:
     data = GROUPS.write(folder / "groups.csv", 10_000)
     commands = ours(GROUPS, data, by="g") | peers(GROUPS, "groups", data)
     compare("10,000 groups of 12 rows", GROUPS, commands, repeats)
+    flat = SOME_FLAT.write(folder / "flat.csv", 10_000)
+    commands = {
+        "no flat group": commands["nlsq"],
+        "5% flat": ours(GROUPS, flat, by="g")["nlsq"],
+        "5% flat, no search": ours(GROUPS, flat, by="g", search="never")["nlsq"],
+        "5% flat, curve_fit": peers(GROUPS, "groups", flat)["curve_fit"],
+    }
+    relative("Flat groups among the 10,000", commands, repeats)
 
 
 def long(folder: Path, repeats: int) -> None:

@@ -39,6 +39,14 @@ def _groups(work: Workload, count: int, rng: np.random.Generator) -> dict[str, A
     return {"g": np.repeat(np.arange(count), GROUP_SIZE), "x": x, "y": y + rng.normal(0, 2, len(x))}
 
 
+def _some_flat(work: Workload, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """One group in twenty shows no response, so that most of those have no minimum."""
+    columns = _groups(work, count, rng)
+    flat = columns["g"] % 20 == 0
+    columns["y"][flat] = rng.normal(50, 2, flat.sum())
+    return columns
+
+
 def _long(work: Workload, size: int, rng: np.random.Generator) -> dict[str, Array]:
     x = np.linspace(1, 250, size)
     truth = dict(zip(work.start, [99, 0.0105, 100, 67.5, 23, 72, 179, 18.4], strict=True))
@@ -47,6 +55,7 @@ def _long(work: Workload, size: int, rng: np.random.Generator) -> dict[str, Arra
 
 SMALL = Workload("V*x/(K + x)", {"V": 200.0, "K": 0.05}, _small)
 GROUPS = Workload("d + (a - d)/(1 + (x/c)**b)", {"d": 5.0, "a": 100.0, "c": 1.0, "b": 1.0}, _groups)
+SOME_FLAT = GROUPS._replace(make=_some_flat)
 LONG = Workload(
     "a*exp(-k*x) + b*exp(-((x - m)/s)**2) + c*exp(-((x - n)/t)**2)",
     {"a": 94.0, "k": 0.009, "b": 95.0, "m": 63.0, "s": 25.0, "c": 70.0, "n": 182.0, "t": 20.0},
