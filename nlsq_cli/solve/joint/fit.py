@@ -10,7 +10,7 @@ from nlsq_cli.problem import Problem, Search
 from nlsq_cli.solution import Progress, Solution
 from nlsq_cli.solve.groups import solve_groups
 from nlsq_cli.solve.joint.by_blocks import fit_by_blocks
-from nlsq_cli.solve.joint.own_fits import fit_groups, pooled_variance
+from nlsq_cli.solve.joint.own_fits import fits_to_test_against, pooled_variance
 from nlsq_cli.solve.joint.problem import (
     MAX_SEARCHED,
     grouping_of,
@@ -35,7 +35,10 @@ def solve_jointly(
     """
     count = len(grouping_of(problem).labels)
     pilots = spread_over(count, PILOT_GROUPS if joint.model.blocks else count)
-    separate = solve_groups(some_groups(problem, pilots), progress)
+    sample = some_groups(problem, pilots)
+    if len(pilots) < count and problem.search is Search.AUTO and np.isnan(problem.start).all():
+        sample = sample._replace(search=Search.NEVER)  # a start needs no second look at the worst
+    separate = solve_groups(sample, progress)
     any_fitted = bool(np.isfinite([solution.sse for solution in separate]).any())
     if joint.model is problem.model or not (any_fitted or joint.model.blocks):
         return solve(joint), separate
@@ -49,7 +52,7 @@ def solve_jointly(
             solution = _fit_as_a_whole(joint, model.joined(start))
         if len(pilots) < count:
             by_group = solution.theta[model.indices]
-            separate = fit_groups(problem, by_group, variance, progress)
+            separate = fits_to_test_against(problem, by_group, variance, progress)
     if not (solution.origin or joint.method.name in POPULATION_METHODS):
         solution = solution._replace(origin=_FROM_SEPARATE if any_fitted else _FROM_POOLED)
     return solution, separate

@@ -23,6 +23,7 @@ from nlsq_cli.util.arrays import Array
 # of a group's variation, may be a local minimum.
 _SUSPICIOUS_DEVIATIONS = 4.0
 _MOSTLY_UNEXPLAINED = 0.5
+_TELLING_DEVIATIONS = 10.0  # an excess of SSE below this hardly shows in a sum over many groups
 
 
 def with_shared_held(problem: Problem, values: Array) -> Problem:
@@ -35,23 +36,27 @@ def with_shared_held(problem: Problem, values: Array) -> Problem:
     return problem._replace(parameters=parameters)
 
 
-def fit_groups(
-    problem: Problem, starts: Array, variance: float | None, progress: Progress | None = None
-) -> list[Solution]:
+def fit_groups(problem: Problem, starts: Array, variance: float | None) -> list[Solution]:
     """Each group alone, from `starts`, (G, p).
 
     Given the `variance` of a case, those that may be at a local minimum are searched.
     """
-    solutions = _fitted(problem, starts, Search.NEVER, progress)
+    solutions = _fitted(problem, starts, Search.NEVER)
     if variance is None or problem.search is Search.NEVER:
         return solutions
-    doubtful = _doubtful(problem, solutions, variance) | (problem.search is Search.ALWAYS)
-    if len(chosen := np.flatnonzero(doubtful)):
-        starts = values_of(solutions, starts)[chosen]
-        found = _fitted(some_groups(problem, chosen), starts, Search.ALWAYS)
-        for number, solution in zip(chosen.tolist(), found, strict=True):
-            solutions[number] = solution
-    return solutions
+    return _searched(problem, solutions, starts, _doubtful(problem, solutions, variance))
+
+
+def fits_to_test_against(
+    problem: Problem, starts: Array, variance: float, progress: Progress | None
+) -> list[Solution]:
+    """As `fit_groups`, where only the total SSE counts: a group that is near the noise is left."""
+    solutions = _fitted(problem, starts, Search.NEVER, progress)
+    if problem.search is Search.NEVER:
+        return solutions
+    unfinished = [is_troubled(s) and s.status is not Status.UNBOUNDED for s in solutions]
+    high = _is_above_noise(solutions, variance, _TELLING_DEVIATIONS)
+    return _searched(problem, solutions, starts, high | unfinished)
 
 
 def pooled_variance(separate: Sequence[Solution]) -> float:
@@ -104,11 +109,26 @@ def _fitted(
     return solve_groups(alone, progress)
 
 
+def _searched(
+    problem: Problem, solutions: list[Solution], starts: Array, doubtful: Array
+) -> list[Solution]:
+    if len(chosen := np.flatnonzero(doubtful | (problem.search is Search.ALWAYS))):
+        starts = values_of(solutions, starts)[chosen]
+        found = _fitted(some_groups(problem, chosen), starts, Search.ALWAYS)
+        for number, solution in zip(chosen.tolist(), found, strict=True):
+            solutions[number] = solution
+    return solutions
+
+
 def _doubtful(problem: Problem, fits: Sequence[Solution], variance: float) -> Array:
+    failed, sse = ~np.array(list(map(is_good, fits))), np.array([fit.sse for fit in fits])
+    high = _is_above_noise(fits, variance, _SUSPICIOUS_DEVIATIONS)
+    return failed | high | (sse > _MOSTLY_UNEXPLAINED * _variation(problem))
+
+
+def _is_above_noise(fits: Sequence[Solution], variance: float, deviations: float) -> Array:
     sse, df = np.array([(fit.sse, fit.cases - fit.rank) for fit in fits]).T
-    highest = variance * (df + _SUSPICIOUS_DEVIATIONS * np.sqrt(2 * df))
-    failed = ~np.array(list(map(is_good, fits)))
-    return failed | (sse > highest) | (sse > _MOSTLY_UNEXPLAINED * _variation(problem))
+    return sse > variance * (df + deviations * np.sqrt(2 * df))
 
 
 def _variation(problem: Problem) -> Array:

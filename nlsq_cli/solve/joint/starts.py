@@ -20,11 +20,13 @@ from nlsq_cli.solve.joint.problem import (
     own_names,
 )
 from nlsq_cli.solve.single import model_to_fit, solve
-from nlsq_cli.solve.tolerances import SAME_SSE
+from nlsq_cli.solve.tolerances import FEW_PROBLEMS, SAME_SSE
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
 
-PILOT_GROUPS = 100  # whose separate fits are enough to find the shared values
+# Whose separate fits are enough to find the shared values. They are searched as BY searches many
+# groups, which for this number takes a fraction of the time that it gives to a few.
+PILOT_GROUPS = FEW_PROBLEMS + 20
 _START_GROUPS = 6  # whose separate fits are each tried as a start for all
 _TRIALS = 40  # steps from each candidate, which are enough to rank them
 
