@@ -19,6 +19,7 @@ from nlsq_cli.deck.reader import (
     read_deck,
 )
 from nlsq_cli.errors import InputError
+from nlsq_cli.util.progress import progress_to
 
 _JSON_OPENING = b'{\n  "schema"'
 
@@ -46,7 +47,7 @@ def run_one(
                 raise result.errors[0] from None
         else:
             claim_targets(job.targets, [source, *deck.inputs])
-            with ProgressBar() as bar:
+            with ProgressBar() as bar, progress_to(bar.show):
                 result = solve_job(job, deck, bar.show)
     result = _deliver(result)
     tell(result)

@@ -13,6 +13,7 @@ import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.progress import report_progress
 
 _FIRST_RADIUS, _MAX_RADIUS, _LEAST_RADIUS = 1.0, 3.0, 1e-3
 _POOR_RATIO, _GOOD_RATIO = 0.25, 0.6  # of the actual to the predicted reduction
@@ -43,14 +44,16 @@ class Population(NamedTuple):
         return self.take(order[np.arange(len(order)) - np.searchsorted(members, members) < count])
 
 
-def descended(bounded: BoundedObjective, start: Population, steps: int) -> Population:
+def descended(bounded: BoundedObjective, start: Population, steps: int, task: str) -> Population:
+    """`task` names the work, for the display of progress."""
     objective, (theta, members, unit, _, radius) = bounded.objective, start
     theta, radius = theta.copy(), np.maximum(radius, _SHRINKING * _FIRST_RADIUS)
     lower, upper = (np.broadcast_to(bound, theta.shape) for bound in bounded.bounds(members))
     knee = _LINEAR_BELOW * _sizes(theta)
     gram = np.array(objective.gram(theta, members))
     rows = np.flatnonzero(np.isfinite(gram).all(axis=(1, 2)))
-    for _ in range(steps):
+    for taken in range(steps):
+        report_progress(f"steps of {len(rows)} candidates, {task}", taken, steps)
         here = theta[rows]
         scale = np.where(unit[rows] > 0, unit[rows], np.hypot(here, knee[rows]))
         slope = gram[rows, :-1, -1]

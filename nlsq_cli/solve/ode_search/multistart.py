@@ -25,7 +25,6 @@ from nlsq_cli.solve.search.minima import Minima
 from nlsq_cli.solve.search.misfit import shows_pattern
 from nlsq_cli.solve.tolerances import CLEARLY_LOWER_SSE, SCREENING_CASES
 from nlsq_cli.util.arrays import Array
-from nlsq_cli.util.progress import report_progress
 from nlsq_cli.util.random_numbers import Draws
 
 _CANDIDATES, _FEWEST_CANDIDATES, _MOST_PARAMETERS = 50, 24, 6  # for each parameter, up to so many
@@ -63,7 +62,6 @@ class OdeSearch:
         noise = (_ROUGH_ERROR * self._rough.observed_norms(rows)) ** 2
         uncertain, ends = np.zeros(len(rows), bool), []
         for turn in range(max_rounds):
-            report_progress("rounds of the search, at most", turn, max_rounds)
             ends.append(self._round(record.theta if turn else given, rows, turn))
             record.include(ends[-1], rows, noise)
             pattern = shows_pattern(self._rough.objective, record.theta[rows], rows)
@@ -93,12 +91,13 @@ class OdeSearch:
         theta, sse = first.projected(theta, members)
         population = Population.of(np.nan_to_num(theta), members, unit, sse)
         (share, steps), *stages = _STAGES
-        population = descended(first, population.best(self._kept(share)), steps)
+        task = f"round {turn + 1} of the search"
+        population = descended(first, population.best(self._kept(share)), steps, task)
         population = population.best(self._kept(stages[0][0]))
         for bounded in later:
-            population = descended(bounded, population, _HORIZON_STEPS)
+            population = descended(bounded, population, _HORIZON_STEPS, task)
         for share, steps in stages:
-            population = descended(self._rough, population.best(self._kept(share)), steps)
+            population = descended(self._rough, population.best(self._kept(share)), steps, task)
         return population
 
     def _kept(self, share: float) -> int:
@@ -186,7 +185,8 @@ class _Proposer:
         graph, members = objective.model.graph, np.zeros(_SLOPE_CANDIDATES, np.intp)
         theta, unit = self._magnitudes.draw(np.full((len(members), len(self._bounds[0])), np.nan))
         start = Population.of(theta, members, np.broadcast_to(unit, theta.shape), members + np.inf)
-        found = descended(BoundedObjective(objective, *self._bounds), start, _SLOPE_STEPS)
+        bounded = BoundedObjective(objective, *self._bounds)
+        found = descended(bounded, start, _SLOPE_STEPS, "matching slopes")
         theta = found.best(_SLOPE_ANSWERS).theta
         matched = np.array([bool(node.mask & graph.root.mask) for node in graph.parameter_nodes])
         return np.where(matched & (theta != 0), theta, np.nan)
