@@ -16,6 +16,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "docs" / "tutorial.md", *sorted(ROOT.glob("docs/how-to/*.md"))]
+PAGES.append(ROOT / "docs" / "differential.md")
 WRITING_OPTIONS = ("--plot", "--cases", "-o")
 
 
