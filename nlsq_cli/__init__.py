@@ -6,6 +6,7 @@
 TYPE_CHECKING = False  # spares every command the import of `typing` before it is needed
 if TYPE_CHECKING:
     from nlsq_cli.api.functions import fit, run
+    from nlsq_cli.error_results import Robust, Scatter, ScatterTest
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.results import (
         Anova,
@@ -40,6 +41,9 @@ __all__ = [
     "Notice",
     "Prediction",
     "Result",
+    "Robust",
+    "Scatter",
+    "ScatterTest",
     "Simplex",
     "State",
     "Status",
@@ -55,7 +59,9 @@ if not TYPE_CHECKING:
         """Load a public name on first use, so that importing the package costs nothing."""
         from importlib import import_module
 
-        for home in ("errors", "results", "api.functions") if name in __all__ else ():
+        for home in (
+            ("errors", "results", "error_results", "api.functions") if name in __all__ else ()
+        ):
             module = import_module(f"{__name__}.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

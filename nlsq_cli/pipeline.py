@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.problem import Problem
+from nlsq_cli.problem import Interval, Problem
 from nlsq_cli.results import Comparison, Status
 from nlsq_cli.solution import Analysis, Outcome, Progress, Solution
 from nlsq_cli.solve.single import solve
 from nlsq_cli.stats.summary import summarize
 from nlsq_cli.util.gc_pause import collector_paused
+
+_Solved: TypeAlias = tuple[Problem, Sequence[Solution]]
 
 
 def run_problems(problems: Iterable[Problem], progress: Progress | None = None) -> Outcome:
@@ -26,8 +29,7 @@ def run_problems(problems: Iterable[Problem], progress: Progress | None = None) 
             errors.append(error)
             continue
         if analyses and _same_cases(analyses[-1].problem, analysis.problem):
-            both = (analyses[-1].problem, analysis.problem)
-            comparison = _compare(analyses[-1].solutions, analysis.solutions, both)
+            comparison = _compare(analyses[-1][:2], analysis[:2])
             analysis = analysis._replace(same_cases_as_previous=True, against_previous=comparison)
         analyses.append(analysis)
     return Outcome(tuple(analyses), tuple(errors))
@@ -43,48 +45,68 @@ def _analyse_as_written(problem: Problem, progress: Progress | None) -> Analysis
 
 def _analyse(problem: Problem, progress: Progress | None) -> Analysis:
     if problem.groups is None:
-        solutions: tuple[Solution, ...] = (solve(problem),)
-        return Analysis(problem, solutions, summarize(problem, solutions, progress))
+        return _summarized(problem, [solve(problem)], progress)
     from nlsq_cli.solve.groups import solve_groups
 
     if not problem.groups.shared:
         with collector_paused():
-            solutions = tuple(solve_groups(problem, progress))
-            return Analysis(problem, solutions, summarize(problem, solutions, progress))
+            return _summarized(problem, solve_groups(problem, progress), progress)
     from nlsq_cli.solve.joint.fit import solve_jointly
     from nlsq_cli.solve.joint.problem import joint_problem
 
     joint = joint_problem(problem)
     with collector_paused():
-        solution, separate = solve_jointly(problem, joint, progress)
-        solutions = (solution,)
-        fits = summarize(joint, solutions, progress)
-    return Analysis(
-        joint, solutions, fits, against_separate=_compare(solutions, separate, [problem])
-    )
+        larger: _Solved
+        if problem.error_model.is_least_squares:
+            solution, separate = solve_jointly(problem, joint, progress)
+            larger = problem, separate
+        else:
+            from nlsq_cli.solve.scoring.sharing import solve_scored_jointly
+
+            solution, larger = solve_scored_jointly(problem, joint, progress)
+        analysis = _summarized(joint, [solution], progress)
+    return analysis._replace(against_separate=_compare((joint, [solution]), larger))
+
+
+def _summarized(
+    problem: Problem, solutions: Sequence[Solution], progress: Progress | None
+) -> Analysis:
+    if problem.requests.interval is Interval.SANDWICH:
+        from nlsq_cli.stats.intervals.sandwich import with_sandwich
+
+        solutions = with_sandwich(problem, solutions)
+    return Analysis(problem, tuple(solutions), summarize(problem, solutions, progress))
 
 
 def _same_cases(first: Problem, second: Problem) -> bool:
-    """Whether two single fits have the same response and weights, so that their SSEs compare."""
-    return (
+    """Whether two single fits have the same response, and SSEs or likelihoods that compare."""
+    if not (
         all(problem.groups is None or problem.groups.shared for problem in (first, second))
         and not (first.is_legacy_run or second.is_legacy_run)
         and np.array_equal(first.observed, second.observed)
-        and np.array_equal(np.asarray(first.weights), np.asarray(second.weights))
-    )
+    ):
+        return False
+    if first.error_model.is_least_squares and second.error_model.is_least_squares:
+        return np.array_equal(np.asarray(first.weights), np.asarray(second.weights))
+    from nlsq_cli.stats.likelihood_ratio import are_comparable
+
+    return are_comparable(first, second)
 
 
-def _compare(
-    first: Iterable[Solution], second: Iterable[Solution], problems: Iterable[Problem]
-) -> Comparison | None:
-    """The test between two sets of fits, if all of them reached their least SSE."""
+def _compare(*both: _Solved) -> Comparison | None:
+    """The test between two sets of fits, if all of them reached their least objective."""
+    finished = (Status.CONVERGED, Status.UNBOUNDED)
+    if any(s.status not in finished for _, solutions in both for s in solutions):
+        return None
+    if not all(problem.error_model.is_least_squares for problem, _ in both):
+        from nlsq_cli.stats.likelihood_ratio import likelihood_ratio
+
+        return likelihood_ratio(*both)
     from nlsq_cli.stats.comparisons import extra_sum_of_squares
 
     totals = []
-    for solutions in (list(first), list(second)):
-        if any(s.status not in (Status.CONVERGED, Status.UNBOUNDED) for s in solutions):
-            return None
+    for _, solutions in both:
         sse = sum(s.sse for s in solutions if s.sse > s.rounding_sse)
         totals.append((float(sse), sum(s.cases - s.rank for s in solutions)))
-    scale_known = not any(problem.error_model.estimates_scale for problem in problems)
+    scale_known = not any(problem.error_model.estimates_scale for problem, _ in both)
     return extra_sum_of_squares(*totals[0], *totals[1], scale_known=scale_known)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from nlsq_cli.time_scale import TimeScale
 
 DEFAULT_SEED = 1972
+CLUSTER = "(cluster)"  # among the error columns: the number of each case's, for the sandwich
 Control: TypeAlias = float | str | tuple[float, ...]
 
 
@@ -35,6 +36,12 @@ class Interval(StrEnum):
     WALD = "wald"
     PROFILE = "profile"
     BOOTSTRAP = "bootstrap"
+    BOOTSTRAP_T = "bootstrap-t"
+    SANDWICH = "sandwich"
+
+    @property
+    def resamples(self) -> bool:
+        return self in (Interval.BOOTSTRAP, Interval.BOOTSTRAP_T)
 
 
 class Parameter(NamedTuple):
@@ -102,6 +109,7 @@ class Problem(NamedTuple):
     time_scales: Mapping[str, TimeScale] = {}  # of the columns that hold dates or durations
     data_name: str = ""  # the data file as the deck names it, for people
     lines: Array | None = None  # for each case, its line in the file that it came from
+    data_file: str = ""  # that file, as errors name it
     method: Method = Method()
     search: Search = Search.AUTO
     seed: int = DEFAULT_SEED

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from nlsq_cli.error_results import Robust, Scatter
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.util.arrays import Array
 
@@ -112,11 +113,15 @@ class Cases:
     studentized: Array | None = None
     cooks: Array | None = None
     response: tuple[str, ...] | None = None  # if there are several
+    standardized: Array | None = None  # the residuals of an error model, such as deviance residuals
 
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
-    """An extra-sum-of-squares F test of a smaller model against a larger one."""
+    """An extra-sum-of-squares F test of a smaller model against a larger one.
+
+    Under an error model it is a likelihood ratio test: there is no `f`, and `p` is chi-squared's.
+    """
 
     f: float | None
     df1: int
@@ -269,6 +274,11 @@ class Fit(_Backed):
     failed_samples: int | None = None  # of the bootstrap
     intervals_withheld: bool = False  # if not, a standard error with no limit means an open side
     day_zero: Mapping[str, str] | None = None  # where the days of each column of dates begin
+    noise: Mapping[str, Estimate] | None = None  # the parameters of VARIANCE and CORRELATION
+    log_likelihood: float | None = None  # under those, and FAMILY
+    deviance: float | None = None  # under FAMILY
+    robust: Robust | None = None
+    scatter: Scatter | None = None
 
     def predict(self, rows: NamedColumns) -> list[Prediction]:
         """The curve and its intervals at new rows, such as `{"x": [1, 2]}`. Nothing is refitted."""

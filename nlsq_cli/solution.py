@@ -39,12 +39,32 @@ class Blocks(NamedTuple):
     column_norms: Array  # of J; 0 for a parameter that has no effect
 
 
+class ErrorFit(NamedTuple):
+    """What an error model beyond least squares adds. See `Figures` in error_models/scored.py."""
+
+    joint: Solution  # of the curve's parameters and then its own, as the solver moves them
+    noise: Array  # its own, as they are reported
+    noise_scales: Array  # of their Wald intervals
+    scale: float
+    sse: float
+    residual_sd: float
+    deviance: float
+    sse_variance: float
+    residuals: Array  # of the cases of positive weight, in order
+    weights: Array
+
+
+class Sandwich(NamedTuple):
+    inverse_root: Array  # in place of the solution's
+    df: int
+
+
 class Solution(NamedTuple):
     """A run, and the verdict on it."""
 
     run: Run
     status: Status
-    sse: float  # infinite if the fit failed
+    sse: float  # what was minimised; infinite if the fit failed
     cases: int  # of positive weight
     rank: int  # of the parameters that are neither fixed nor on a bound
     states: tuple[State, ...]
@@ -56,6 +76,8 @@ class Solution(NamedTuple):
     origin: str = ""  # where the start came from, if not from the user: a sentence
     blocks: Blocks | None = None
     other_minima: tuple[Array, ...] = ()  # that a search met, perhaps roughly or as mirror images
+    error_fit: ErrorFit | None = None
+    sandwich: Sandwich | None = None
 
     @property
     def theta(self) -> Array:

@@ -43,6 +43,10 @@ def fit(model: str | Sequence[str], data: _Path | NamedColumns, **cards: Any) ->
         for name in ("weight", "sigma"):
             if _is_sequence(cards.get(name)):
                 columns[f"<{name}>"], cards[name] = cards[name], f"`<{name}>`"
+        if hasattr(cards.get("xsigma"), "items"):
+            cards["xsigma"] = sigmas = dict(cards["xsigma"].items())
+            for name in [name for name, sigma in sigmas.items() if _is_sequence(sigma)]:
+                columns[f"<xsigma {name}>"], sigmas[name] = sigmas[name], f"`<xsigma {name}>`"
         source = _table("<data>", columns)
     return _solved(read_fit(source, models, DeckOptions(_card_texts(cards))))
 
@@ -94,6 +98,10 @@ def _texts(card: CardSpec, value: Any) -> Sequence[str | Table]:
     if hasattr(value, "items"):
         if card.keyword == "PREDICT":
             return [_table("<predict>", {name: _items(rows) for name, rows in value.items()})]
+        if card.keyword == "XSIGMA":
+            if any(_is_sequence(sigma) for _, sigma in value.items()):
+                raise TypeError("an xsigma for each row needs data in memory; or name a column")
+            return [" ".join(f"{as_typed(name)}={sigma}" for name, sigma in value.items())]
         if card.keyword in ("LET", "DERIVE", "ODE"):
             return [f"{name} = {body}" for name, body in value.items()]
         return [" ".join(f"{name}={number}" for name, number in value.items())]

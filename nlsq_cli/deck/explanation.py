@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import printable
-from nlsq_cli.problem import Interval, Parameter, Problem, Requests, predictors_of
+from nlsq_cli.problem import Parameter, Problem, Requests, predictors_of
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import comma_list
 
@@ -49,11 +49,15 @@ def _facts(problem: Problem) -> Iterator[tuple[str, str]]:
     yield "response", f"{problem.response}: {_sample(problem.observed)}"
     for name in predictors_of(problem):
         yield "predictor", f"{name}: {_sample(problem.variables[name])}"
-    if problem.weights is not None:
+    if problem.error_model.card == "WEIGHT":
+        yield "weights", f"{problem.weighting}, held at those of the answer"
+    elif problem.weights is not None and problem.weighting:
         weighting = problem.error_model.weights_written(problem.weighting)
         yield "weights", f"{weighting}: {_sample(problem.weights)}"
     for parameter in problem.parameters:
         yield "parameter", f"{parameter.name}: {', '.join(_conditions(parameter))}"
+    for parameter in problem.noise:
+        yield "noise", f"{parameter.name}: {', '.join(_conditions(parameter))}"
     if groups := problem.groups:
         labels = comma_list("/".join(label) for label in groups.labels)
         yield "groups", f"{len(groups.labels):,} by {', '.join(groups.columns)}: {labels}"
@@ -85,7 +89,7 @@ def _conditions(parameter: Parameter) -> Iterator[str]:
 
 
 def _requested(requests: Requests) -> Iterator[tuple[str, str]]:
-    samples = f", {requests.samples:,} samples" if requests.interval is Interval.BOOTSTRAP else ""
+    samples = f", {requests.samples:,} samples" if requests.interval.resamples else ""
     yield "intervals", f"{requests.interval} at {_numbers([requests.level])}{samples}"
     for name, values in (requests.predict or {}).items():
         yield "predict at", f"{name}: {_sample(values)}"

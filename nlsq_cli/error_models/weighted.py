@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlsq_cli.error_models.base import ErrorModel, NewCase, Observations
+from nlsq_cli.error_models.base import ErrorModel, NewCases, Observations
 from nlsq_cli.util.arrays import Array
-from nlsq_cli.util.random_numbers import Draws
+
+if TYPE_CHECKING:
+    from nlsq_cli.error_models.curve import Curve
+    from nlsq_cli.util.random_numbers import Draws
 
 LOG_TWO_PI = math.log(2 * math.pi)
 
@@ -21,13 +25,17 @@ class RelativeWeights(ErrorModel):
         return concentrated_deviance(weighted_sse(data, fitted), data.counts) - log_weights
 
     def simulate(
-        self, data: Observations, fitted: Array, noise: Array, df: int, draws: Draws, count: int
-    ) -> Array:
+        self, curve: Curve, data: Observations, noise: Array, df: int, draws: Draws, count: int
+    ) -> Observations:
         roots = data.root_weights
-        return fitted + resampled(((data.observed - fitted) * roots)[0], df, draws, count) / roots
+        errors = resampled(((data.observed - curve.values) * roots)[0], df, draws, count)
+        return data._replace(observed=curve.values + errors / roots)
 
-    def new_case(self, weights: Array | None) -> NewCase:
-        return NewCase(1.0, "" if common_weight(weights) == 1 else "for a new case of weight 1")
+    def new_case_sd(self, new: NewCases) -> float:
+        return 1.0
+
+    def new_case_caveat(self, weights: Array | None) -> str:
+        return "" if common_weight(weights) == 1 else "for a new case of weight 1"
 
 
 class KnownSigma(ErrorModel):
@@ -42,12 +50,13 @@ class KnownSigma(ErrorModel):
         return deviance
 
     def simulate(
-        self, data: Observations, fitted: Array, noise: Array, df: int, draws: Draws, count: int
-    ) -> Array:
-        return fitted + draws.normal(count, fitted.shape[1]) / data.root_weights
+        self, curve: Curve, data: Observations, noise: Array, df: int, draws: Draws, count: int
+    ) -> Observations:
+        errors = draws.normal(count, data.observed.shape[1])
+        return data._replace(observed=curve.values + errors / data.root_weights)
 
-    def new_case(self, weights: Array | None) -> NewCase:
-        return NewCase(1 / math.sqrt(common_weight(weights)))
+    def new_case_sd(self, new: NewCases) -> float:
+        return 1 / math.sqrt(common_weight(new.weights))
 
     def weights_written(self, weighting: str) -> str:
         return f"1/({weighting})^2"
@@ -56,11 +65,7 @@ class KnownSigma(ErrorModel):
 def weighted_sse(data: Observations, fitted: Array) -> Array:
     """(B,); infinite where the model is undefined at a case that counts."""
     with np.errstate(all="ignore"):
-        squares = np.square(data.observed - fitted)
-        if data.weights is not None:
-            squares = np.where(data.weights > 0, squares * data.weights, 0.0)
-        sse = squares.sum(axis=1)
-    return np.where(np.isnan(sse), np.inf, sse)
+        return data.total(np.square((data.observed - fitted) * data.root_weights))
 
 
 def concentrated_deviance(sse: Array, n: Array) -> Array:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 Inputs: TypeAlias = Sequence[Array]
 ValuesNear: TypeAlias = Callable[[Array, slice], Array]  # from (K, B, p) to (K, B, n)
 RESPONSE_VARIABLE = "(response)"  # of a model with several equations: the number of one
+FITTED_VARIABLE = "(fitted)"  # in the formula of an error model: the value of the curve
 CENTRAL_STEP = EPSILON ** (1 / 3)
 FORWARD_STEP = EPSILON**0.5
 INTERPRETED_COST = 1_000.0  # of a model that runs case by case, against one on whole columns

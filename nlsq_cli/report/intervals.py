@@ -9,6 +9,8 @@ _NAMES = {
     Interval.WALD: "Wald",
     Interval.PROFILE: "profile",
     Interval.BOOTSTRAP: "bootstrap",
+    Interval.BOOTSTRAP_T: "bootstrap-t",
+    Interval.SANDWICH: "sandwich",
 }
 
 

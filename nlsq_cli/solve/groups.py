@@ -46,9 +46,8 @@ def solve_groups(problem: Problem, progress: Progress | None = None) -> list[Sol
         solutions[group] = _solve_alone(problem.with_cases(cases), starts[group])
         _report(progress, len(solutions), groups)
     for batch in _batches(np.flatnonzero(~short & ~alone), sizes):
-        objective = _padded(problem, order, firsts[batch], sizes[batch])
-        bounded = BoundedObjective(objective, problem.lower, problem.upper)
-        fitted = _fit_together(problem, bounded, starts[batch], len(sizes))
+        table = _padded(problem, order, firsts[batch], sizes[batch])
+        fitted = _fit_together(problem, table, starts[batch], len(sizes))
         solutions.update(zip(batch.tolist(), fitted, strict=True))
         _report(progress, len(solutions), groups)
     return [solutions[group] for group in range(len(sizes))]
@@ -65,11 +64,18 @@ def _needs_single_fits(problem: Problem) -> bool:
 
 
 def _fit_together(
-    problem: Problem, bounded: BoundedObjective, starts: Array, group_count: int
+    problem: Problem, table: Problem, starts: Array, group_count: int
 ) -> list[Solution]:
     keep_log = "iterations" in problem.requests.sections or bool(problem.method.controls)
     options = FitOptions.of(problem, group_count)._replace(keep_log=keep_log)
-    solutions = fit_batch(bounded, starts, options)
+    if problem.error_model.is_least_squares:
+        objective = Objective(model_to_fit(problem), table.variables, table.observed, table.weights)
+        bounded = BoundedObjective(objective, problem.lower, problem.upper)
+        solutions = fit_batch(bounded, starts, options)
+    else:
+        from nlsq_cli.solve.scoring.fitting import fit_scored, objective_of
+
+        solutions = fit_scored(problem, objective_of(problem, table), starts, options)
     if keep_log or np.isnan(starts).any():
         return solutions
     # A table of groups lists no starts, so it has no need to say where one came from.
@@ -87,16 +93,15 @@ def _batches(groups: Array, sizes: Array) -> Iterator[Array]:
         first = last
 
 
-def _padded(problem: Problem, order: Array, firsts: Array, sizes: Array) -> Objective:
-    """Short groups are filled out by repeating their own cases, with no weight."""
+def _padded(problem: Problem, order: Array, firsts: Array, sizes: Array) -> Problem:
+    """A row for each group. Short ones are filled out by repeating their cases, with no weight."""
     positions = np.arange(sizes.max())
     cases = order[firsts[:, None] + positions % sizes[:, None]]
     real = positions < sizes[:, None]
     weights = None if real.all() else real.astype(np.float64)
     if problem.weights is not None:
         weights = problem.weights[cases] * real
-    columns = {name: problem.variables[name][cases] for name in problem.model.variables}
-    return Objective(model_to_fit(problem), columns, problem.observed[cases], weights)
+    return problem._replace(lines=None, weights=None).with_cases(cases)._replace(weights=weights)
 
 
 def _solve_alone(problem: Problem, start: Array) -> Solution:

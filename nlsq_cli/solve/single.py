@@ -27,6 +27,10 @@ _ONLY = np.zeros(1, dtype=np.intp)
 
 
 def solve(problem: Problem) -> Solution:
+    if not problem.error_model.is_least_squares:
+        from nlsq_cli.solve.scoring.fitting import solve_scored
+
+        return solve_scored(problem)
     with np.errstate(all="ignore"):
         return _Fitter(problem).solve()
 

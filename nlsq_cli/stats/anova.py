@@ -86,12 +86,21 @@ def tables_of_variance(solved: FitArrays, totals: Totals) -> list[Anova | None]:
 
 def information_criteria(solved: FitArrays) -> Criteria:
     """Equal to R's for an `nls` fit, which count the variance and parameters on a bound."""
+    return criteria_from(*likelihood_terms(solved), solved.n)
+
+
+def likelihood_terms(solved: FitArrays) -> tuple[Array, Array]:
+    """Of least squares: -2 log likelihood, and the number of parameters."""
     n, weights = solved.n, solved.problem.weights
     deviance = concentrated_deviance(solved.sse, n)
     if weights is not None:
         deviance -= solved.sums(log_of_weights(weights))
     deviance[solved.exact | (solved.df == 0)] = np.nan
     count = solved.rank + solved.in_state(State.AT_LOWER, State.AT_UPPER).sum(axis=1) + 1
+    return deviance, count
+
+
+def criteria_from(deviance: Array, count: Array, n: Array) -> Criteria:
     aic = deviance + 2 * count
     correction = np.where(n > count + 1, 2 * count * (count + 1) / (n - count - 1), np.nan)
     return Criteria(aic, aic + correction, deviance + count * np.log(n))

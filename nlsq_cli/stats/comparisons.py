@@ -32,5 +32,5 @@ def extra_sum_of_squares(
     return test
 
 
-def chi_squared_tail(value: float, df: int) -> float:
+def chi_squared_tail(value: float, df: float) -> float:
     return float(f_tail(value / df, df, math.inf))

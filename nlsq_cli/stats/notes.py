@@ -5,19 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.results import State, Status
-from nlsq_cli.stats.anova import Criteria, Totals
+from nlsq_cli.stats.anova import Criteria
 from nlsq_cli.stats.fit_arrays import FitArrays
+from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import in_words
 
 
 def reasons_for_gaps(
-    solved: FitArrays, totals: Totals, criteria: Criteria
+    solved: FitArrays, constant: Array, criteria: Criteria
 ) -> list[tuple[str, ...]]:
-    """The notes of each fit. Most have none, and are not looked at one by one."""
-    constant = totals.corrected == 0
+    """The notes of each fit. Most have none, and are not looked at one by one.
+
+    `constant` marks those that lack an R squared because their response is so.
+    """
     no_aicc = np.isfinite(criteria.aic) & np.isnan(criteria.aicc)
     unusual = (np.isnan(solved.se) & ~solved.in_state(State.FIXED)).any(axis=1)
-    unusual |= constant | np.isnan(criteria.aicc)
+    unusual |= constant | no_aicc | solved.exact | (solved.df == 0)
     unusual |= np.array([s.status is not Status.CONVERGED for s in solved.solutions])
     notes: list[tuple[str, ...]] = [()] * len(solved)
     for member in np.flatnonzero(unusual).tolist():
@@ -38,12 +41,15 @@ def _about_the_fit(solved: FitArrays, member: int) -> str:
     lost = (
         "standard error, interval, F or AIC" if np.isfinite(solved.scale_df[member]) else "F or AIC"
     )
-    if solved.df[member] == 0:
+    if not solved.is_least_squares:
+        lost = "standard error or interval" if np.isfinite(solved.scale_df[member]) else ""
+    if solved.df[member] == 0 and lost:
         return f"No degrees of freedom are left to measure the scatter, so there is no {lost}."
-    if solved.exact[member]:
+    if solved.exact[member] and lost:
         return f"The fit is exact: with no scatter to measure, there is no {lost}."
     if np.isnan(solved.scale[member]):
-        return "There are no standard errors or intervals, because the SSE has no minimum."
+        criterion = solved.problem.error_model.short_criterion
+        return f"There are no standard errors or intervals, because the {criterion} has no minimum."
     if status is not Status.CONVERGED:
         return "Standard errors hold at a minimum, and this point is not known to be one."
     return ""

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
+from nlsq_cli.errors import Notice
 from nlsq_cli.limits import MAX_PARAMETERS
 from nlsq_cli.problem import Interval, Problem
 from nlsq_cli.results import Cases, Estimate, Fit
@@ -31,9 +33,15 @@ def summarize(
 def _plain_fits(solved: FitArrays) -> list[Fit]:
     problem, solutions = solved.problem, solved.solutions
     runs = [solution.run for solution in solutions]
-    totals, criteria = totals_of(solved), information_criteria(solved)
     covariances, correlations = _covariances_and_correlations(solved)
     warnings = (*problem.warnings, *problem.model.notices())
+    further: Sequence[tuple[Notice, ...]] = [()] * len(solved)
+    if solved.is_least_squares:
+        figures = _of_least_squares(solved)
+    else:
+        from nlsq_cli.stats.error_figures import dispersion_warnings, error_fields
+
+        figures, further = error_fields(solved), dispersion_warnings(solved)
     return from_columns(
         Fit,
         len(solved),
@@ -50,25 +58,30 @@ def _plain_fits(solved: FitArrays) -> list[Fit]:
         rank=solved.rank.tolist(),
         sse=to_optional_list(solved.sse),
         residual_sd=to_optional_list(solved.residual_sd),
-        r_squared=to_optional_list(r_squared(solved, totals)),
         relative_offset=to_optional_list(
             np.array([solution.relative_offset for solution in solutions])
         ),
-        aic=to_optional_list(criteria.aic),
-        aicc=to_optional_list(criteria.aicc),
-        bic=to_optional_list(criteria.bic),
         parameters=_estimates(solved),
         covariance=covariances,
         correlation=correlations,
         r_matrix=[solution.r_matrix if solution.r_matrix.size else None for solution in solutions],
-        anova=tables_of_variance(solved, totals),
-        warnings=[warnings + solution.warnings for solution in solutions],
+        warnings=[warnings + s.warnings + more for s, more in zip(solutions, further, strict=True)],
         iterations=[run.iterations for run in runs],
         cases=_cases(solved),
         simplex=[run.simplex for run in runs],
-        notes=reasons_for_gaps(solved, totals, criteria),
         day_zero=repeat(_day_zero(problem)),
+        **figures,
     )
+
+
+def _of_least_squares(solved: FitArrays) -> Mapping[str, Iterable[Any]]:
+    totals, criteria = totals_of(solved), information_criteria(solved)
+    return {
+        "r_squared": to_optional_list(r_squared(solved, totals)),
+        **{name: to_optional_list(values) for name, values in criteria._asdict().items()},
+        "anova": tables_of_variance(solved, totals),
+        "notes": reasons_for_gaps(solved, totals.corrected == 0, criteria),
+    }
 
 
 def _day_zero(problem: Problem) -> dict[str, str] | None:
@@ -132,7 +145,7 @@ def _with_requests(solved: FitArrays, fits: list[Fit], progress: Progress) -> li
         from nlsq_cli.stats.intervals.profile import with_profile_intervals
 
         fits = with_profile_intervals(solved, fits, progress)
-    if requests.interval is Interval.BOOTSTRAP:
+    if requests.interval.resamples:
         from nlsq_cli.stats.intervals.bootstrap import with_bootstrap_intervals
 
         fits = with_bootstrap_intervals(solved, fits, progress)
@@ -155,7 +168,11 @@ def _with_requests(solved: FitArrays, fits: list[Fit], progress: Progress) -> li
     if "diagnostics" in requests.sections:
         from nlsq_cli.stats.diagnostics.assessment import with_diagnostics
 
-        fits = with_diagnostics(solved, fits, progress)
+        fits = with_diagnostics(solved.without_sandwich, fits, progress)
+    if "scatter" in requests.sections:
+        from nlsq_cli.stats.diagnostics.scatter import with_scatter
+
+        fits = with_scatter(solved.without_sandwich, fits)
     return fits
 
 

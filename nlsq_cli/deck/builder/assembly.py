@@ -3,45 +3,28 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nlsq_cli.deck.builder.checks import checked
 from nlsq_cli.deck.builder.grouping import grouping, grouping_uses, shared_parameters
 from nlsq_cli.deck.builder.new_rows import rows_of_table
+from nlsq_cli.deck.builder.quantity import LEAVE_OUT, Quantity
 from nlsq_cli.deck.builder.scope import Scope
 from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources
 from nlsq_cli.deck.builder.starts import Starts
+from nlsq_cli.deck.cards.keywords import ERROR_CARDS
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.error_models.weighted import KnownSigma, RelativeWeights
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.syntax import Expression, parse_expression
-from nlsq_cli.problem import Problem, predictors_of
+from nlsq_cli.problem import Interval, Problem, predictors_of
 from nlsq_cli.util.arrays import Array
 
-
-class _Quantity:
-    """An expression with a value in each row."""
-
-    def __init__(self, role: str, expression: Expression, scope: Scope) -> None:
-        self.role, self.expression = role, expression
-        self.node = scope.of_data(expression, role)
-
-    def refuse(self, faulty: Array, fault: str, rows: Rows, hint: str) -> None:
-        if faulty.any():
-            row = int(faulty.argmax())
-            place = rows.place(row, self.node) or self.expression.place
-            message = f"{self.role} {rows.part_at(row, self.expression).written} is {fault}"
-            if self.node.reads_data:
-                others = np.count_nonzero(faulty) - 1
-                message += f" in this row and {others:,} more" if others else " in this row"
-            raise InputError(message, place, hint)
-
-    def finite_values(self, rows: Rows) -> Array:
-        values = rows.evaluate(self.node)
-        self.refuse(~np.isfinite(values), "not a finite number", rows, "WHERE can leave rows out")
-        return values
+if TYPE_CHECKING:
+    from nlsq_cli.deck.builder.error_cards.base import ErrorCard
 
 
 def condition_of(stage: Stage) -> Expression | None:
@@ -57,24 +40,36 @@ def weighting_of(stage: Stage) -> Expression | None:
     return parse_expression(cards[0].plain) if cards else None
 
 
+def find_noise(stage: Stage, scope: Scope, starts: Starts) -> None:
+    """Tell the scope, which knows the curve's parameters, those of the error model."""
+    if stage.cards("VARIANCE", "CORRELATION"):
+        from nlsq_cli.deck.builder.error_cards.reading import names_of_noise
+
+        scope.noise = names_of_noise(stage, scope, starts.names)
+
+
 def assembled(
     draft: Problem, response: Expression, stage: Stage, starts: Starts, rows: Rows, sources: Sources
 ) -> Problem:
     """Give the draft, which has its model and the names of its variables, all that it lacks."""
     scope = rows.scope
-    observed = _Quantity("the response", response, scope)
+    observed = Quantity("the response", response, scope)
     if not observed.node.reads_data:
         raise InputError("the response must be a column, or depend on one", response.place)
     weighting = weighting_of(stage)
     role = "the standard deviation" if "SIGMA" in stage else "the weight"
-    weight = _Quantity(role, weighting, scope) if weighting else None
+    uses_fitted = "WEIGHT" in stage and any(
+        map(scope.is_fitted, scope.uses(*filter(None, [weighting])))
+    )
+    weight = Quantity(role, weighting, scope) if weighting and not uses_fitted else None
+    cards = _error_cards(stage, draft, scope, starts, weighting if uses_fitted else None)
     by = tuple(dict.fromkeys(map(scope.columns.find, grouping_uses(stage, scope))))
     shared = shared_parameters(stage, scope, draft.names)
     if condition := condition_of(stage):
         rows.choose(condition)
-    rows.require_for_fit(
-        (q.node for q in (observed, weight) if q), draft.model, draft.variables, by
-    )
+    nodes = [q.node for q in (observed, weight) if q] + [n for card in cards for n in card.nodes]
+    labelled = [*by, *(column for card in cards for column in card.labels)]
+    rows.require_for_fit(nodes, draft.model, draft.variables, labelled)
     data = Place(rows.table.name, int(rows.table.lines[0]) if rows.table.length else 0)
     if not len(rows):
         raise InputError("there is no row to fit", data, rows.why_fewer())
@@ -91,12 +86,19 @@ def assembled(
         selection=condition.written if condition else "",
         definitions=tuple(let.written for let in scope.definitions.values()),
         lines=rows.lines,
-        read_new_rows=partial(
-            rows_of_table, scope, tuple(predictors_of(draft._replace(responses=responses)))
-        ),
+        data_file=rows.table.name,
         groups=grouping(rows, by, shared) if by else None,
     )
     problem = starts.applied(problem, rows)
+    for card in cards:
+        problem = card.applied(problem, observed, rows)
+    if cards or draft.requests.interval is Interval.SANDWICH:
+        from nlsq_cli.deck.builder.error_cards.reading import with_default_method
+
+        problem = with_default_method(problem, stage)
+    predictors, optional = tuple(predictors_of(problem)), problem.error_model.reads
+    reader = partial(rows_of_table, scope, predictors, optional=optional)
+    problem = problem._replace(read_new_rows=reader)
     if stage.cards("PREDICT", "INVERT", "DERIVE"):
         from nlsq_cli.deck.builder.requests import requests_of
 
@@ -105,12 +107,23 @@ def assembled(
     return checked(problem._replace(warnings=warnings), data, rows.why_fewer())
 
 
-def _weights(quantity: _Quantity, rows: Rows, *, known: bool) -> Array:
+def _error_cards(
+    stage: Stage, draft: Problem, scope: Scope, starts: Starts, fitted_weight: Expression | None
+) -> list[ErrorCard]:
+    is_sandwich = draft.requests.interval is Interval.SANDWICH
+    if not (fitted_weight or is_sandwich or stage.cards(*ERROR_CARDS)):
+        return []
+    from nlsq_cli.deck.builder.error_cards.reading import error_cards
+
+    return error_cards(stage, draft, scope, starts, fitted_weight)
+
+
+def _weights(quantity: Quantity, rows: Rows, *, known: bool) -> Array:
     values = quantity.finite_values(rows)
     if not known:
         quantity.refuse(values < 0, "negative", rows, "a weight is 0 or more")
         return values
-    quantity.refuse(values <= 0, "not positive", rows, "WHERE can leave rows out")
+    quantity.refuse(values <= 0, "not positive", rows, LEAVE_OUT)
     with np.errstate(all="ignore"):
         weights = 1 / np.square(values)
     extreme = np.isinf(weights) | (weights == 0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlsq_cli.deck.builder.assembly import assembled, condition_of, weighting_of
+from nlsq_cli.deck.builder.assembly import assembled, condition_of, find_noise, weighting_of
 from nlsq_cli.deck.builder.grouping import grouping_uses
 from nlsq_cli.deck.builder.likely_slips import refuse_function_head, slip_warnings
 from nlsq_cli.deck.builder.names import (
@@ -21,7 +21,7 @@ from nlsq_cli.deck.builder.scope import Scope, definitions_of
 from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources, data_name
 from nlsq_cli.deck.builder.starts import Starts
-from nlsq_cli.deck.cards.keywords import ODE_CARDS
+from nlsq_cli.deck.cards.keywords import ERROR_CARDS, ODE_CARDS
 from nlsq_cli.deck.cards.settings import with_settings
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.deck.tables.table import Table
@@ -74,7 +74,7 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     dynamics = _dynamics(stage, scope, expression)
     further = dynamics.expressions if dynamics else []
     warnings = _find_parameters(scope, response, [expression, *further], stage, starts)
-    names = list(dict.fromkeys([*starts.order, *scope.parameters]))
+    names = [n for n in dict.fromkeys([*starts.order, *scope.parameters]) if n in scope.parameters]
     model = (dynamics or scope).model(expression, names)
     warnings += slip_warnings(model.root, starts.names)
     draft = Problem(
@@ -134,12 +134,16 @@ def _find_parameters(
     used = {columns.aliases.get(use.name, use.name) for use in observed}
     others = [given for given in (condition_of(stage), weighting_of(stage)) if given]
     elsewhere = {use.name for use in (*scope.uses(*others), *grouping_uses(stage, scope))}
+    elsewhere |= {
+        w for card in stage.cards(*ERROR_CARDS) for w in re.findall(r"\w+", card.plain.value)
+    }
     found = parameters_among(uses, columns, starts.names, {*used, *elsewhere, *scope.states})
     if len(found) == len(uses) and not scope.states:
         # A column that WHERE names in its own case may still be the only predictor.
         found = parameters_among(uses, columns, starts.names, used)
     scope.parameters = {use.name: use.name for use in found}
     scope.of_data(response, "the response")
+    find_noise(stage, scope, starts)
     starts.check_names(scope)
     read = {
         columns.find(u) for u in uses if u.quoted or u.name in columns or u.name in columns.aliases

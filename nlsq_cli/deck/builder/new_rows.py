@@ -14,12 +14,15 @@ from nlsq_cli.time_scale import SECONDS_IN_DAY, TimeScale
 from nlsq_cli.util.arrays import Array
 
 
-def rows_of_table(scope: Scope, predictors: tuple[str, ...], table: Table) -> dict[str, Array]:
-    """Serves PREDICT, and `Fit.predict` in Python."""
+def rows_of_table(
+    scope: Scope, predictors: tuple[str, ...], table: Table, optional: tuple[str, ...] = ()
+) -> dict[str, Array]:
+    """Serves PREDICT, and `Fit.predict` in Python. `optional` are read if the table has them."""
     own = Scope(table.names, {})
+    given = (key for key in optional if own.columns.like(scope.column_of(key)))
     table.time_orders = [scale.order for scale in scope.time_scales.values()]
     new_rows, rows = {}, Rows(table, own)
-    for predictor in predictors:
+    for predictor in dict.fromkeys([*predictors, *given]):
         key = column = own.columns.find(Use(scope.column_of(predictor), Place(table.name)))
         if predictor in scope.label_tests:
             key = predictor

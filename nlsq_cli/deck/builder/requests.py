@@ -17,6 +17,7 @@ from nlsq_cli.deck.builder.summaries import Numbers
 from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, values
 from nlsq_cli.deck.cards.splitting import Card, unquoted, words
 from nlsq_cli.deck.cards.stages import Stage
+from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, did_you_mean
 from nlsq_cli.limits import MAX_DERIVED
 from nlsq_cli.model.base import Model
@@ -33,10 +34,14 @@ def requests_of(problem: Problem, stage: Stage, rows: Rows, sources: Sources) ->
     if card := stage.card("PREDICT"):
         if not predictors:
             raise InputError("PREDICT needs a model with a predictor", card.place)
+        optional = problem.error_model.reads  # for the scatter of a new case
         if _names_a_table(card):
-            new_rows = _tabled_rows(card, predictors, stage, rows.scope, sources)
+            table = _table_named(card, predictors, stage, rows.scope, sources)
+            new_rows = rows_of_table(rows.scope, predictors, table, optional)
         else:
-            new_rows = _listed_rows(card, predictors, rows)
+            new_rows = _listed_rows(
+                card, _with_listed(card, predictors, optional, rows.scope), rows
+            )
         requests = requests._replace(predict=for_each_response(problem, new_rows))
     if card := stage.card("INVERT"):
         number, text = _inverted(card, problem)
@@ -94,14 +99,25 @@ def _names_a_table(card: Card) -> bool:
     return not ("=" in text or is_span or are_dates or plain_numbers(text))
 
 
-def _tabled_rows(
+def _table_named(
     card: Card, predictors: tuple[str, ...], stage: Stage, scope: Scope, sources: Sources
-) -> dict[str, Array]:
+) -> Table:
     wanted = [scope.column_of(predictor) for predictor in predictors]
     reading_cards = Stage(stage.cards("ENCODING", "DECIMAL"))
     table = sources.read(card, reading_cards, " ".join(map(as_typed, wanted)))
     check_grid_size(table.length, card.text.place())
-    return rows_of_table(scope, predictors, table)
+    return table
+
+
+def _with_listed(
+    card: Card, predictors: tuple[str, ...], optional: tuple[str, ...], scope: Scope
+) -> tuple[str, ...]:
+    """The predictors, and those of the optional variables whose columns the card names."""
+    if not optional or "=" not in card.plain.value:
+        return predictors
+    named = ColumnNames([entry.name for entry in entries(card.plain)])
+    listed = (key for key in optional if named.like(scope.column_of(key)))
+    return tuple(dict.fromkeys([*predictors, *listed]))
 
 
 def _listed_rows(card: Card, predictors: tuple[str, ...], rows: Rows) -> dict[str, Array]:

@@ -11,6 +11,7 @@ from nlsq_cli.deck.builder.names import CONSTANTS, ColumnNames, as_typed
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import InputError, did_you_mean
 from nlsq_cli.limits import MAX_FORMULA_LENGTH
+from nlsq_cli.model.base import FITTED_VARIABLE
 from nlsq_cli.model.formula.builder import Builder
 from nlsq_cli.model.formula.definitions import (
     Definition,
@@ -27,6 +28,8 @@ from nlsq_cli.util.wording import comma_list
 if TYPE_CHECKING:
     from nlsq_cli.deck.builder.time_literals import TimeLiterals
     from nlsq_cli.time_scale import TimeScale
+
+FITTED_NAME = "fitted"
 
 
 class LabelTest(NamedTuple):
@@ -63,9 +66,10 @@ def definitions_of(cards: Sequence[Card]) -> dict[str, Definition]:
 
 class Scope:
     def __init__(self, columns: Sequence[str], definitions: Definitions) -> None:
-        self.columns = ColumnNames(columns)
+        self.columns = self._of_table = ColumnNames(columns)
         self.definitions = definitions
         self.parameters: dict[str, str] = {}  # from each way of writing one to its name
+        self.noise: list[str] = []  # the parameters of the error model
         self.states: dict[str, str] = {}  # of ODE cards: the key of each one's variable
         self.positive: set[str] = set()  # parameters that a built-in model expects to be so
         self.label_tests: dict[str, LabelTest] = {}
@@ -110,6 +114,20 @@ class Scope:
         meanings = _Meanings(self, "WHERE", labels_likely=True)
         return Builder(self.definitions, meanings, self._is_column).build(self.timed(expression))
 
+    def of_scatter(self, expression: Expression, role: str, parameters: Sequence[str]) -> Node:
+        """An expression of columns, the fitted value, and these parameters of its own."""
+        meanings = _ScatterMeanings(self, role, parameters)
+        return Builder(self.definitions, meanings, self._is_column).build(self.timed(expression))
+
+    def is_fitted(self, use: Use) -> bool:
+        """Whether a name stands for the fitted value: a column or a parameter comes first."""
+        is_taken = use.quoted or use.name in self.parameters or self._is_column(use.name)
+        return use.name == FITTED_NAME and not is_taken
+
+    def has_own_column(self, name: str) -> bool:
+        """Whether the table has it: several responses add a column."""
+        return name in self._of_table
+
     def _is_column(self, name: str) -> bool:
         return name in self.columns or bool(self.columns.like(name))
 
@@ -125,6 +143,8 @@ class Scope:
         hint = did_you_mean(use.name, names) or f"the parameters are {comma_list(names)}"
         if use.name in self.definitions:
             message = f"'{use.name}' is defined by LET, so it is not a parameter"
+        elif use.name in self.noise:
+            message = f"'{use.name}' is a parameter of the errors, not of the curve"
         elif use.name in self.states:
             message = f"'{use.name}' is a state, not a parameter"
             hint = f"for its initial value write {use.name}={use.name}0 on INITIAL; {hint}"
@@ -198,3 +218,16 @@ class _Meanings:
         key = f"\0{len(self.scope.summaries)}"  # no column has such a name
         self.scope.summaries[key] = Summary(kind, values)
         return values.graph.variable(key)
+
+
+class _ScatterMeanings(_Meanings):
+    def __init__(self, scope: Scope, role: str, own: Sequence[str]) -> None:
+        super().__init__(scope, role)
+        self.own = own
+
+    def name(self, graph: Graph, use: Use) -> Node:
+        if self.scope.is_fitted(use):
+            return graph.variable(FITTED_VARIABLE)
+        if use.name in self.own and not use.quoted:
+            return graph.parameter(use.name)
+        return super().name(graph, use)

@@ -11,7 +11,7 @@ from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.summaries import Numbers
 from nlsq_cli.deck.cards.lists import Entry, check_grid_size, entries, plain_numbers, span_values
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
-from nlsq_cli.errors import InputError
+from nlsq_cli.errors import InputError, Place
 from nlsq_cli.model.formula.definitions import Use
 from nlsq_cli.model.formula.syntax import Expression, parse_values
 from nlsq_cli.problem import Grouping, Parameter, Problem
@@ -41,7 +41,8 @@ class Starts:
     def check_names(self, scope: Scope) -> None:
         for keyword, given in self._entries.items():
             self._entries[keyword] = {
-                scope.parameter(Use(name, entry.place)): entry for name, entry in given.items()
+                name if name in scope.noise else scope.parameter(Use(name, entry.place)): entry
+                for name, entry in given.items()
             }
 
     def applied(self, problem: Problem, rows: Rows) -> Problem:
@@ -57,6 +58,24 @@ class Starts:
             starts = self._group_starts(problem, problem.groups, rows)
             problem = problem._replace(groups=problem.groups._replace(starts=starts))
         return problem
+
+    def of_noise(self, name: str, rows: Rows) -> Parameter:
+        """A parameter of the error model."""
+        parameter = self._amended(Parameter(name), rows)
+        if parameter.grid is not None:
+            hint = "give it one start, or none"
+            raise InputError(
+                f"{name} belongs to the errors, and takes no grid", self.place_of(name), hint
+            )
+        start = float(np.clip(parameter.start, parameter.lower, parameter.upper))
+        return parameter._replace(
+            start=parameter.lower if parameter.lower == parameter.upper else start
+        )
+
+    def place_of(self, name: str) -> Place | None:
+        """Of the last kind of card that names it."""
+        given = [entries[name] for entries in self._entries.values() if name in entries]
+        return given[-1].whole.place() if given else None
 
     def _amended(self, parameter: Parameter, rows: Rows) -> Parameter:
         start, low, high, fix = (self._entries[key].get(parameter.name) for key in PARAMETER_CARDS)

@@ -51,8 +51,15 @@ _PARAMETERS = _topic(
 )
 _SCATTER = _topic(
     "Weights and errors",
-    CardSpec("WEIGHT", "--weight", "EXPRESSION", "Relative weights: '1/y^2'."),
+    CardSpec("WEIGHT", "--weight", "EXPRESSION", "Relative weights: '1/y^2' or '1/fitted^2'."),
     CardSpec("SIGMA", "--sigma", "EXPRESSION", "Known standard deviations of the response."),
+    CardSpec("LOSS", "--loss", "LOSS", "A fit that resists outliers: huber, bisquare or cauchy."),
+    CardSpec("VARIANCE", "--variance", "FORMULA", "A variance to estimate: 's^2*fitted^(2*p)'."),
+    CardSpec(
+        "CORRELATION", "--correlation", "FORM", "Serial errors: 'ar1 [TIME] [within SERIES]'."
+    ),
+    CardSpec("FAMILY", "--family", "FAMILY", "For counts: poisson, or 'binomial TRIALS'."),
+    CardSpec("XSIGMA", "--xsigma", "SIGMAS", "Known standard deviations of predictors: 'x=0.1'."),
 )
 _FITTING = _topic(
     "How to fit",
@@ -67,7 +74,12 @@ _GROUPS = _topic(
 )
 _RESULTS = _topic(
     "Intervals, predictions and what to print",
-    CardSpec("INTERVAL", "--interval", "KIND", "wald, profile, or 'bootstrap [N]'."),
+    CardSpec(
+        "INTERVAL",
+        "--interval",
+        "KIND",
+        "wald, profile, 'bootstrap [N]', 'bootstrap-t [N]' or 'sandwich [CLUSTERS]'.",
+    ),
     CardSpec("LEVEL", "--level", "LEVEL", "The confidence level; 0.95 by default."),
     CardSpec("PREDICT", "--predict", "ROWS", "Where to predict: 'x=1,2,5', 'x=0:9:0.5' or a file."),
     CardSpec("INVERT", "--invert", "VALUES", "Values of the response to solve for the predictor."),
@@ -76,7 +88,8 @@ _RESULTS = _topic(
         "PRINT",
         "--print",
         "PARTS",
-        "Any of: brief, iterations, cases, plots, diagnostics, all (those four), residuals.",
+        "Any of: brief, iterations, cases, plots, diagnostics, all (those four), residuals, "
+        "scatter.",
     ),
 )
 _DECK = _topic(
@@ -87,6 +100,7 @@ _DECK = _topic(
 CARDS = (*_MODEL, *_DATA, *_PARAMETERS, *_SCATTER, *_FITTING, *_GROUPS, *_RESULTS, *_DECK)
 KEYWORDS = {card.keyword: card for card in CARDS}
 ODE_CARDS = ("ODE", "INITIAL")
+ERROR_CARDS = ("LOSS", "FAMILY", "VARIANCE", "CORRELATION", "XSIGMA")
 TABLE_CARDS = (
     "COLUMNS",
     "FORMAT",

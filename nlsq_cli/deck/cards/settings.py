@@ -11,7 +11,7 @@ from nlsq_cli.limits import MAX_BOOTSTRAP_SAMPLES
 from nlsq_cli.problem import Interval, Method, Problem, Requests, Search
 
 _SECTIONS = ("iterations", "cases", "plots", "diagnostics")  # what `all` stands for
-_PRINT_CHOICES = ("brief", "all", *_SECTIONS, "residuals")
+_PRINT_CHOICES = ("brief", "all", *_SECTIONS, "residuals", "scatter")
 _FEWEST_BOOTSTRAP_SAMPLES = 2
 
 
@@ -53,11 +53,11 @@ def _method(card: Card, standing: Method) -> Method:
 def _with_interval(requests: Requests, card: Card) -> Requests:
     kind, *rest = words(card.plain) or [card.plain]
     requests = requests._replace(interval=Interval(one_of(kind, list(Interval), "INTERVAL")))
-    if rest and requests.interval is Interval.BOOTSTRAP:
+    if rest and requests.interval.resamples:
         count = card.plain.excerpt(card.plain.value.index(kind.value) + len(kind.value)).stripped()
         limits = _FEWEST_BOOTSTRAP_SAMPLES, MAX_BOOTSTRAP_SAMPLES
         return requests._replace(samples=whole_number(count, "the number of samples", *limits))
-    if rest:
+    if rest and requests.interval is not Interval.SANDWICH:  # whose clusters need the data
         message = f"nothing may follow '{kind.value}'"
         raise InputError(message, rest[0].place(), "LEVEL sets the confidence level")
     return requests

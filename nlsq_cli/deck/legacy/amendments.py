@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlsq_cli.deck.builder.assembly import assembled
+from nlsq_cli.deck.builder.assembly import assembled, find_noise
 from nlsq_cli.deck.builder.names import CONSTANTS
 from nlsq_cli.deck.builder.new_rows import rows_of_table
 from nlsq_cli.deck.builder.scope import Scope, definitions_of
@@ -62,8 +62,9 @@ def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> 
         draft = draft._replace(place=card.text.place())
     for card in stage.cards("PREDICT", "INVERT"):
         _refuse_new_rows(fit, card.keyword, card.place)
-    sources = Sources()
-    problem = assembled(draft, _response(fit, stage), stage, Starts(stage), rows, sources)
+    sources, starts = Sources(), Starts(stage)
+    find_noise(stage, scope, starts)
+    problem = assembled(draft, _response(fit, stage), stage, starts, rows, sources)
     problem = problem._replace(read_new_rows=draft.read_new_rows)
     inputs += sources.files
     settings, start = problem.legacy, problem.start

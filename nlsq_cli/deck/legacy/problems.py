@@ -7,14 +7,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from nlsq_cli.deck.builder.checks import checked
-from nlsq_cli.deck.cards.keywords import ODE_CARDS, TABLE_CARDS
+from nlsq_cli.deck.cards.keywords import ERROR_CARDS, ODE_CARDS, TABLE_CARDS
 from nlsq_cli.deck.cards.settings import blanks_rule, with_settings
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
 from nlsq_cli.deck.legacy.deck_sections import DeckSections
 from nlsq_cli.deck.legacy.dialects import explain_legacy, read_legacy
 from nlsq_cli.deck.legacy.legacy_fit import LegacyFit, Supplied
 from nlsq_cli.errors import InputError, Place
-from nlsq_cli.problem import Parameter, Problem, Search
+from nlsq_cli.problem import Interval, Parameter, Problem, Search
 
 if TYPE_CHECKING:
     from nlsq_cli.deck.tables.table import Table
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # Only these need the formula language, which most legacy decks are spared from loading.
 _WITH_FORMULAS = (
     *PARAMETER_CARDS,
+    *ERROR_CARDS,
     *("MODEL", "WHERE", "WEIGHT", "SIGMA", "BY", "SHARE", "PREDICT", "INVERT", "DERIVE"),
 )
 
@@ -38,7 +39,7 @@ def legacy_problems(
         inputs += tapes
         for fit in fits:
             draft = with_settings(_as_punched(deck, fit), stage)
-            if stage.cards(*_WITH_FORMULAS):
+            if stage.cards(*_WITH_FORMULAS) or draft.requests.interval is Interval.SANDWICH:
                 from nlsq_cli.deck.legacy.amendments import amended
 
                 problems.append(amended(draft, fit, stage, inputs))

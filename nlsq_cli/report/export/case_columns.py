@@ -27,6 +27,6 @@ def case_columns(analysis: Analysis) -> tuple[dict[str, Array], dict[str, Array]
         if isinstance(first, np.ndarray):
             results[name] = np.empty(len(problem.observed))
             results[name][order] = np.concatenate([getattr(part, name) for part in parts])
-    if problem.weights is not None:
-        results["weight"] = problem.weights
+    if stack.weights is not None:
+        results["weight"] = stack.weights
     return shown_variables(problem), results

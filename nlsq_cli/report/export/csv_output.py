@@ -113,6 +113,11 @@ def _values(analysis: Analysis) -> _Values:
     block[_Part.SUMMARY, "status"] = [fit.status.value for fit in fits]
     for name in _STATISTICS:
         block[_Part.SUMMARY, name] = list(map(attrgetter(name), fits))
+    for name in ("log_likelihood", "deviance"):
+        if any(getattr(fit, name) is not None for fit in fits):
+            block[_Part.SUMMARY, name] = list(map(attrgetter(name), fits))
+    if fits[0].robust:
+        block[_Part.SUMMARY, "outliers"] = [fit.robust and len(fit.robust.outliers) for fit in fits]
     ends = ("lower", "upper") if asks_for_intervals(analysis.problem.requests) else ()
     block |= _estimates(fits, ("estimate", "se", *ends))
     block[_Part.WARNINGS, "warnings"] = [
@@ -122,7 +127,7 @@ def _values(analysis: Analysis) -> _Values:
 
 
 def _estimates(fits: Sequence[Fit], fields: Sequence[str]) -> _Values:
-    rows = [{**(fit.derived or {}), **fit.parameters} for fit in fits]
+    rows = [{**(fit.noise or {}), **(fit.derived or {}), **fit.parameters} for fit in fits]
     names = dict.fromkeys([*fits[0].parameters, *(name for row in rows for name in row)])
     block = {}
     for name in names:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from nlsq_cli.util.dataclass_fields import fields_of
@@ -69,7 +70,7 @@ def _fit(fit: Fit) -> JsonObject:
     }
     record |= _pick(fit, "covariance correlation r_matrix")
     record["anova"] = fit.anova and _anova(fit.anova)
-    record |= _optional_parts(fit)
+    record |= _of_error_model(fit) | _optional_parts(fit)
     if fit.diagnostics:
         record |= _diagnostics(fit.diagnostics)
     record["warnings"] = [fields_of(warning) for warning in fit.warnings]
@@ -94,6 +95,22 @@ def _anova(anova: Anova) -> JsonObject:
     rows = {"model": anova.model, "residual": anova.residual, "total": anova.total}
     record: JsonObject = {name: {"ss": r.ss, "df": r.df, "ms": r.ms} for name, r in rows.items()}
     return record | {"f": anova.f}
+
+
+def _of_error_model(fit: Fit) -> JsonObject:
+    record: JsonObject = {}
+    if fit.noise:
+        keys = "estimate se lower upper state"
+        record["noise"] = {name: _pick(row, keys) for name, row in fit.noise.items()}
+    if fit.noise or fit.log_likelihood is not None:
+        record["log_likelihood"] = fit.log_likelihood
+    if fit.deviance is not None:
+        record["deviance"] = fit.deviance
+    if fit.robust:
+        record["robust"] = fields_of(fit.robust)
+    if fit.scatter:
+        record["scatter"] = asdict(fit.scatter)
+    return record
 
 
 def _optional_parts(fit: Fit) -> JsonObject:

@@ -31,6 +31,7 @@ _LOG_RESPONSE_RATIO = 1000
 _CONFIDENCE_SHADE, _PREDICTION_SHADE = 0.28, 0.10
 _BAND_REACH = 0.35  # of the data's range: how far a band or a pole may stretch the axis
 _LABEL_WIDTH = 40
+_RING: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 9, "mfc": "none", "mec": COLOURS[1]}
 
 Legend = dict[str, "Artist"]
 
@@ -54,6 +55,11 @@ def draw_panel(main: Axes, residuals: Axes, plot: PlotData, whole: PlotData) -> 
         points = _point_style(plot, None if too_many else number)
         (marker,) = main.plot(plot.across(series), series.observed, **points)
         residuals.plot(plot.across(series), series.residual, **points)
+        if series.outlying.any():
+            x = plot.across(series)[series.outlying]
+            main.plot(x, series.observed[series.outlying], **_RING)
+            residuals.plot(x, series.residual[series.outlying], **_RING)
+            legend["outlier"] = Line2D([], [], **_RING)
         if len(plot.series) > 1 and not too_many:
             legend[shortened(series.label)] = _key(marker, colour)
         if plot.predictor and math.isfinite(series.solution.sse):

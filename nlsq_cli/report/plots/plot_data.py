@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 _TRIAL_CASES = 100
+_RESIDUAL, _OUTLYING = "(residual)", "(outlying)"  # error columns, so that they follow their cases
 _LOG_RATIO = 100  # of the largest value to the smallest, below which an axis stays linear
 _LOW_END = 0.15  # the share of a linear axis that holds half the values, if it wants a log
 
@@ -31,6 +32,7 @@ class Series(NamedTuple):
     observed: Array
     fitted: Array
     residual: Array  # weighted; zero if the fit is exact
+    outlying: Array  # which cases a robust fit calls outliers
 
 
 class PlotData(NamedTuple):
@@ -51,7 +53,8 @@ class PlotData(NamedTuple):
 
     @property
     def residual_name(self) -> str:
-        return "residual" if self.problem.weights is None else "weighted residual"
+        plain = "residual" if self.problem.weights is None else "weighted residual"
+        return self.problem.error_model.residual_name or plain
 
     def across(self, series: Series) -> Array:
         """What the cases are plotted against."""
@@ -68,7 +71,23 @@ class PlotData(NamedTuple):
 def by_response(analysis: Analysis) -> list[Analysis]:
     """The analysis on the cases of each response in turn, since each has plots of its own."""
     numbers = range(len(analysis.problem.responses) or 1)
-    return [analysis._replace(problem=analysis.problem.of_response(k)) for k in numbers]
+    problem = analysis.problem
+    if not problem.error_model.is_least_squares:
+        problem = _with_own_residuals(analysis)
+    return [analysis._replace(problem=problem.of_response(k)) for k in numbers]
+
+
+def _with_own_residuals(analysis: Analysis) -> Problem:
+    from nlsq_cli.stats.error_figures import outlying
+    from nlsq_cli.stats.fit_arrays import FitArrays
+
+    problem = analysis.problem
+    with np.errstate(all="ignore"):
+        solved = FitArrays(problem, analysis.solutions)
+        columns = {**problem.error_columns, _RESIDUAL: solved.own_residuals}
+        if problem.error_model.resists_outliers:
+            columns[_OUTLYING] = outlying(solved)
+    return problem._replace(error_columns=columns)
 
 
 def plot_data_of(analysis: Analysis, most_cases: int, most_groups: int) -> PlotData:
@@ -131,9 +150,14 @@ def _series(problem: Problem, solution: Solution, label: str, cases: Array) -> S
         residual = problem.observed - fitted
         if problem.weights is not None:
             residual *= np.sqrt(problem.weights)
+    residual = problem.error_columns.get(_RESIDUAL, residual)
     if solution.sse <= solution.rounding_sse:
         residual[:] = 0.0
-    return Series(label, solution, cases, columns, problem.observed, fitted, residual)
+    for name in problem.error_model.reads:  # one that is constant holds all along the curve
+        if np.ptp(problem.error_columns[name]) == 0:
+            columns.setdefault(name, problem.error_columns[name])
+    outlying = problem.error_columns.get(_OUTLYING, np.zeros(len(cases), dtype=bool))
+    return Series(label, solution, cases, columns, problem.observed, fitted, residual, outlying)
 
 
 def _predictors(problem: Problem, series: list[Series]) -> list[str]:

@@ -47,18 +47,20 @@ def case_table(view: AnalysisView) -> list[Section]:
         fit_of = problem.groups.membership
     sound = np.array([formatter.has_pattern for formatter in formatters])[fit_of]
     results |= {
-        name: np.where(sound, results[name], np.nan) for name in _INFLUENCE if name in results
+        name: np.where(sound, results[name], np.nan)
+        for name in (*_INFLUENCE, "standardized")
+        if name in results
     }
     with np.errstate(all="ignore"):
         noise = np.array([formatter.case_noise for formatter in formatters])[fit_of]
-        if problem.weights is not None:
-            noise /= np.sqrt(np.where(problem.weights > 0, problem.weights, problem.weights.max()))
+        if (weights := results.get("weight")) is not None:
+            noise /= np.sqrt(np.where(weights > 0, weights, np.fmax.reduce(weights)))
         columns = [
             numbers(x, _variable(problem, x, variables[x]))
             for x in variables
             if x != problem.response
         ]
-        columns += _results(results, noise)
+        columns += _results(results, noise, problem.error_model.residual_name)
     return section("CASES", Table(_keys(analysis, fit_of), columns))
 
 
@@ -82,7 +84,7 @@ def _keys(analysis: Analysis, fit_of: Array) -> list[Column]:
     return [*keys, numbers("case", map(str, ranks.tolist()))]
 
 
-def _results(results: dict[str, Array], noise: Array) -> list[Column]:
+def _results(results: dict[str, Array], noise: Array, own_name: str) -> list[Column]:
     fitted, residual = results["fitted"], results["residual"]
     scatter = _largest(np.where(np.abs(residual) > noise, residual, 0.0))
     closeness = int(math.log10(max(_largest(fitted) / scatter, 1))) if scatter else 0
@@ -92,6 +94,9 @@ def _results(results: dict[str, Array], noise: Array) -> list[Column]:
         numbers("fitted", _measured(fitted, fitted_digits, noise)),
         numbers("residual", _measured(residual, _RESIDUAL_DIGITS, noise)),
     ]
+    if "standardized" in results:
+        own = _fixed(results["standardized"], 3)
+        columns.append(numbers(own_name.removesuffix(" residual"), own))
     if np.isfinite(results["se_fit"]).any():
         columns.append(numbers("se of fit", _measured(results["se_fit"], _RESIDUAL_DIGITS, noise)))
     if "weight" in results:

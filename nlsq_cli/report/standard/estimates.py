@@ -43,7 +43,8 @@ def parameter_table(view: AnalysisView) -> list[Section]:
     rows = [
         _parameter_row(formatter, j, row) for j, row in enumerate(formatter.fit.parameters.values())
     ]
-    headings = ("estimate", "std. error", problem.error_model.statistic, "p")
+    statistic = "t" if formatter.solution.sandwich else problem.error_model.statistic
+    headings = ("estimate", "std. error", statistic, "p")
     *columns, lower, upper = number_columns((*headings, "lower", "upper"), rows)
     names = words("", formatter.fit.parameters)
     body = Table([names], [*columns, beside(lower, upper)])

@@ -38,7 +38,7 @@ class _Style(NamedTuple):
 
 _STYLES = (_Style(7, 4, True), _Style(6, 3, True), _Style(5, 2, True), _Style(5, 2, False))
 _TRIAL_ROWS = 200
-_MARKS = {State.AT_LOWER: "min", State.AT_UPPER: "max", State.UNIDENTIFIED: "?"}
+STATE_MARKS = {State.AT_LOWER: "min", State.AT_UPPER: "max", State.UNIDENTIFIED: "?"}
 _MARK_MEANINGS = {
     State.AT_LOWER: "on its lower bound",
     State.AT_UPPER: "on its upper bound",
@@ -97,7 +97,7 @@ def _columns(
     for index, name in _fitted(problem):
         estimates, errors = zip(*_cells(formatters, index, name, style), strict=True)
         columns.append(beside(numbers(name, estimates), numbers("se", errors)))
-    if style.residual_sd:
+    if style.residual_sd and problem.error_model.is_least_squares:
         deviations = (formatter.residual_sd(style.error_digits + 1) for formatter in formatters)
         columns.append(numbers("res. SD", deviations))
     return columns
@@ -112,7 +112,10 @@ def _cells(
             yield MISSING, MISSING
         else:
             estimate = formatter.parameter(index, row.estimate, style.estimate_digits, row.se)
-            yield estimate, _MARKS.get(row.state) or formatter.error(row.se, style.error_digits)
+            yield (
+                estimate,
+                STATE_MARKS.get(row.state) or formatter.error(row.se, style.error_digits),
+            )
 
 
 def _legend(formatters: Sequence[FitFormatter]) -> Text | None:
@@ -123,7 +126,7 @@ def _legend(formatters: Sequence[FitFormatter]) -> Text | None:
         for state in formatter.solution.states
     }
     marks = [
-        f"{_MARKS[state]}: {meaning}"
+        f"{STATE_MARKS[state]}: {meaning}"
         for state, meaning in _MARK_MEANINGS.items()
         if state in states
     ]

@@ -30,11 +30,17 @@ def header(view: AnalysisView) -> list[Section]:
         "Where": problem.selection,
         problem.error_model.weighting_card.title(): problem.weighting,
         "Groups": _groups(problem),
-        "Bounds": ", ".join(filter(None, map(_bounds, problem.parameters))),
+        "Bounds": ", ".join(filter(None, map(_bounds, problem.parameters + _noise_held(problem)))),
         "Method": _method(problem),
         "Start": _start(analysis),
     }
     return section("", Facts([entry for entry in entries.items() if entry[1]]))
+
+
+def _noise_held(problem: Problem) -> tuple[Parameter, ...]:
+    """The error model's parameters, if they have more than their natural bounds."""
+    natural = ((-math.inf, math.inf), (0, math.inf), (-1, 1), (0, 1))
+    return tuple(p for p in problem.noise if (p.lower, p.upper) not in natural)
 
 
 def _data(analysis: Analysis) -> str:

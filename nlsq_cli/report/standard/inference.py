@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -81,13 +82,17 @@ def _predictions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table 
         keys.append(words("response", (row.response or "" for _, row in found)))
     places = [_given(problem, name, [row.at[name] for _, row in found]) for name in found[0][1].at]
     weight = 1.0 if problem.weights is None else float(problem.weights.max())
-    rows = [
-        _prediction_row(formatter, row, formatter.case_noise / weight**0.5)
-        for formatter, row in found
-    ]
+    noises = {formatter: _curve_noise(formatter, weight) for formatter in formatters}
+    rows = [_prediction_row(formatter, row, noises[formatter]) for formatter, row in found]
     headings = ("fit", "std. error", "curve from", "to", "new case from", "to")
     fit, error, *ends = number_columns(headings, rows)
     return Table(keys + places, [fit, error, beside(*ends[:2]), beside(*ends[2:])])
+
+
+def _curve_noise(formatter: FitFormatter, largest_weight: float) -> float:
+    if (own := formatter.solution.error_fit) and not formatter.failed:
+        largest_weight = float(own.weights.max())
+    return formatter.case_noise / math.sqrt(largest_weight)
 
 
 def _prediction_row(formatter: FitFormatter, row: Prediction, noise: float) -> list[str]:

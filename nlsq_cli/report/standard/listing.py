@@ -28,6 +28,10 @@ def _always(view: AnalysisView) -> bool:
     return True
 
 
+def _has_error_model(view: AnalysisView) -> bool:
+    return not view.problem.error_model.is_least_squares
+
+
 def _asks_for_inference(view: AnalysisView) -> bool:
     requests = view.problem.requests
     return bool(requests.derive or requests.invert or requests.predict is not None)
@@ -39,6 +43,7 @@ ONE_FIT: Contents = {
     "progress.iteration_log": lambda view: view.is_full or view.prints("iterations"),
     "verdict.verdict": _always,
     "estimates.parameter_table": _always,
+    "error_model.error_model_table": _has_error_model,
     "responses.response_table": lambda view: view.problem.responses,
     "estimates.variance_table": lambda view: view.is_full,
     "estimates.r_matrix": lambda view: view.is_full and view.problem.method.name == "trust-region",
@@ -48,6 +53,7 @@ ONE_FIT: Contents = {
     "residual_plots.residual_plots": lambda view: view.prints("residuals"),
     "estimates.correlation_matrix": lambda view: view.prints("diagnostics"),
     "diagnostics.diagnostics": lambda view: view.prints("diagnostics"),
+    "scatter.scatter_table": lambda view: view.prints("scatter"),
     "cases.case_table": lambda view: view.prints("cases"),
     "verdict.notes": _always,
 }
@@ -55,9 +61,11 @@ SEPARATE_GROUPS: Contents = {
     "header.header": _always,
     "verdict.verdict_on_groups": _always,
     "groups.group_table": _always,
+    "error_model.error_models_of_groups": _has_error_model,
     "responses.response_table": lambda view: view.problem.responses,
     "groups.interval_table": lambda view: asks_for_intervals(view.problem.requests),
     "inference.inference_tables": _asks_for_inference,
+    "scatter.scatter_of_groups": lambda view: view.prints("scatter"),
     "small_plots.fit_plots": lambda view: view.is_page and view.is_full,
     "listing.each_group": lambda view: view.prints(
         "iterations", "plots", "residuals", "diagnostics"
@@ -76,6 +84,7 @@ AFTER_LEGACY: Contents = {
     "inference.inference_tables": _asks_for_inference,
     "residual_plots.residual_plots": lambda view: view.prints("residuals"),
     "diagnostics.diagnostics": lambda view: view.fit.diagnostics,
+    "scatter.scatter_table": lambda view: view.prints("scatter"),
     "cases.case_table": lambda view: view.fit.diagnostics,
 }
 LEGACY_SUMMARY: Contents = {  # on a page, where it stands before the legacy listing

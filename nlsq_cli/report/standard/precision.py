@@ -38,13 +38,15 @@ class FitFormatter:
     """A fit, and the way to print each kind of number in it."""
 
     def __init__(self, problem: Problem, solution: Solution, fit: Fit) -> None:
-        self.solution, self.fit = solution, fit
+        self.solution, self.fit, self.errors = solution, fit, problem.error_model
         self.failed = not math.isfinite(solution.sse)
         self.exact = solution.sse <= solution.rounding_sse
         # Without residuals there is no measure of the scatter, unless SIGMA gives one.
         self._estimates_scale = problem.error_model.estimates_scale
         self.has_scatter = not self.failed and not (self._estimates_scale and self.exact)
         self.scale = fit.residual_sd if self._estimates_scale else 1.0
+        if solution.error_fit and math.isfinite(solution.error_fit.scale):
+            self.scale = float(solution.error_fit.scale)
         self._unbounded = fit.status is Status.UNBOUNDED
         self._unidentified = State.UNIDENTIFIED in solution.states
         # Rounding decides which of many equally good points a search ends on.
@@ -111,7 +113,7 @@ class FitFormatter:
 
     def is_near_rounding(self, sse: float) -> bool:
         """Whether hardly a digit of it is real."""
-        return sse**0.5 <= _TWO_DIGITS * self._rounding
+        return abs(sse) ** 0.5 <= _TWO_DIGITS * self._rounding
 
     def is_zero(self, index: int, value: float | None) -> bool:
         return value is not None and abs(value) <= self._noises[index]

@@ -110,6 +110,6 @@ def _columns(
     formatter: FitFormatter, steps: Sequence[Iteration | None], parameters: bool = True
 ) -> list[Column]:
     moving = _moving(formatter) if parameters else {}
-    headings = ["SSE", *moving.values()]
+    headings = [formatter.errors.short_criterion, *moving.values()]
     rows = [_row(formatter, step, moving) if step else [""] * len(headings) for step in steps]
     return number_columns(headings, rows)

@@ -20,7 +20,8 @@ def response_table(view: AnalysisView) -> list[Section]:
     with np.errstate(all="ignore"):
         solved = FitArrays(view.problem, view.analysis.solutions)
         count, _, sd = scatter_of_responses(solved, weighted=False)
-    noise = max(formatter.case_noise for formatter in fitted) if view.problem.weights is None else 0
+    is_plain = view.problem.weights is None and solved.is_least_squares
+    noise = max(formatter.case_noise for formatter in fitted) if is_plain else 0
     has_scatter = np.isfinite(sd) & any(formatter.has_scatter for formatter in fitted)
     cells = (
         significant(value, _DIGITS, noise=noise) if exists else MISSING

@@ -19,16 +19,17 @@ from nlsq_cli.results import State, Status, Stop
 from nlsq_cli.util.wording import counted
 
 if TYPE_CHECKING:
+    from nlsq_cli.error_models.base import ErrorModel
     from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.results import Fit
     from nlsq_cli.solution import Solution
 
 _MEANINGS = {
-    Status.CONVERGED: "This is a minimum of the sum of squares (SSE).",
+    Status.CONVERGED: "This is a minimum of the {criterion}.",
     Status.EVALUATED: "Nothing was fitted: the results are for the parameters as given.",
     Status.ITERATION_LIMIT: "The method was cut short before it had settled.",
     Status.STALLED: "The method stopped at a point that is not a minimum.",
-    Status.UNBOUNDED: "The SSE goes on falling as parameters run off to infinity.",
+    Status.UNBOUNDED: "The {short} goes on falling as parameters run off to infinity.",
     Status.FAILED: "There is no fit to report.",
 }
 _REMEDIES = {
@@ -45,6 +46,11 @@ def status_words(status: Status) -> str:
     return status.value.replace("_", " ")
 
 
+def _meaning(status: Status, errors: ErrorModel) -> str:
+    criterion = errors.criterion + " (SSE)" * (errors.short_criterion == "SSE")
+    return _MEANINGS[status].format(criterion=criterion, short=errors.short_criterion)
+
+
 def verdict(view: AnalysisView) -> list[Section]:
     fit, run = view.fit, view.formatter.solution.run
     if fit.status is Status.CONVERGED:
@@ -54,7 +60,8 @@ def verdict(view: AnalysisView) -> list[Section]:
     if fit.status is Status.EVALUATED:
         return section(f"VERDICT: {heading}", text(_MEANINGS[fit.status]), role=Role.CAUTION)
     explained = fit.status is Status.UNBOUNDED and run.stop is not Stop.MAX_STEP
-    reasons = f"{'' if explained else _MEANINGS[fit.status]} {_sentence(run.message)}"
+    meaning = "" if explained else _meaning(fit.status, view.problem.error_model)
+    reasons = f"{meaning} {_sentence(run.message)}"
     remedy = f"Remedy: {remedy_for(view.formatter.solution)}"
     return section(f"VERDICT: NOT CONVERGED ({heading})", text(reasons, remedy), role=Role.FAILURE)
 
@@ -63,14 +70,14 @@ def verdict_on_groups(view: AnalysisView) -> list[Section]:
     fits = view.analysis.fits
     counts = Counter(fit.status for fit in fits)
     if set(counts) == {Status.CONVERGED}:
-        finding = "Every group is at a minimum of its SSE."
+        finding = f"Every group is at a minimum of its {view.problem.error_model.short_criterion}."
         return section("VERDICT: CONVERGED", text(finding), role=_success(fits))
     tally = f"{counts[Status.CONVERGED]} of {counted(len(fits), 'group')} converged."
     items = []
     for status in Status:
         if counts[status] and status is not Status.CONVERGED:
             which = _groups_named([fit for fit in fits if fit.status is status])
-            advice = f"{_MEANINGS[status]} {_REMEDIES.get(status, '')}"
+            advice = f"{_meaning(status, view.problem.error_model)} {_REMEDIES.get(status, '')}"
             items.append(f"{status_words(status).capitalize()} ({which}): {advice}")
     if set(counts) - {Status.CONVERGED, Status.EVALUATED}:
         return section("VERDICT: NOT ALL CONVERGED", Items(items, tally), role=Role.FAILURE)
@@ -112,8 +119,13 @@ def _success(fits: Sequence[Fit]) -> Role:
 
 def _about_the_minimum(formatter: FitFormatter) -> list[str]:
     """Not which rule stopped the method: at a minimum, rounding chooses among them."""
-    states = formatter.solution.states
-    sentences = ["The model fits exactly." if formatter.exact else _MEANINGS[Status.CONVERGED]]
+    own = formatter.solution.error_fit
+    states = (own.joint if own else formatter.solution).states
+    sentences = [
+        "The model fits exactly."
+        if formatter.exact
+        else _meaning(Status.CONVERGED, formatter.errors)
+    ]
     if State.UNIDENTIFIED in states:
         sentences.append("But other values of the unidentified parameters fit as well.")
         if formatter.by_chance:

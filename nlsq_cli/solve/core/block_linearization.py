@@ -153,14 +153,13 @@ def changes_by_each(
 
     The copies of one parameter move together, since no case depends on two of them.
     """
-    before, lengths = objective.residuals(theta, members), np.zeros(theta.shape)
-    groups = len(layout.own)
-    keys = _group_keys(objective, len(theta), groups, before.shape[1])
+    lengths, groups = np.zeros(theta.shape), len(layout.own)
     for together in (*layout.own.T, *layout.shared[:, None]):
         if moves[:, together].any():
             moved = theta.copy()
             moved[:, together] += moves[:, together]
-            squares = np.square(objective.residuals(moved, members) - before)
+            squares = np.square(objective.residual_changes(theta, moved, members))
+            keys = _group_keys(objective, len(theta), groups, squares.shape[1])
             sums = np.bincount(keys, squares.ravel(), len(theta) * groups)
             lengths[:, together] = np.sqrt(sums.reshape(len(theta), len(together), -1).sum(axis=2))
     return lengths

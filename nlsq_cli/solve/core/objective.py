@@ -171,6 +171,10 @@ class Objective:
                 out[block.rows, block.cases] = self._residuals(theta, block)
         return out
 
+    def residual_changes(self, theta: Array, moved: Array, members: Array) -> Array:
+        """From one set of points to another: what J predicts for a short move, but for the sign."""
+        return self.residuals(moved, members) - self.residuals(theta, members)
+
     def jacobian(
         self, theta: Array, members: Array | None = None, by: Subset = None
     ) -> tuple[Array, Array]:

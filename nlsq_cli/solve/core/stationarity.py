@@ -167,7 +167,7 @@ def _changes_by_each(bounded: BoundedObjective, points: Iterates, moves: Array) 
     rows, columns = np.nonzero(moves)
     theta, members = points.theta[rows], points.members[rows]
     moved = theta + np.eye(theta.shape[1])[columns] * moves[rows, columns, None]
-    change = objective.residuals(moved, members) - objective.residuals(theta, members)
+    change = objective.residual_changes(theta, moved, members)
     lengths = np.zeros(moves.shape)
     lengths[rows, columns] = np.sqrt(dot(change, change))
     return lengths

@@ -26,8 +26,8 @@ def advice_on(
     return [
         *_on_nonlinearity(fit, found, problem.requests.interval),
         *_on_residuals(fit, found, runs_z),
-        *(_on_sigma(fit) if math.isinf(scale_df) else ()),
-        *_on_cases(fit, scale_df),
+        *(_on_sigma(fit) if math.isinf(scale_df) and fit.deviance is None else ()),
+        *(() if fit.robust else _on_cases(fit, scale_df)),
     ]
 
 

@@ -81,7 +81,9 @@ class _Examination:
 
     def _nonlinearity(self) -> Nonlinearity:
         solved, member = self.solved, self.member
-        if solved.unidentified[member].any():
+        if not solved.is_least_squares:
+            reason = "they are worked out for least squares only"
+        elif solved.unidentified[member].any():
             reason = "they need every parameter to be identifiable"
         elif np.isnan(solved.se[member]).all():
             reason = "they are measured against standard errors, and there are none"
@@ -114,11 +116,16 @@ class _Examination:
     def _residuals(self) -> Array:
         """Weighted, of mean square about 1, and 0 where they are only rounding."""
         solved, member = self.solved, self.member
+        if own := solved.solutions[member].error_fit:
+            return own.residuals
         residuals = self.objective.residuals(solved.theta[member][None])[0]
         residuals[np.square(residuals) <= solved.rounding_sse[member] / len(residuals)] = 0.0
         return residuals / solved.residual_sd[member]
 
     def _normality(self, residuals: Array) -> tuple[float, float]:
+        if self.solved.problem.error_model.criterion == "deviance":
+            self.gaps.append("No Shapiro-Wilk test: counts need not be normal.")
+            return math.nan, math.nan
         if len(residuals) in SHAPIRO_WILK_CASES:
             return shapiro_wilk(residuals)
         fewest, most = SHAPIRO_WILK_CASES[0], SHAPIRO_WILK_CASES[-1]
@@ -130,7 +137,9 @@ class _Examination:
         weights = np.ones(objective.length) if objective.weights is None else objective.weights[0]
         predictors = [column[0] for column in objective.columns.values()]
         ss, df = pure_error(predictors, objective.observed[0], weights)
-        if df == 0:
+        if not solved.is_least_squares:
+            reason = "it is worked out for least squares only"
+        elif df == 0:
             reason = "no two cases have the same predictors"
         elif df >= solved.df[member]:
             reason = "the model has a parameter for each distinct row of predictors"

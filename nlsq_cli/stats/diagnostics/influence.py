@@ -17,14 +17,19 @@ FULL_LEVERAGE = 1 - 1e-9  # the curve passes through such a case wherever it lie
 def cases_of_each(solved: FitArrays) -> list[Cases]:
     """The cases of each fit, all worked out together."""
     problem = solved.problem
-    fitted, unscaled_se = _at_the_cases(solved)
+    fitted, unscaled_se = at_the_cases(solved)
     scale = solved.scale[solved.membership]
     residual = problem.observed - fitted
     se_fit = scale * unscaled_se
     influence: dict[str, Array] = {}
     if "diagnostics" in problem.requests.sections:
-        columns = _influence(solved, residual / scale, unscaled_se)
+        plain = solved.without_sandwich
+        columns = influence_of(
+            plain, (fitted, unscaled_se) if plain is solved else at_the_cases(plain)
+        )
         influence = dict(zip(("leverage", "studentized", "cooks"), columns, strict=True))
+    if not solved.is_least_squares:
+        influence["standardized"] = solved.own_residuals
     variables, responses = shown_variables(problem), response_names(problem)
     return [
         Cases(
@@ -41,7 +46,7 @@ def cases_of_each(solved: FitArrays) -> list[Cases]:
 
 
 def fitted_values(solved: FitArrays) -> Array:
-    return _at_the_cases(solved)[0]
+    return at_the_cases(solved)[0]
 
 
 def shown_variables(problem: Problem) -> dict[str, Array]:
@@ -61,7 +66,7 @@ def response_names(problem: Problem) -> Array | None:
     return names[problem.response_numbers] if problem.responses else None
 
 
-def _at_the_cases(solved: FitArrays) -> DeltaMethod:
+def at_the_cases(solved: FitArrays) -> DeltaMethod:
     problem = solved.problem
     model, count = problem.model, len(problem.observed)
     if solved.is_bmdx85:  # its covariance came from the deck's own partials
@@ -78,14 +83,20 @@ def _at_the_cases(solved: FitArrays) -> DeltaMethod:
     )
 
 
-def _influence(
-    solved: FitArrays, scaled_residual: Array, unscaled_se: Array
-) -> tuple[Array, Array, Array]:
+def influence_of(solved: FitArrays, at_cases: tuple[Array, Array]) -> tuple[Array, Array, Array]:
     """Leverage, internally studentized residuals and Cook's distance."""
-    weights = solved.problem.weights
+    (fitted, unscaled_se), weights = at_cases, solved.weights
+    errors, scale = solved.problem.error_model, solved.scale[solved.membership]
+    if not errors.has_leverage:
+        nothing = np.full(len(fitted), np.nan)
+        return nothing, solved.own_residuals / scale, nothing
     roots = 1.0 if weights is None else np.sqrt(np.where(weights > 0, weights, np.nan))
     leverage = np.minimum(np.square(roots * unscaled_se), 1.0)
     rest = np.where(leverage < FULL_LEVERAGE, 1 - leverage, np.nan)
-    studentized = roots * scaled_residual / np.sqrt(rest)
+    studentized = roots * ((solved.problem.observed - fitted) / scale) / np.sqrt(rest)
     cooks = np.square(studentized) * leverage / rest / solved.rank[solved.membership]
+    if errors.resists_outliers:  # and so a far case has no such influence
+        cooks = np.full(len(fitted), np.nan)
+    if errors.criterion == "deviance":
+        studentized = solved.own_residuals / np.sqrt(rest)
     return leverage, studentized, cooks

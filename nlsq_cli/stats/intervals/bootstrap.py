@@ -1,6 +1,8 @@
 """INTERVAL bootstrap: percentiles of the estimates from data made anew around the fitted curve.
 
-The error model makes the data.
+The error model makes the data. INTERVAL bootstrap-t takes the percentiles of each sample's
+t = (its estimate - the fit's) / its standard error, and uses them in place of Student's (Efron and
+Tibshirani, 1993, chapter 12). That allows for the error in s, and so holds its level on few cases.
 """
 
 from __future__ import annotations
@@ -10,22 +12,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlsq_cli.error_models.base import Observations
+from nlsq_cli.model.base import INTERPRETED_COST
+from nlsq_cli.problem import Interval
 from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
-from nlsq_cli.solve.core.bounded_objective import BoundedObjective
-from nlsq_cli.solve.core.local_fit import fit_many
-from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.intervals.refitting import (
     FAR,
     SIDES,
     VALUES_AT_ONCE,
+    bounds_of,
     can_be_refitted,
+    reported,
+    reported_names,
     with_limits,
     without_limits,
 )
-from nlsq_cli.util.arrays import Array
+from nlsq_cli.stats.intervals.samples import Refits, sampler_of
+from nlsq_cli.stats.intervals.wald_scales import standardized, wald_limits
+from nlsq_cli.util.arrays import Array, euclidean_norms
 from nlsq_cli.util.random_numbers import Draws
 
 _SAMPLES_AT_ONCE = 10_000
@@ -50,37 +55,59 @@ def with_bootstrap_intervals(solved: FitArrays, fits: list[Fit], progress: Progr
 
 
 def _refits(solved: FitArrays, member: int) -> Iterator[tuple[int, Array]]:
-    """Chunk by chunk, the number of samples and the estimates of those that could be fitted."""
-    problem, theta = solved.problem_of(member), solved.theta[member]
-    original, samples = Objective.of(problem), problem.requests.samples
-    data, n = Observations(original.observed, original.weights), original.length
-    fitted = data.observed - original.residuals(theta[None]) / data.root_weights
-    noise, df = np.empty((1, 0)), int(solved.df[member])
+    """Chunk by chunk, the number of samples and the statistics of those that could be fitted."""
+    problem, theta = solved.problem_of(member), solved.joint.theta[member]
+    samples, sampler = problem.requests.samples, sampler_of(problem, theta, int(solved.df[member]))
     draws = Draws(problem.seed)  # afresh, so that no group's interval depends on another group
-    most = _SLOW_SAMPLES_AT_ONCE if original.is_slow else _SAMPLES_AT_ONCE
-    step = min(VALUES_AT_ONCE // max(n, len(theta) ** 2) + 1, most)
+    is_slow = problem.model.cost >= INTERPRETED_COST
+    most = _SLOW_SAMPLES_AT_ONCE if is_slow else _SAMPLES_AT_ONCE
+    step = min(VALUES_AT_ONCE // max(int(solved.n[member]), len(theta) ** 2) + 1, most)
     for first in range(0, samples, step):
         size = min(step, samples - first)
-        observed = problem.error_model.simulate(data, fitted, noise, df, draws, size)
-        anew = Objective(problem.model, original.columns, observed, original.weights)
-        bounded = BoundedObjective(anew, problem.lower, problem.upper)
-        yield size, _estimates(bounded, np.tile(theta, (size, 1)), solved.se[member])
+        yield size, _statistics(solved, member, sampler(draws, size))
 
 
-def _estimates(bounded: BoundedObjective, starts: Array, se: Array) -> Array:
-    """Those of the samples that could be fitted; infinite for a parameter that ran off.
+def _statistics(solved: FitArrays, member: int, refits: Refits) -> Array:
+    """The estimates, or their t; infinite for a parameter that ran off.
 
     To leave such a sample out would narrow the interval, and the value that it stopped at is
     only where the solver gave up.
     """
-    result = fit_many(bounded, starts)
-    points, stationarity = result.points, result.stationarity
-    moves = points.theta - starts
-    lost = stationarity.unidentified | (np.abs(moves) > FAR * np.maximum(np.abs(starts), se))
+    problem, start, se = solved.problem, solved.joint.theta[member], solved.joint.se[member]
+    points, stationarity = refits.result.points, refits.result.stationarity
+    moves = points.theta - start
+    lost = stationarity.unidentified | (np.abs(moves) > FAR * np.maximum(np.abs(start), se))
     lost &= np.isfinite(se) & (moves != 0)
-    fitted = np.isfinite(points.sse) & (result.converged | lost.any(axis=1))
+    fitted = np.isfinite(points.sse) & (refits.converged | lost.any(axis=1))
     estimates = np.where(lost, np.copysign(np.inf, moves), points.theta)
-    return np.clip(estimates, bounded.lower, bounded.upper)[fitted]
+    estimates = np.clip(estimates, *bounds_of(problem))
+    if problem.requests.interval is Interval.BOOTSTRAP:
+        return reported(problem, estimates[fitted])
+    errors = euclidean_norms(stationarity.inverse_root, axis=2) * refits.scale[:, None]
+    # A sample that ends on a bound has no standard error of its own.
+    errors = np.where(stationarity.inverse_root.any(axis=2), errors, se)
+    t = standardized(points.theta, errors, start, _scales(solved, member))
+    t = np.where(np.isnan(t), moves / se, t)
+    # Far out, the standard error grows faster than the estimate.
+    return np.where(lost, 0.0, t)[fitted]
+
+
+def _scales(solved: FitArrays, member: int) -> Array:
+    """Of the Wald interval of each parameter that the solver moves."""
+    scales, own = np.full(solved.joint.theta.shape[1], "plain"), solved.solutions[member].error_fit
+    if own:
+        scales[solved.theta.shape[1] :][: len(own.noise)] = own.noise_scales
+    return scales
+
+
+def _limits(solved: FitArrays, member: int, percentiles: Array) -> Array:
+    """(p + q, 2), from the lower and upper percentiles of the statistics."""
+    problem, joint = solved.problem, solved.joint
+    if problem.requests.interval is Interval.BOOTSTRAP:
+        return percentiles
+    theta, scales = joint.theta[member], _scales(solved, member)
+    ends = [wald_limits(theta, t * joint.se[member], scales)[0] for t in percentiles.T[::-1]]
+    return reported(problem, np.clip(ends, *bounds_of(problem))).T
 
 
 def _with_percentiles(solved: FitArrays, member: int, fit: Fit, estimates: Array) -> Fit:
@@ -93,10 +120,11 @@ def _with_percentiles(solved: FitArrays, member: int, fit: Fit, estimates: Array
     if (len(estimates) + 1) * tail < 1 - 1e-9:
         return without_limits(fit, f"{len(estimates)} bootstrap samples are too few for this level")
     ordered = np.sort(estimates, axis=0)
-    limits = np.column_stack([_percentile(ordered, share) for share in (tail, 1 - tail)])
-    has_error = np.isfinite(solved.se[member])[:, None]
+    percentiles = np.column_stack([_percentile(ordered, share) for share in (tail, 1 - tail)])
+    limits, names = _limits(solved, member, percentiles), reported_names(solved.problem)
+    has_error = np.isfinite(solved.joint.se[member, : len(names), None])
     notes = [
-        f"The bootstrap interval of {solved.problem.names[j]} is open {SIDES[side]}: "
+        f"The bootstrap interval of {names[j]} is open {SIDES[side]}: "
         "too many samples do not determine it."
         for j, side in np.argwhere(has_error & ~np.isfinite(limits)).tolist()
     ]

@@ -1,4 +1,7 @@
-"""INTERVAL profile: where holding a parameter, and refitting the rest, adds t^2 s^2 to the SSE."""
+"""INTERVAL profile: where holding a parameter, and refitting the rest, adds t^2 s^2 to the SSE.
+
+Under an error model it is that model's objective that rises, and its own parameters have profiles.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,10 @@ from nlsq_cli.stats.intervals.profile_walk import KINK_STARTS, ProfileEnd, Walke
 from nlsq_cli.stats.intervals.refitting import (
     SIDES,
     VALUES_AT_ONCE,
+    bounds_of,
     can_be_refitted,
+    reported,
+    reported_names,
     with_limits,
     without_limits,
 )
@@ -36,7 +42,7 @@ _ENDINGS = {
 
 def with_profile_intervals(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
     eligible = can_be_refitted(solved)
-    limits = np.full((*solved.theta.shape, 2), np.nan)
+    limits = np.full((*solved.joint.theta.shape, 2), np.nan)
     ends = np.full(limits.shape, ProfileEnd.CLOSED)
     lower_points: dict[int, Array] = {}
     for owners, held, walker in _finished_walkers(solved, eligible, progress):
@@ -52,7 +58,9 @@ def with_profile_intervals(solved: FitArrays, fits: list[Fit], progress: Progres
             return without_limits(fit)
         if member in lower_points:
             return _with_lower_point(solved, member, fit, lower_points[member])
-        return with_limits(fit, limits[member], _notes(solved, ends[member]))
+        return with_limits(
+            fit, reported(solved.problem, limits[member].T).T, _notes(solved, ends[member])
+        )
 
     return [extended(member, fit) for member, fit in enumerate(fits)]
 
@@ -61,7 +69,8 @@ def _finished_walkers(
     solved: FitArrays, eligible: Array, progress: Progress
 ) -> Iterator[tuple[Array, Array, Walker]]:
     """Each with the fit and the parameter that each of its walks belongs to."""
-    wanted = np.isfinite(solved.se) & eligible[:, None]
+    wanted = np.isfinite(solved.joint.se) & eligible[:, None]
+    wanted[:, len(reported_names(solved.problem)) :] = False
     begun, total = 0, 2 * int(wanted.sum())
 
     def finished(walker: Walker) -> Walker:
@@ -74,7 +83,7 @@ def _finished_walkers(
                 break
         return walker
 
-    if solved.solutions[0].blocks and eligible[0]:
+    if solved.solutions[0].blocks and eligible[0] and solved.is_least_squares:
         from nlsq_cli.stats.intervals.group_profiles import group_walkers
 
         for held, walker in group_walkers(solved):
@@ -84,26 +93,22 @@ def _finished_walkers(
             wanted[0, np.setdiff1d(held, held[lower])] = False
             yield np.zeros_like(held), held, walker
     for members, objective in _batches(solved, eligible):
-        for walks in _walks(solved, members, objective, wanted[members]):
-            walker = Walker(objective, walks, solved.problem.lower, solved.problem.upper)
+        for walks in _walks(solved.joint, members, objective, wanted[members]):
+            walker = Walker(objective, walks, *bounds_of(solved.problem))
             yield members[walks.members], walks.held, finished(walker)
 
 
 def _batches(solved: FitArrays, eligible: Array) -> Iterator[tuple[Array, Objective]]:
     """Fits that have the same number of cases, with their objective."""
     problem = solved.problem
-    if solved.separate_groups is None:
-        if eligible[0]:
-            yield np.array([0]), Objective.of(problem)
-        return
-    order = np.argsort(solved.membership, kind="stable")
-    if problem.weights is not None:
-        order = order[problem.weights[order] > 0]
-    firsts = np.searchsorted(solved.membership[order], np.arange(len(solved)))
-    for size in sorted(set(solved.n[eligible].tolist())):
-        members = np.flatnonzero(eligible & (solved.n == size))
-        table = problem.with_cases(order[firsts[members, None] + np.arange(size)])
-        yield members, Objective(problem.model, table.variables, table.observed, table.weights)
+    for members, cases in solved.tables(eligible):
+        table = problem.with_cases(cases)
+        if solved.is_least_squares:
+            yield members, Objective(problem.model, table.variables, table.observed, table.weights)
+        else:
+            from nlsq_cli.solve.scoring.fitting import objective_of
+
+            yield members, objective_of(problem, table).held_at(solved.joint.theta[members])
 
 
 def _walks(
@@ -111,7 +116,8 @@ def _walks(
 ) -> Iterator[Walks]:
     """Two for each parameter that is wanted, in chunks."""
     # A named method may stop a little short of the minimum that the rise is measured from.
-    minimum = refine(objective, solved.theta[members], solved.problem.lower, solved.problem.upper)
+    minimum = refine(objective, solved.theta[members], *bounds_of(solved.problem))
+    goals = solved.problem.error_model.profile_critical(solved.critical, solved.df)
     all_rows, all_held = np.nonzero(wanted)
     size = solved.theta.shape[1] ** 2 + (objective.length if len(members) > 1 else 0)
     step = VALUES_AT_ONCE // (2 * size * (1 if objective.model.smooth else KINK_STARTS)) + 1
@@ -129,7 +135,7 @@ def _walks(
             trend=sides * (root @ direction[:, :, None])[:, :, 0],
             root=root,
             scale=scale,
-            goal=solved.critical[owners],
+            goal=goals[owners],
             noise=np.sqrt(solved.rounding_sse[owners]) / scale / 100,
         )
 
@@ -137,7 +143,7 @@ def _walks(
 def _notes(solved: FitArrays, ends: Array) -> list[str]:
     return [
         f"The profile interval of {name} {_ENDINGS[end].format(side=side)}."
-        for name, pair in zip(solved.problem.names, ends.tolist(), strict=True)
+        for name, pair in zip(reported_names(solved.problem), ends.tolist(), strict=False)
         for side, end in zip(SIDES, pair, strict=True)
         if end != ProfileEnd.CLOSED
     ]
@@ -145,9 +151,15 @@ def _notes(solved: FitArrays, ends: Array) -> list[str]:
 
 def _with_lower_point(solved: FitArrays, member: int, fit: Fit, theta: Array) -> Fit:
     problem = solved.problem_of(member)
-    better = refine(Objective.of(problem), theta[None], problem.lower, problem.upper)
-    card = param_card(problem, better.theta[0])
-    notice = Notice("better_minimum", f"a profile led to a lower SSE; start from: {card}")
+    if solved.is_least_squares:
+        better = refine(Objective.of(problem), theta[None], problem.lower, problem.upper)
+        card = param_card(problem, better.theta[0])
+    else:
+        from nlsq_cli.solve.scoring.fitting import start_card
+
+        card = start_card(problem, theta)
+    criterion = problem.error_model.short_criterion
+    notice = Notice("better_minimum", f"a profile led to a lower {criterion}; start from: {card}")
     if all(warning.code != notice.code for warning in fit.warnings):
         fit = replace(fit, warnings=(*fit.warnings, notice))
-    return without_limits(fit, "a profile found a lower SSE than this fit's")
+    return without_limits(fit, f"a profile found a lower {criterion} than this fit's")

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from nlsq_cli.error_models.base import NewCases
 from nlsq_cli.error_models.weighted import common_weight
+from nlsq_cli.model.base import RESPONSE_VARIABLE
 from nlsq_cli.model.block_layout import GROUP_VARIABLE
 from nlsq_cli.problem import Problem
 from nlsq_cli.solution import Solution
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
+
+# The standard deviation of a new case, from the fits, the rows and the curves there.
+ScatterAt: TypeAlias = Callable[[Array, Mapping[str, Array], Array], Array]
 
 
 class Bands(NamedTuple):
@@ -35,40 +40,73 @@ class Curves(NamedTuple):
     membership: Array  # for each case, its curve
 
 
+class NewCaseScatter:
+    """The standard deviation of a new case, on any of a problem's curves; NaN if it is not known.
+
+    The error model may read a column that a new row lacks. If all the cases of that curve and
+    response agree in it, as in a group's label, the new one does too.
+    """
+
+    def __init__(self, solved: FitArrays) -> None:
+        self.solved, problem = solved, solved.problem
+        self.was_unknown = False  # at any row so far where the curve has a value
+        self._common: dict[str, Array] = {}
+        for name in problem.error_model.reads:
+            numbers = problem.response_numbers if problem.responses else np.zeros(1, np.intp)
+            curves, column = curves_of(solved), problem.error_columns[name]
+            least = np.full((len(curves.members), numbers.max() + 1), np.nan)
+            most, cells = least.copy(), (curves.membership, np.broadcast_to(numbers, len(column)))
+            np.fmin.at(least, cells, column)
+            np.fmax.at(most, cells, column)
+            self._common[name] = np.where(least == most, least, np.nan)
+
+    def __call__(self, members: Array, columns: Mapping[str, Array], fit: Array) -> Array:
+        """(K, m), at rows as `rows_on_curves` gives them."""
+        solved, keys = self.solved, (GROUP_VARIABLE, RESPONSE_VARIABLE)
+        cells = tuple(np.asarray(columns.get(key, [[0]]), dtype=np.intp) for key in keys)
+        known = {name: common[cells] for name, common in self._common.items()} | dict(columns)
+        new = NewCases(
+            fit, known, solved.joint.theta[members, solved.theta.shape[1] :], solved.problem.weights
+        )
+        sd = solved.problem.error_model.new_case_sd(new)
+        self.was_unknown |= bool((np.isnan(sd) & np.isfinite(fit)).any())
+        return np.asarray(solved.scale[members, None] * sd)
+
+    def notes(self, intervals: str, if_unknown: str) -> tuple[str, ...]:
+        """What must be said of `intervals`, once they have been worked out."""
+        errors = self.solved.problem.error_model
+        if self.was_unknown:
+            return (if_unknown.format(errors.new_case_unknown),)
+        caveat = errors.new_case_caveat(self.solved.problem.weights)
+        return (f"{intervals} are {caveat}.",) if caveat else ()
+
+
 def bands(problem: Problem, solution: Solution, columns: Mapping[str, Array]) -> Bands:
     """For a picture of one fit or group, at rows given as a column (m,) for each variable.
 
-    Where the weights differ there is no prediction band: a new row has no weight of its own.
+    Where fixed weights differ there is no prediction band: a new row has no weight of its own.
     """
+
+    def scatter(members: Array, rows: Mapping[str, Array], fit: Array) -> Array:
+        noise = solved.joint.theta[:, solved.theta.shape[1] :]
+        sd = problem.error_model.new_case_sd(NewCases(fit, rows, noise, np.ones(1)))
+        return np.asarray(solved.scale * sd / np.sqrt(common_weight(problem.weights)))
+
     with np.errstate(all="ignore"):
         solved = FitArrays(problem, [solution])
         rows = {name: np.atleast_2d(column) for name, column in columns.items()}
-        scatter = solved.scale / np.sqrt(common_weight(problem.weights))
         return Bands(*(part[0] for part in bands_of(solved, np.array([0]), rows, scatter)))
 
 
 def bands_of(
-    solved: FitArrays, members: Array, columns: Mapping[str, Array], scatter: Array
+    solved: FitArrays, members: Array, columns: Mapping[str, Array], scatter: ScatterAt
 ) -> Bands:
-    """Bands (K, m) of the fits `members`. `scatter`, (B,), is the deviation of a new case."""
+    """Bands (K, m) of the fits `members`."""
     fit, unscaled_se = delta_method(solved, solved.problem.model, members, columns)
-    se = unscaled_se * solved.scale[members, None]
+    se, limits = unscaled_se * solved.scale[members, None], solved.problem.error_model.limits
     critical = solved.critical[members, None]
-    reach, wider = critical * se, critical * np.hypot(se, scatter[members, None])
-    return Bands(fit, se, fit - reach, fit + reach, fit - wider, fit + wider)
-
-
-def scatter_of_new_case(solved: FitArrays) -> Array:
-    """Its standard deviation under each fit, (B,); NaN if that is not known."""
-    return solved.scale * solved.problem.error_model.new_case(solved.problem.weights).sd
-
-
-def new_case_notes(solved: FitArrays, intervals: str, if_unknown: str) -> tuple[str, ...]:
-    """What must be said of `intervals`, which allow for the scatter of a new case."""
-    new_case = solved.problem.error_model.new_case(solved.problem.weights)
-    if np.isnan(new_case.sd):
-        return (if_unknown,)
-    return (f"{intervals} are {new_case.caveat}.",) if new_case.caveat else ()
+    wider = critical * np.hypot(se, scatter(members, columns, fit))
+    return Bands(fit, se, *limits(fit, critical * se), *limits(fit, wider))
 
 
 def curves_of(solved: FitArrays) -> Curves:

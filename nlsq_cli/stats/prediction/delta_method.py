@@ -76,9 +76,21 @@ def _block(
     if not estimable and unidentified.any():
         r = np.array([solved.solutions[member].r_matrix for member in members.tolist()])
         r = np.where(moving[:, None, :] & np.isfinite(r), r, 0.0)
+        if solved.has_sandwich or not solved.is_least_squares:  # the root is no inverse of R'R
+            root = _inverse_root(r, solved.rank[members])
+            whitened = root.swapaxes(1, 2) @ slopes
         undetermined = _leaves_row_space(slopes, r.swapaxes(1, 2) @ (r @ root @ whitened), r)
         unscaled_se[undetermined & unidentified.any(axis=1, keepdims=True)] = np.nan
     return DeltaMethod(value, unscaled_se)
+
+
+def _inverse_root(r: Array, ranks: Array) -> Array:
+    """Of a generalised inverse of each R'R."""
+    sizes = euclidean_norms(r, axis=1)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    _, values, axes = np.linalg.svd(r / sizes[:, None])
+    inverses = np.where(np.arange(values.shape[1]) < ranks[:, None], 1 / values, 0.0)
+    return np.asarray(axes.swapaxes(1, 2) * inverses[:, None] / sizes[:, :, None])
 
 
 def _leaves_row_space(slopes: Array, projected: Array, r: Array) -> Array:

@@ -6,7 +6,7 @@ at once. An interval is the unbroken stretch about a crossing where the band hol
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +17,10 @@ from nlsq_cli.results import Fit, Inversion
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     Bands,
+    NewCaseScatter,
     bands_of,
     curves_of,
-    new_case_notes,
     rows_on_curves,
-    scatter_of_new_case,
 )
 from nlsq_cli.util.arrays import Array
 
@@ -32,6 +31,7 @@ _BISECTIONS = 56
 _CONTINUOUS = 1e-3  # bisection shrinks the gap in the response by this, except at a jump or pole
 _ROUNDING = 1e-13  # of the response
 _NO_SIGMA = "Inverted intervals take the response as exact: its sigma is not known."
+_UNKNOWN = "Inverted intervals take the response as exact, because {}."
 
 
 class _Inverter:
@@ -40,13 +40,14 @@ class _Inverter:
         if problem.responses:
             solved = FitArrays(problem, solved.solutions)
         predictors = predictors_of(problem)
-        self.constants = {name: x[:1, None] for name, x in problem.variables.items()}
+        self.constants = {
+            name: problem.variables[name][:1, None] for name in problem.model.variables
+        }
         if len(predictors) != 1:
             message = f"INVERT needs a model of one predictor, and this has {len(predictors)}"
             raise InputError(message, problem.place, "PREDICT on a grid serves for several")
         self.solved, self.predictor, self.curves = solved, predictors[0], curves_of(solved)
-        scatter = scatter_of_new_case(solved)
-        self.scatter = np.where(np.isnan(scatter), 0.0, scatter)
+        self.scatter = NewCaseScatter(solved)
         x, count = problem.variables[self.predictor], len(self.curves.members)
         self.first, self.last = np.full(count, np.inf), np.full(count, -np.inf)
         np.minimum.at(self.first, self.curves.membership, x)
@@ -58,7 +59,10 @@ class _Inverter:
     def bands(self, curves: Array, x: Array) -> Bands:
         constants = {name: np.broadcast_to(c, x.shape) for name, c in self.constants.items()}
         columns = rows_on_curves(curves, constants | {self.predictor: x})
-        return bands_of(self.solved, self.curves.members[curves], columns, self.scatter)
+        return bands_of(self.solved, self.curves.members[curves], columns, self._known_scatter)
+
+    def _known_scatter(self, members: Array, columns: Mapping[str, Array], fit: Array) -> Array:
+        return np.nan_to_num(self.scatter(members, columns, fit), nan=0.0, posinf=np.inf)
 
     def invert(self, curves: Array) -> list[list[list[Inversion]]]:
         """For each response, for each of these curves, its crossings."""
@@ -136,7 +140,7 @@ def with_inversions(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
     members, labels = inverter.curves.members.tolist(), inverter.curves.labels
     responses = solved.problem.requests.invert
     inversions: list[list[Inversion]] = [[] for _ in fits]
-    notes = [new_case_notes(solved, "Inverted intervals", _NO_SIGMA)] * len(fits)
+    notes: list[tuple[str, ...]] = [()] * len(fits)
     for first in range(0, len(members), _CURVES_AT_ONCE):
         curves = range(first, min(first + _CURVES_AT_ONCE, len(members)))
         for curve, *found in zip(curves, *inverter.invert(np.array(curves)), strict=True):
@@ -144,8 +148,14 @@ def with_inversions(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
             for response, crossings in zip(responses, found, strict=True):
                 inversions[member] += crossings or [Inversion(response, None, None, None, label)]
                 notes[member] += _about(inverter, curve, response, crossings)
+    if_unknown = _NO_SIGMA if solved.is_least_squares else _UNKNOWN
+    common = inverter.scatter.notes("Inverted intervals", if_unknown)
     return [
-        replace(fit, inversions=tuple(own), notes=fit.notes + (() if fit.sse is None else added))
+        replace(
+            fit,
+            inversions=tuple(own),
+            notes=fit.notes + (() if fit.sse is None else common + added),
+        )
         for fit, own, added in zip(fits, inversions, notes, strict=True)
     ]
 

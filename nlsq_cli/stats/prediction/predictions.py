@@ -12,22 +12,23 @@ from nlsq_cli.problem import Problem
 from nlsq_cli.results import Fit, Prediction, Status
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
+    NewCaseScatter,
     bands_of,
     curves_of,
-    new_case_notes,
     rows_on_curves,
-    scatter_of_new_case,
 )
 from nlsq_cli.util.arrays import Array
 
-_NO_SIGMA = "There are no prediction intervals, because the sigma of a new case is not known."
+_SOME_UNKNOWN = "Some rows have no prediction interval, because {}."
+_UNKNOWN = "There are no prediction intervals, because {}."
 
 
 def with_predictions(solved: FitArrays, fits: list[Fit], rows: Mapping[str, Array]) -> list[Fit]:
     curves = curves_of(solved)
     columns = {name: np.atleast_2d(column) for name, column in rows.items()}
     columns = rows_on_curves(np.arange(len(curves.members)), columns)
-    found = bands_of(solved, curves.members, columns, scatter_of_new_case(solved))
+    scatter = NewCaseScatter(solved)
+    found = bands_of(solved, curves.members, columns, scatter)
     table = zip(*(column.tolist() for column in rows.values()), strict=True)
     places = [dict(zip(rows, row, strict=True)) for row in table] if rows else [{}]
     groups = [label for label in curves.labels for _ in places]
@@ -39,7 +40,8 @@ def with_predictions(solved: FitArrays, fits: list[Fit], rows: Mapping[str, Arra
     count = len(everything) // len(fits)
     undefined = np.isnan(found.fit).reshape(len(fits), -1)
     no_error = np.isnan(found.se).reshape(len(fits), -1) & ~undefined
-    on_weights = list(new_case_notes(solved, "Prediction intervals", _NO_SIGMA))
+    if_unknown = _SOME_UNKNOWN if np.isfinite(found.prediction_lower).any() else _UNKNOWN
+    on_weights = list(scatter.notes("Prediction intervals", if_unknown))
     gaps = zip(undefined.sum(axis=1).tolist(), no_error.sum(axis=1).tolist(), strict=True)
     extended = []
     for member, (fit, gap) in enumerate(zip(fits, gaps, strict=True)):

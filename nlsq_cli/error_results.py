@@ -1,0 +1,34 @@
+"""Public results that only some fits have. They stand apart, so that the others never load them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Robust:
+    """Of a fit under LOSS."""
+
+    loss: str
+    tuning: float
+    scale: float | None
+    outliers: tuple[int, ...]  # their lines in the data file
+
+
+@dataclass(frozen=True, slots=True)
+class ScatterTest:
+    """One test of the residuals; None where there are too few of them."""
+
+    statistic: float | None
+    p: float | None
+    card: str = ""  # the one to try, if the test finds a fault
+
+
+@dataclass(frozen=True, slots=True)
+class Scatter:
+    """PRINT scatter: whether the residuals are as the error model expects."""
+
+    outliers: ScatterTest  # the largest residual, in standard deviations
+    trend: ScatterTest  # the rank correlation of their sizes with the fitted values
+    serial: ScatterTest  # the correlation of each with the one before
+    outlier_lines: tuple[int, ...]
