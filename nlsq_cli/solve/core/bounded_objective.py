@@ -69,6 +69,7 @@ class BoundedObjective:
         self.nonlinear: list[int] = sorted(set(among) - set(self.linear))
         self.damped = np.ones(len(self.movable))
         self.damped[list(self.linear)] = 0.0
+        self._variants: dict[tuple[type[Linearization], bool], BoundedObjective] = {}
 
     def part(self, members: Array) -> BoundedObjective:
         """Some of the problems."""
@@ -78,7 +79,8 @@ class BoundedObjective:
 
     def sample(self, count: int) -> BoundedObjective:
         """All the problems, on about `count` of the cases."""
-        return self._on(self.objective.sample(count), self.lower, self.upper)
+        sample = self.objective.sample(count)
+        return self if sample is self.objective else self._on(sample, self.lower, self.upper)
 
     def _on(self, objective: Objective, lower: Array, upper: Array) -> BoundedObjective:
         return BoundedObjective(
@@ -154,9 +156,11 @@ class BoundedObjective:
     def with_factorization(
         self, factorization: type[Linearization], *, project: bool = False
     ) -> BoundedObjective:
-        return BoundedObjective(
-            self.objective, self.lower, self.upper, factorization=factorization, project=project
-        )
+        if (factorization, project) not in self._variants:
+            self._variants[factorization, project] = BoundedObjective(
+                self.objective, self.lower, self.upper, factorization=factorization, project=project
+            )
+        return self._variants[factorization, project]
 
     def _step_within(
         self,

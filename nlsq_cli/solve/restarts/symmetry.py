@@ -108,6 +108,8 @@ def _better_images(
     """Which points have a better image one move away, and those images."""
     half_turns = _half_turns(bounded, theta, members)
     pairs = [(a, b) for a, b in combinations(terms_of(bounded), 2) if len(a) == len(b)]
+    if not pairs and np.isnan(half_turns).all() and ((theta < 0) == (starts < 0)).all():
+        return members[:0], theta[:0]
     images = np.stack(_images(bounded, theta, starts, half_turns, pairs), axis=1)
 
     def cost(points: Array, rows: Array | slice, *, linear: bool) -> Array:

@@ -16,11 +16,12 @@ from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import SECOND_TRIALS, BatchResult, fit_by_qr
 from nlsq_cli.solve.restarts.refit import LocalFits, Restart
 from nlsq_cli.solve.restarts.symmetry import canonical_form
-from nlsq_cli.solve.tolerances import LONG_DATA, SAMPLE_CASES, is_lower
+from nlsq_cli.solve.tolerances import LONG_DATA, SAME_SSE, SAMPLE_CASES, is_lower
 from nlsq_cli.util.arrays import Array
 
 _CAUTIOUS = 1.0  # the first damping: early steps then follow the gradient, and stay in the basin
-_AS_PREDICTED = 0.5
+_AS_PREDICTED = 0.5  # of the predicted rise of the SSE
+_ROUNDS = (2, 2, SECOND_TRIALS - 4)  # most descents soon enter the basin of the fit, and can end
 _FINISHING_TRIALS = 5
 _SAME_POINT = 1e-3  # of the move that would double the SSE
 _SAME_DIGITS = 1e-7  # of a parameter, for a fit that is exact
@@ -46,7 +47,13 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
         QrLinearization
     )
     solver = LevenbergMarquardt(plain, plain.at(starts.copy(), members), damping=_CAUTIOUS)
-    ends = solver.run(SECOND_TRIALS, None if is_long else history).points.theta
+    for trials in _ROUNDS:
+        solver.keep(np.flatnonzero(wanted))
+        ends = solver.run(trials, None if is_long else history).points.theta
+        if not is_long:
+            wanted &= ~(result.stationarity.regular & _is_in_basin(bounded, result, ends))
+        if not wanted.any():
+            return Restart(rows[:0], starts[:0])
     reach = _SAME_POINT * np.nan_to_num(result.error_bounds, posinf=0) + _SAME_DIGITS * np.abs(ends)
     apart = np.flatnonzero(wanted & (np.abs(ends - result.points.theta) > reach).any(axis=1))
     if not len(apart):
@@ -65,11 +72,12 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
 def _is_in_basin(bounded: BoundedObjective, result: BatchResult, starts: Array) -> Array:
     """Whether each start has the signs of its fit, and about the SSE that the fit's J predicts."""
     points = result.points
-    predicted = 1 - points.linearization.predicted_reduction(
+    predicted = -points.linearization.predicted_reduction(
         (starts - points.theta) / points.linearization.units
     )
-    ratio = bounded.sse(starts, points.members) / (predicted * points.sse)
-    return (starts * points.theta >= 0).all(axis=1) & (np.abs(ratio - 1) < _AS_PREDICTED)
+    actual = bounded.sse(starts, points.members) / points.sse - 1
+    as_predicted = np.abs(actual - predicted) < _AS_PREDICTED * predicted + SAME_SSE
+    return (starts * points.theta >= 0).all(axis=1) & as_predicted
 
 
 def is_nearer(theta: Array, other: Array, given: Array, nonlinear: list[int]) -> Array:
