@@ -6,7 +6,7 @@
 TYPE_CHECKING = False  # spares every command the import of `typing` before it is needed
 if TYPE_CHECKING:
     from nlsq_cli.api.functions import fit, run
-    from nlsq_cli.error_results import Robust, Scatter, ScatterTest
+    from nlsq_cli.error_results import RandomEffects, Robust, Scatter, ScatterTest
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.results import (
         Anova,
@@ -40,6 +40,7 @@ __all__ = [
     "Iteration",
     "Notice",
     "Prediction",
+    "RandomEffects",
     "Result",
     "Robust",
     "Scatter",

@@ -2,7 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nlsq_cli.results import Estimate
+    from nlsq_cli.util.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class RandomEffects:
+    """Of a fit with RANDOM. Parameters are in the order of that card."""
+
+    sd: Mapping[str, float]
+    correlation: Array  # NaN beside an SD of zero, if the effects are correlated
+    effects: Mapping[str, Mapping[str, float]]  # by group: what it adds to each fixed effect
+    estimates: Mapping[str, Estimate]  # the SDs and correlations again, with their intervals
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ MAX_FORMULA_LENGTH = 50_000  # characters of a formula or FORTRAN statement
 MAX_GRAPH_NODES = 100_000  # operations in a model once LETs and loops are written out
 MAX_PARAMETERS = 1_000
 MAX_NOISE_PARAMETERS = 50  # in a VARIANCE formula
+MAX_RANDOM = 12  # parameters on RANDOM: correlated, they have 78 variances and covariances
 MAX_RESPONSES = 50  # equations in one model, each of which is worked out at every observation
 MAX_STATES = 50  # of a system of differential equations
 MAX_INTEGRATION_STEPS = 10_000  # on one trajectory, counting those that are refused

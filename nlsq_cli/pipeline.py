@@ -31,6 +31,10 @@ def run_problems(problems: Iterable[Problem], progress: Progress | None = None) 
         if analyses and _same_cases(analyses[-1].problem, analysis.problem):
             comparison = _compare(analyses[-1][:2], analysis[:2])
             analysis = analysis._replace(same_cases_as_previous=True, against_previous=comparison)
+            if comparison and (analysis.of_groups or analyses[-1].of_groups):
+                from nlsq_cli.stats.mixed.comparison import with_boundary_caution
+
+                analysis = with_boundary_caution(analyses[-1].problem, analysis)
         analyses.append(analysis)
     return Outcome(tuple(analyses), tuple(errors))
 
@@ -46,6 +50,12 @@ def _analyse_as_written(problem: Problem, progress: Progress | None) -> Analysis
 def _analyse(problem: Problem, progress: Progress | None) -> Analysis:
     if problem.groups is None:
         return _summarized(problem, [solve(problem)], progress)
+    if problem.groups.random:
+        from nlsq_cli.solve.mixed.fit import solve_mixed
+        from nlsq_cli.stats.mixed.summary import analyse_mixed
+
+        with collector_paused():
+            return analyse_mixed(problem, solve_mixed(problem), progress)
     from nlsq_cli.solve.groups import solve_groups
 
     if not problem.groups.shared:
@@ -81,16 +91,20 @@ def _summarized(
 def _same_cases(first: Problem, second: Problem) -> bool:
     """Whether two single fits have the same response, and SSEs or likelihoods that compare."""
     if not (
-        all(problem.groups is None or problem.groups.shared for problem in (first, second))
+        all(problem.groups is None or problem.groups.has_one_fit for problem in (first, second))
         and not (first.is_legacy_run or second.is_legacy_run)
         and np.array_equal(first.observed, second.observed)
     ):
         return False
-    if first.error_model.is_least_squares and second.error_model.is_least_squares:
+    if _minimises_sse(first) and _minimises_sse(second):
         return np.array_equal(np.asarray(first.weights), np.asarray(second.weights))
     from nlsq_cli.stats.likelihood_ratio import are_comparable
 
     return are_comparable(first, second)
+
+
+def _minimises_sse(problem: Problem) -> bool:
+    return problem.error_model.is_least_squares and not (problem.groups and problem.groups.random)
 
 
 def _compare(*both: _Solved) -> Comparison | None:
@@ -98,7 +112,7 @@ def _compare(*both: _Solved) -> Comparison | None:
     finished = (Status.CONVERGED, Status.UNBOUNDED)
     if any(s.status not in finished for _, solutions in both for s in solutions):
         return None
-    if not all(problem.error_model.is_least_squares for problem, _ in both):
+    if not all(_minimises_sse(problem) for problem, _ in both):
         from nlsq_cli.stats.likelihood_ratio import likelihood_ratio
 
         return likelihood_ratio(*both)

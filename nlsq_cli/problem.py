@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SEED = 1972
 CLUSTER = "(cluster)"  # among the error columns: the number of each case's, for the sandwich
+OWN_RESIDUAL = "(residual)"  # likewise, for plots: in place of the weighted residual
 Control: TypeAlias = float | str | tuple[float, ...]
 
 
@@ -59,13 +60,19 @@ class Method(NamedTuple):
 
 
 class Grouping(NamedTuple):
-    """BY and SHARE. Groups are numbered in order of first appearance."""
+    """BY, SHARE and RANDOM. Groups are numbered in order of first appearance."""
 
     columns: tuple[str, ...]
     labels: list[tuple[str, ...]]  # for each group, its label in each column
     membership: Array  # for each case, its group
     shared: tuple[str, ...] = ()  # if any, the groups are fitted jointly
     starts: Array | None = None  # (groups, parameters), where PARAM summarises the data
+    random: tuple[str, ...] = ()  # if any, there is one mixed model
+    correlated: bool = False
+
+    @property
+    def has_one_fit(self) -> bool:
+        return bool(self.shared or self.random)
 
 
 class Response(NamedTuple):

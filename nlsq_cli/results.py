@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from nlsq_cli.error_results import Robust, Scatter
+    from nlsq_cli.error_results import RandomEffects, Robust, Scatter
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.util.arrays import Array
 
@@ -156,7 +156,7 @@ class Prediction:
     upper: float | None
     prediction_lower: float | None
     prediction_upper: float | None
-    group: Mapping[str, str] | None = field(default=None, hash=False)  # with SHARE, whose curve
+    group: Mapping[str, str] | None = field(default=None, hash=False)  # of a joint fit
     response: str | None = None  # if there are several
 
 
@@ -168,7 +168,7 @@ class Inversion:
     estimate: float | None
     lower: float | None
     upper: float | None
-    group: Mapping[str, str] | None = field(default=None, hash=False)  # with SHARE, whose curve
+    group: Mapping[str, str] | None = field(default=None, hash=False)  # of a joint fit
 
 
 @dataclass(frozen=True, slots=True)
@@ -275,10 +275,11 @@ class Fit(_Backed):
     intervals_withheld: bool = False  # if not, a standard error with no limit means an open side
     day_zero: Mapping[str, str] | None = None  # where the days of each column of dates begin
     noise: Mapping[str, Estimate] | None = None  # the parameters of VARIANCE and CORRELATION
-    log_likelihood: float | None = None  # under those, and FAMILY
+    log_likelihood: float | None = None  # under those, FAMILY and RANDOM
     deviance: float | None = None  # under FAMILY
     robust: Robust | None = None
     scatter: Scatter | None = None
+    random: RandomEffects | None = None
 
     def predict(self, rows: NamedColumns) -> list[Prediction]:
         """The curve and its intervals at new rows, such as `{"x": [1, 2]}`. Nothing is refitted."""

@@ -59,6 +59,27 @@ class Sandwich(NamedTuple):
     df: int
 
 
+class Uncertain(NamedTuple):
+    value: Array
+    se: Array  # infinite where the data do not determine the value
+
+
+class Mixed(NamedTuple):
+    """What RANDOM adds, for G groups, p parameters and q random ones."""
+
+    deviance: float  # -2 log likelihood
+    estimated: int  # how many values were, for the AIC
+    df: Array  # (p,): of each fixed effect's standard error
+    scale: float  # s, or under VARIANCE a stand-in for it
+    root: Array  # (q, q): of the covariance of the effects
+    effects: Array  # (G, q)
+    group_roots: Array  # (G, q, q + p): as `inverse_root`, for each group's random parameters
+    sd: Uncertain  # (q,)
+    correlation: Uncertain  # (q, q)
+    noise: Uncertain  # the parameters of VARIANCE, or else s
+    noise_scales: tuple[str, ...]  # of their Wald intervals
+
+
 class Solution(NamedTuple):
     """A run, and the verdict on it."""
 
@@ -78,6 +99,7 @@ class Solution(NamedTuple):
     other_minima: tuple[Array, ...] = ()  # that a search met, perhaps roughly or as mirror images
     error_fit: ErrorFit | None = None
     sandwich: Sandwich | None = None
+    mixed: Mixed | None = None
 
     @property
     def theta(self) -> Array:
@@ -97,6 +119,7 @@ class Analysis(NamedTuple):
     against_separate: Comparison | None = None  # with SHARE
     same_cases_as_previous: bool = False
     against_previous: Comparison | None = None
+    of_groups: Analysis | None = None  # with RANDOM: the groups' own curves, as a joint fit
 
 
 class Outcome(NamedTuple):

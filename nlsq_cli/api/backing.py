@@ -86,6 +86,11 @@ class _FitBacking(NamedTuple):
         new_rows = for_each_response(
             problem, problem.read_new_rows(table_of_columns("<rows>", columns))
         )
+        if fit.random:
+            from nlsq_cli.stats.mixed.curves import with_curves_at
+
+            with np.errstate(all="ignore"):
+                return list(with_curves_at(problem, solutions[0], fit, new_rows).predictions)
         if fit.group is not None:
             assert problem.groups is not None
             problem = problem.with_cases(problem.groups.membership == self.member)

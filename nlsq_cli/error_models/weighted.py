@@ -31,7 +31,7 @@ class RelativeWeights(ErrorModel):
         errors = resampled(((data.observed - curve.values) * roots)[0], df, draws, count)
         return data._replace(observed=curve.values + errors / roots)
 
-    def new_case_sd(self, new: NewCases) -> float:
+    def new_case_sd(self, new: NewCases) -> Array | float:
         return 1.0
 
     def new_case_caveat(self, weights: Array | None) -> str:

@@ -60,7 +60,7 @@ def _of_its_cases(
 
 
 def _confirmed(analysis: Analysis, objective: OwnObjective, count: int) -> Analysis:
-    if analysis.problem.groups is not None and analysis.problem.groups.shared:
+    if analysis.problem.groups is not None and analysis.problem.groups.has_one_fit:
         return analysis
     fitted = [each.theta[:count] for each in analysis.solutions if each.status != Status.FAILED]
     objective.confirm(np.array(fitted[:_MOST_POINTS]))

@@ -26,7 +26,7 @@ class FitArrays:
     def __init__(self, problem: Problem, solutions: Sequence[Solution]) -> None:
         self.problem, self.solutions = problem, solutions
         groups = problem.groups
-        self.separate_groups = None if groups is None or groups.shared else groups
+        self.separate_groups = None if groups is None or groups.has_one_fit else groups
         self.is_bmdx85 = problem.is_legacy_run and problem.method.name == "gauss-newton"
         self.theta = np.array([s.run.theta for s in solutions], dtype=float)
         self.n = np.array([s.cases for s in solutions])

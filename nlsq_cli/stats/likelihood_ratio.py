@@ -38,6 +38,8 @@ def are_comparable(first: Problem, second: Problem) -> bool:
 
 def likelihood_ratio(*fits: tuple[Problem, Sequence[Solution]]) -> Comparison | None:
     """The fit with fewer parameters against the other. Each may be of several groups."""
+    if _differ_in_groups(*(problem for problem, _ in fits)):
+        return None
     with np.errstate(all="ignore"):
         (fewer, higher, _), (more, lower, df) = sorted(_totals(FitArrays(*fit)) for fit in fits)
     if fewer == more or not np.isfinite(higher - lower):
@@ -49,9 +51,17 @@ def likelihood_ratio(*fits: tuple[Problem, Sequence[Solution]]) -> Comparison | 
     return Comparison(None, more - fewer, df, chance, gain, chance)
 
 
+def _differ_in_groups(*problems: Problem) -> bool:
+    """A mixed model is no special case of a fit with SHARE, or of one in other groups."""
+    groups = [problem.groups for problem in problems if problem.groups]
+    return len({(g.columns, bool(g.random)) for g in groups}) > 1 and any(g.random for g in groups)
+
+
 def _totals(solved: FitArrays) -> tuple[int, float, int]:
     """The number of parameters, -2 log likelihood but for a constant, and the df."""
     errors = solved.problem.error_model
+    if mixed := solved.solutions[0].mixed:
+        return mixed.estimated, mixed.deviance, int(solved.df[0])
     if errors.is_least_squares:
         deviance, counts = likelihood_terms(solved)
     else:

@@ -96,6 +96,10 @@ def assembled(
         from nlsq_cli.deck.builder.error_cards.reading import with_default_method
 
         problem = with_default_method(problem, stage)
+    if "RANDOM" in stage:
+        from nlsq_cli.deck.builder.random_effects import with_random_effects
+
+        problem = with_random_effects(problem, stage, scope)
     predictors, optional = tuple(predictors_of(problem)), problem.error_model.reads
     reader = partial(rows_of_table, scope, predictors, optional=optional)
     problem = problem._replace(read_new_rows=reader)

@@ -26,7 +26,7 @@ def checked(problem: Problem, data: Place, why_fewer: str = "") -> Problem:
 def _check_size(problem: Problem, data: Place, why_fewer: str) -> None:
     free = [parameter.name for parameter in problem.parameters if parameter.lower < parameter.upper]
     needed = len(free)
-    if problem.groups is not None:
+    if problem.groups is not None and not problem.groups.random:
         own = [name for name in free if name not in problem.groups.shared]
         joint = needed + (len(problem.groups.labels) - 1) * len(own)
         needed = joint if problem.groups.shared else 1  # a short group is marked, not refused

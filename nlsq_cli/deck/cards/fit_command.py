@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from nlsq_cli.deck.builder.names import CONSTANTS
 from nlsq_cli.deck.builder.scope import definitions_of
-from nlsq_cli.deck.cards.keywords import ODE_CARDS
+from nlsq_cli.deck.cards.keywords import CORRELATED, ODE_CARDS
 from nlsq_cli.deck.cards.lists import entries, name_of
 from nlsq_cli.deck.cards.splitting import Card, quoted_if_needed, words
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
@@ -23,7 +23,8 @@ from nlsq_cli.util.source import Text
 if TYPE_CHECKING:
     from nlsq_cli.deck.tables.table import Table
 
-_OF_EACH_MODEL = ("MODEL", *PARAMETER_CARDS, "SHARE", "DERIVE")
+_KEPT_BY_MODEL = ("SHARE", "RANDOM", "DERIVE")  # in a deck, a new MODEL does not clear these
+_OF_EACH_MODEL = ("MODEL", *PARAMETER_CARDS, *_KEPT_BY_MODEL)
 
 
 def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]) -> list[Stage]:
@@ -51,6 +52,8 @@ def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]
         for stage, own in zip(stages, names, strict=True):
             # What suits no model goes to all, and is refused there in the usual words.
             texts = [t for t, needs in parts if needs <= own or not any(needs <= n for n in names)]
+            if keyword == "RANDOM" and texts:
+                texts += _correlated(common)
             if keyword != "DERIVE" and texts:
                 texts = [Text.join(texts, " ")]
             for text in texts:
@@ -89,17 +92,25 @@ def _parts(stage: Stage, keyword: str, definitions: Definitions) -> Iterator[tup
             yield card.text, {use.name for use in uses}
     elif keyword == "SHARE":
         yield from ((word, {name_of(word.value)}) for card in cards for word in words(card.plain))
+    elif keyword == "RANDOM":
+        named = (w for card in cards for w in words(card.plain) if w.value.lower() != CORRELATED)
+        yield from ((word, {name_of(word.value)}) for word in named)
     else:
         listed = [e for card in cards for e in entries(card.plain, bare_names=keyword == "FIX")]
         for entry in {entry.name: entry for entry in listed}.values():
             yield entry.whole, {entry.name}
 
 
+def _correlated(stage: Stage) -> list[Text]:
+    given = (word for card in stage.cards("RANDOM") for word in words(card.plain))
+    return [word for word in given if word.value.lower() == CORRELATED]
+
+
 def deck_text(stages: Sequence[Stage]) -> str:
     lines = [line for card in stages[0].cards() for line in _card_lines(card, stages[0])]
     for earlier, stage in pairwise(stages):
         lines.append("RUN")
-        lines += [key for key in ("SHARE", "DERIVE") if key in earlier and key not in stage]
+        lines += [key for key in _KEPT_BY_MODEL if key in earlier and key not in stage]
         changed = [*_OF_EACH_MODEL, *(key for key in ODE_CARDS if key not in earlier)]
         lines += [line for c in stage.cards(*changed) for line in _card_lines(c, stage)]
     return "\n".join([*lines, "FINISH", ""])

@@ -71,6 +71,9 @@ _GROUPS = _topic(
     "Groups",
     CardSpec("BY", "--by", "COLUMNS", "Columns that form groups, each with its own fit."),
     CardSpec("SHARE", "--share", "NAMES", "Parameters with one value for every group, or 'all'."),
+    CardSpec(
+        "RANDOM", "--random", "NAMES", "Parameters that vary between groups: 'a b [correlated]'."
+    ),
 )
 _RESULTS = _topic(
     "Intervals, predictions and what to print",
@@ -89,7 +92,7 @@ _RESULTS = _topic(
         "--print",
         "PARTS",
         "Any of: brief, iterations, cases, plots, diagnostics, all (those four), residuals, "
-        "scatter.",
+        "scatter, effects.",
     ),
 )
 _DECK = _topic(
@@ -99,6 +102,7 @@ _DECK = _topic(
 )
 CARDS = (*_MODEL, *_DATA, *_PARAMETERS, *_SCATTER, *_FITTING, *_GROUPS, *_RESULTS, *_DECK)
 KEYWORDS = {card.keyword: card for card in CARDS}
+CORRELATED = "correlated"  # on RANDOM
 ODE_CARDS = ("ODE", "INITIAL")
 ERROR_CARDS = ("LOSS", "FAMILY", "VARIANCE", "CORRELATION", "XSIGMA")
 TABLE_CARDS = (

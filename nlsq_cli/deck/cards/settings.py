@@ -11,7 +11,7 @@ from nlsq_cli.limits import MAX_BOOTSTRAP_SAMPLES
 from nlsq_cli.problem import Interval, Method, Problem, Requests, Search
 
 _SECTIONS = ("iterations", "cases", "plots", "diagnostics")  # what `all` stands for
-_PRINT_CHOICES = ("brief", "all", *_SECTIONS, "residuals", "scatter")
+_PRINT_CHOICES = ("brief", "all", *_SECTIONS, "residuals", "scatter", "effects")
 _FEWEST_BOOTSTRAP_SAMPLES = 2
 
 

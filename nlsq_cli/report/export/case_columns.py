@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 def case_columns(analysis: Analysis) -> tuple[dict[str, Array], dict[str, Array]]:
     """The variables; and the results, under their names in JSON, with the weights if any."""
+    analysis = analysis.of_groups or analysis
     problem = analysis.problem
     with np.errstate(all="ignore"):
         stack = FitArrays(problem, analysis.solutions)

@@ -120,6 +120,8 @@ def _values(analysis: Analysis) -> _Values:
         block[_Part.SUMMARY, "outliers"] = [fit.robust and len(fit.robust.outliers) for fit in fits]
     ends = ("lower", "upper") if asks_for_intervals(analysis.problem.requests) else ()
     block |= _estimates(fits, ("estimate", "se", *ends))
+    if random := fits[0].random:
+        block |= {(_Part.ESTIMATES, f"{name}_sd"): [sd] for name, sd in random.sd.items()}
     block[_Part.WARNINGS, "warnings"] = [
         " ".join(dict.fromkeys(warning.code for warning in fit.warnings)) for fit in fits
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -100,8 +100,9 @@ def _anova(anova: Anova) -> JsonObject:
 def _of_error_model(fit: Fit) -> JsonObject:
     record: JsonObject = {}
     if fit.noise:
-        keys = "estimate se lower upper state"
-        record["noise"] = {name: _pick(row, keys) for name, row in fit.noise.items()}
+        record["noise"] = _spreads(fit.noise)
+    if fit.random:
+        record["random"] = fields_of(fit.random) | {"estimates": _spreads(fit.random.estimates)}
     if fit.noise or fit.log_likelihood is not None:
         record["log_likelihood"] = fit.log_likelihood
     if fit.deviance is not None:
@@ -111,6 +112,10 @@ def _of_error_model(fit: Fit) -> JsonObject:
     if fit.scatter:
         record["scatter"] = asdict(fit.scatter)
     return record
+
+
+def _spreads(estimates: Mapping[str, Estimate]) -> JsonObject:
+    return {name: _pick(row, "estimate se lower upper state") for name, row in estimates.items()}
 
 
 def _optional_parts(fit: Fit) -> JsonObject:
@@ -142,7 +147,7 @@ def _comparison(test: Comparison) -> JsonObject:
 
 
 def _on_curve(row: Prediction | Inversion) -> JsonObject:
-    """Only with SHARE, where one fit has a curve for each group, does a row name its group."""
+    """Only where one fit has a curve for each group does a row name its group."""
     record = {key: value for key, value in fields_of(row).items() if key != "group"}
     if record["response"] is None:  # a prediction names its response only if there are several
         del record["response"]

@@ -84,6 +84,8 @@ def _name(plot: PlotData, common_title: str) -> str:
         name = problem.response
     if problem.groups and problem.groups.shared:
         name += f", sharing {', '.join(problem.groups.shared)}"
+    if problem.groups and problem.groups.random:
+        name += f", random {', '.join(problem.groups.random)}"
     return name
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from nlsq_cli.model.block_layout import GROUP_VARIABLE
+from nlsq_cli.problem import predictors_of
 from nlsq_cli.report.layout.wrapping import shortened
 from nlsq_cli.report.numbers import percent
 from nlsq_cli.report.plots.plot_data import PlotData, Series, wants_logarithm
@@ -32,6 +34,7 @@ _CONFIDENCE_SHADE, _PREDICTION_SHADE = 0.28, 0.10
 _BAND_REACH = 0.35  # of the data's range: how far a band or a pole may stretch the axis
 _LABEL_WIDTH = 40
 _RING: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 9, "mfc": "none", "mec": COLOURS[1]}
+_TYPICAL: dict[str, Any] = {"ls": "--", "color": COLOURS[1], "lw": 1.5, "zorder": 2.6}
 
 Legend = dict[str, "Artist"]
 
@@ -65,7 +68,7 @@ def draw_panel(main: Axes, residuals: Axes, plot: PlotData, whole: PlotData) -> 
         if plot.predictor and math.isfinite(series.solution.sse):
             heights += _draw_curve(main, plot, series, None if too_many else colour)
     if plot.predictor:
-        legend |= _band_keys(main, plot)
+        legend |= _draw_typical(main, plot) | _band_keys(main, plot)
     elif len(across):
         ends = [across.min(), across.max()]
         main.plot(ends, ends, color=GREY, linewidth=1, zorder=1)
@@ -114,10 +117,7 @@ def _point_style(plot: PlotData, number: int | None) -> dict[str, Any]:
 
 def _draw_curve(main: Axes, plot: PlotData, series: Series, colour: str | None) -> list[Array]:
     """Returns the heights that it drew. One of many curves, which has no colour, gets no bands."""
-    scale, x = main.xaxis.get_transform(), plot.across(series)
-    ends = scale.transform(np.array([x.min(), x.max()]))
-    count = _CURVE_POINTS if colour else _CURVE_POINTS // 5
-    x = np.clip(scale.inverted().transform(np.linspace(ends[0], ends[1], count)), x.min(), x.max())
+    x = _along(main, plot.across(series), _CURVE_POINTS if colour else _CURVE_POINTS // 5)
     found = bands(plot.problem, series.solution, plot.rows_along(series, x))
     if colour is None:
         main.plot(x, found.fit, color=COLOURS[0], linewidth=0.6, alpha=0.4)
@@ -133,6 +133,34 @@ def _draw_curve(main: Axes, plot: PlotData, series: Series, colour: str | None) 
                 x, lower, upper, color=colour, alpha=alpha, lw=0, label=name, zorder=2
             )
     return [found.fit, found.lower, found.upper, found.prediction_lower, found.prediction_upper]
+
+
+def _draw_typical(main: Axes, plot: PlotData) -> Legend:
+    """Of a mixed model: a curve for each set of covariates, or if those are many for the middle."""
+    groups = plot.problem.groups
+    if not (groups and groups.random and plot.series):
+        return {}
+    x = _along(main, np.concatenate([plot.across(one) for one in plot.series]), _CURVE_POINTS)
+    others = [name for name in predictors_of(plot.problem) if name != plot.predictor]
+    by_covariates = {tuple(one.columns[name][0] for name in others): one for one in plot.series}
+    chosen, label = sorted(by_covariates), "typical curve"
+    if len(chosen) > len(COLOURS):
+        chosen = [chosen[len(chosen) // 2]]
+        values = (f"{name} = {value:.4g}" for name, value in zip(others, chosen[0], strict=True))
+        label += f" at {shortened(', '.join(values), _LABEL_WIDTH)}"
+    for series in map(by_covariates.__getitem__, chosen):
+        # The model has one group more than the data, with no effects.
+        rows = plot.rows_along(series, x) | {GROUP_VARIABLE: np.full(len(x), len(groups.labels))}
+        main.plot(x, plot.problem.model.at(series.solution.theta, rows), **_TYPICAL)
+    return {label: Line2D([], [], **_TYPICAL)}
+
+
+def _along(main: Axes, x: Array, count: int) -> Array:
+    """Points that are evenly spaced on the axis, over the range of `x`."""
+    scale = main.xaxis.get_transform()
+    ends = scale.transform(np.array([x.min(), x.max()]))
+    points = scale.inverted().transform(np.linspace(ends[0], ends[1], count))
+    return np.asarray(np.clip(points, x.min(), x.max()))
 
 
 def _key(marker: Line2D, colour: str) -> Artist:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nlsq_cli.problem import predictors_of
+from nlsq_cli.problem import OWN_RESIDUAL, predictors_of
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 _TRIAL_CASES = 100
-_RESIDUAL, _OUTLYING = "(residual)", "(outlying)"  # error columns, so that they follow their cases
+_OUTLYING = "(outlying)"  # an error column, so that it follows its cases
 _LOG_RATIO = 100  # of the largest value to the smallest, below which an axis stays linear
 _LOW_END = 0.15  # the share of a linear axis that holds half the values, if it wants a log
 
@@ -70,6 +70,7 @@ class PlotData(NamedTuple):
 
 def by_response(analysis: Analysis) -> list[Analysis]:
     """The analysis on the cases of each response in turn, since each has plots of its own."""
+    analysis = analysis.of_groups or analysis
     numbers = range(len(analysis.problem.responses) or 1)
     problem = analysis.problem
     if not problem.error_model.is_least_squares:
@@ -84,7 +85,7 @@ def _with_own_residuals(analysis: Analysis) -> Problem:
     problem = analysis.problem
     with np.errstate(all="ignore"):
         solved = FitArrays(problem, analysis.solutions)
-        columns = {**problem.error_columns, _RESIDUAL: solved.own_residuals}
+        columns = {**problem.error_columns, OWN_RESIDUAL: solved.own_residuals}
         if problem.error_model.resists_outliers:
             columns[_OUTLYING] = outlying(solved)
     return problem._replace(error_columns=columns)
@@ -150,7 +151,7 @@ def _series(problem: Problem, solution: Solution, label: str, cases: Array) -> S
         residual = problem.observed - fitted
         if problem.weights is not None:
             residual *= np.sqrt(problem.weights)
-    residual = problem.error_columns.get(_RESIDUAL, residual)
+    residual = problem.error_columns.get(OWN_RESIDUAL, residual)
     if solution.sse <= solution.rounding_sse:
         residual[:] = 0.0
     for name in problem.error_model.reads:  # one that is constant holds all along the curve

@@ -24,12 +24,14 @@ from nlsq_cli.report.standard.precision import RATIO_DIGITS
 from nlsq_cli.report.standard.verdict import status_words
 from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import Comparison, Status
+from nlsq_cli.stats.mixed.comparison import BOUNDARY_CAUTION
 
 if TYPE_CHECKING:
     from nlsq_cli.report.standard.precision import FitFormatter
     from nlsq_cli.solution import Analysis
 
 _F_NOISE = 1e-8
+_NAMED_CARDS = ("Random", "Variance", "Errors")
 _SHARING_TEST = "TEST AGAINST SEPARATE FITS"
 
 
@@ -38,6 +40,7 @@ def comparison_table(analyses: Sequence[Analysis]) -> list[Section]:
     formatters = [AnalysisView(analysis).formatter for analysis in analyses]
     errors = [analysis.problem.error_model for analysis in analyses]
     by_likelihood = any(one.likelihood and not one.is_least_squares for one in errors)
+    by_likelihood |= any(formatter.fit.random for formatter in formatters)
     best = min(
         (formatter.fit.aicc for formatter in formatters if formatter.fit.aicc is not None),
         default=0.0,
@@ -103,6 +106,8 @@ def _caution(analyses: Sequence[Analysis]) -> str:
     """A test rests on the error model, whatever the intervals do."""
     if any(analysis.solutions[0].sandwich for analysis in analyses):
         return "The test makes no use of the sandwich, so its p may be too small."
+    if any(BOUNDARY_CAUTION in analysis.fits[0].notes for analysis in analyses):
+        return BOUNDARY_CAUTION
     warnings = [{w.code for w in analysis.fits[0].warnings} for analysis in analyses]
     if all("overdispersion" in codes for codes in warnings):
         return "The counts scatter more than their family allows, so p may be too small."
@@ -130,7 +135,7 @@ def _name(analysis: Analysis, name_weights: bool) -> str:
             details.append(f"sharing {', '.join(groups.shared)}")
     details += [f"{p.name} fixed" for p in problem.noise if p.fixed]
     echoed = dict(problem.echoed)
-    details += [f"{key.lower()} {echoed[key]}" for key in ("Variance", "Errors") if key in echoed]
+    details += [f"{key.lower()} {echoed[key]}" for key in _NAMED_CARDS if key in echoed]
     if name_weights and problem.weighting:
         details.append(f"weight {problem.weighting}")
     if problem.method.name != Method().name:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from nlsq_cli.problem import predictors_of
@@ -77,7 +77,7 @@ def _predictions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table 
     found = [(formatter, row) for formatter in formatters for row in formatter.fit.predictions]
     if not found:
         return None
-    keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
+    keys = label_columns([_whose(problem, formatter, row) for formatter, row in found])
     if problem.responses:
         keys.append(words("response", (row.response or "" for _, row in found)))
     places = [_given(problem, name, [row.at[name] for _, row in found]) for name in found[0][1].at]
@@ -87,6 +87,14 @@ def _predictions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table 
     headings = ("fit", "std. error", "curve from", "to", "new case from", "to")
     fit, error, *ends = number_columns(headings, rows)
     return Table(keys + places, [fit, error, beside(*ends[:2]), beside(*ends[2:])])
+
+
+def _whose(
+    problem: Problem, formatter: FitFormatter, row: Prediction | Inversion
+) -> Mapping[str, str] | None:
+    if problem.groups and problem.groups.random:
+        return row.group or dict.fromkeys(problem.groups.columns, "(typical)")
+    return row.group or formatter.fit.group
 
 
 def _curve_noise(formatter: FitFormatter, largest_weight: float) -> float:
@@ -113,7 +121,7 @@ def _inversions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table |
     found = [(formatter, row) for formatter in formatters for row in formatter.fit.inversions]
     if not found:
         return None
-    keys = label_columns([row.group or formatter.fit.group for formatter, row in found])
+    keys = label_columns([_whose(problem, formatter, row) for formatter, row in found])
     problem = problem.of_response(problem.requests.inverted_response)
     keys.append(_given(problem, problem.response, [row.response for _, row in found]))
     (name,) = predictors_of(problem)

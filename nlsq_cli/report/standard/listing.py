@@ -73,6 +73,20 @@ SEPARATE_GROUPS: Contents = {
     "cases.case_table": lambda view: view.prints("cases"),
     "verdict.notes": _always,
 }
+MIXED: Contents = {
+    "header.header": _always,
+    "progress.iteration_log": lambda view: view.prints("iterations"),
+    "verdict.verdict": _always,
+    "mixed.fixed_effects": _always,
+    "mixed.random_effects": _always,
+    "inference.inference_tables": _asks_for_inference,
+    "small_plots.fit_plots": lambda view: view.is_full or view.prints("plots"),
+    "residual_plots.residual_plots": lambda view: view.prints("residuals"),
+    "estimates.correlation_matrix": lambda view: view.prints("diagnostics"),
+    "mixed.values_of_groups": lambda view: view.prints("effects", "cases"),
+    "cases.case_table": lambda view: view.prints("cases"),
+    "verdict.notes": _always,
+}
 EACH_GROUP: Contents = {
     "progress.iteration_log": lambda view: view.prints("iterations"),
     "small_plots.fit_plots": lambda view: view.prints("plots"),
@@ -99,8 +113,9 @@ _MOST_GROUPS_PICTURED = 12  # a picture takes a third of a second; more groups g
 
 
 def listing(analysis: Analysis, medium: Medium = Medium.TEXT) -> list[Section]:
-    separate = analysis.fits[0].group is not None
-    return _sections(SEPARATE_GROUPS if separate else ONE_FIT, AnalysisView(analysis, medium))
+    fit = analysis.fits[0]
+    contents = MIXED if fit.random else ONE_FIT if fit.group is None else SEPARATE_GROUPS
+    return _sections(contents, AnalysisView(analysis, medium))
 
 
 def supplement(analysis: Analysis) -> list[Section]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlsq_cli.model.block_layout import GROUP_VARIABLE
-from nlsq_cli.problem import Problem, predictors_of
+from nlsq_cli.problem import OWN_RESIDUAL, Problem, predictors_of
 from nlsq_cli.results import Cases
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.prediction.delta_method import DeltaMethod, delta_method
@@ -30,6 +30,8 @@ def cases_of_each(solved: FitArrays) -> list[Cases]:
         influence = dict(zip(("leverage", "studentized", "cooks"), columns, strict=True))
     if not solved.is_least_squares:
         influence["standardized"] = solved.own_residuals
+    elif OWN_RESIDUAL in problem.error_columns:
+        influence["standardized"] = problem.error_columns[OWN_RESIDUAL]
     variables, responses = shown_variables(problem), response_names(problem)
     return [
         Cases(

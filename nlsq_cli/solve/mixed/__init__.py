@@ -1,0 +1,1 @@
+"""RANDOM: nonlinear mixed effects, by maximising Laplace's approximation to the likelihood."""

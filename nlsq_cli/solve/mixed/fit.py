@@ -1,0 +1,139 @@
+"""A mixed model from its starts to its verdict.
+
+The best of the starts is found on some of the groups, and with a constant variance. From there the
+likelihood of the whole problem is maximised, and the modes are sought again until none moves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlsq_cli.error_models.weighted import RelativeWeights
+from nlsq_cli.errors import InputError
+from nlsq_cli.model.held_model import HeldModel
+from nlsq_cli.problem import Problem
+from nlsq_cli.solution import Solution
+from nlsq_cli.solve.driver import FitOptions
+from nlsq_cli.solve.joint.problem import grouping_of, some_groups
+from nlsq_cli.solve.joint.starts import pooled_fit, spread_over
+from nlsq_cli.solve.mixed.laplace import Evaluation, Laplace
+from nlsq_cli.solve.mixed.optimizer import MAX_STEPS, Optimum, maximise
+from nlsq_cli.solve.mixed.scatter import ConstantScatter, Scatter
+from nlsq_cli.solve.mixed.solution import mixed_solution
+from nlsq_cli.solve.mixed.starts import starts_from
+from nlsq_cli.solve.mixed.verdict import Probe, judge, probe_fixed_effects
+from nlsq_cli.solve.single import model_to_fit
+from nlsq_cli.util.arrays import Array
+
+_PILOT_GROUPS = 300  # on which the starts are compared
+_SAME_DEVIANCE = 1e-3
+_MAX_RESTARTS = 4  # from better modes, the usual form of a built-in model, or a probe
+
+
+def solve_mixed(problem: Problem) -> Solution:
+    with np.errstate(all="ignore"):
+        return _MixedFit(problem).solve()
+
+
+class _MixedFit:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.groups = problem, grouping_of(problem)
+        self.moving = (problem.lower < problem.upper) | np.isin(problem.names, self.groups.random)
+        limit = FitOptions.of(problem).max_steps
+        self.max_steps = MAX_STEPS if limit is None else limit
+
+    def solve(self) -> Solution:
+        laplace, optimum = self._with_constant_variance()
+        if not self.problem.error_model.is_least_squares:
+            from nlsq_cli.solve.mixed.variance import variance_scatter, variance_starts
+
+            constant, laplace = laplace, self._laplace(self.problem, variance_scatter(self.problem))
+            laplace.share_steps(constant)
+            starts = variance_starts(self.problem, laplace, constant, optimum.at, self.moving)
+            optimum = self._best_from(laplace, starts)
+        optimum, probe = self._restarted(laplace, optimum)
+        verdict = judge(laplace, optimum, probe)
+        return mixed_solution(self.problem, self.moving, laplace, optimum, verdict)
+
+    def _with_constant_variance(self) -> tuple[Laplace, Optimum]:
+        problem, count = self.problem, len(self.groups.labels)
+        if not problem.error_model.is_least_squares:
+            problem = problem._replace(error_model=RelativeWeights(), noise=())
+        scatter = ConstantScatter(known=not problem.error_model.estimates_scale)
+        pilots = some_groups(problem, spread_over(count, _PILOT_GROUPS))
+        laplace = self._laplace(pilots, scatter)
+        starts = starts_from(pilots, pooled_fit(pilots), laplace, self.moving)
+        best = self._best_from(laplace, starts)
+        if count <= _PILOT_GROUPS:
+            return laplace, best
+        whole = self._laplace(problem, scatter)
+        whole.share_steps(laplace)
+        start = whole.with_best_modes(Evaluation(best.at.phi))
+        return whole, self._best_from(whole, [start])
+
+    def _restarted(self, laplace: Laplace, optimum: Optimum) -> tuple[Optimum, Probe]:
+        probe, bounds = Probe(), self._bounds(laplace)
+        for _ in range(_MAX_RESTARTS):
+            if optimum.out_of_steps and self.max_steps != MAX_STEPS:  # the user asked for no more
+                break
+            start = laplace.with_best_modes(optimum.at)
+            if start is optimum.at:
+                start = self._in_usual_form(laplace, optimum.at)
+            if start is optimum.at:
+                probe = probe_fixed_effects(laplace, optimum, *bounds)
+                start = probe.lower_point or start
+            if start is optimum.at or not start.expansions:
+                break
+            optimum = self._maximised(laplace, start)
+        return optimum, probe
+
+    def _in_usual_form(self, laplace: Laplace, at: Evaluation) -> Evaluation:
+        """A built-in model keeps the usual order of its terms, which says whose each effect is."""
+        size, theta = laplace.root_part.start, self.problem.lower
+        theta[self.moving] = at.phi[:size]
+        usual = self.problem.model.usual_form(theta[None].copy())[0]
+        if (usual == theta).all() or (
+            (usual < self.problem.lower) | (usual > self.problem.upper)
+        ).any():
+            return at
+        return laplace.with_best_modes(
+            Evaluation(np.concatenate([usual[self.moving], at.phi[size:]]))
+        )
+
+    def _laplace(self, problem: Problem, scatter: Scatter) -> Laplace:
+        model = model_to_fit(problem)
+        if not self.moving.all():
+            model = HeldModel(model, problem.lower, self.moving)
+        random = [model.parameters.index(name) for name in self.groups.random]
+        return Laplace(problem, model, random, scatter)
+
+    def _bounds(self, laplace: Laplace) -> tuple[Array, Array]:
+        """A sign that cannot matter is left free, so that zero is no bound."""
+        squared, own = laplace.scatter.squared, laplace.root_part.stop - laplace.root_part.start
+        lower, upper = np.full((2, own + len(squared)), [[-np.inf], [np.inf]])
+        if not isinstance(laplace.scatter, ConstantScatter):
+            lower[own:], upper[own:] = (
+                np.array([(p.lower, p.upper) for p in self.problem.noise]).reshape(-1, 2).T
+            )
+            lower[own:] = np.where(squared & (lower[own:] <= 0), -upper[own:], lower[own:])
+        return np.append(self.problem.lower[self.moving], lower), np.append(
+            self.problem.upper[self.moving], upper
+        )
+
+    def _maximised(self, laplace: Laplace, start: Evaluation) -> Optimum:
+        return maximise(laplace, start, *self._bounds(laplace), self.max_steps)
+
+    def _best_from(self, laplace: Laplace, starts: Sequence[Evaluation]) -> Optimum:
+        """Of the ends that are as high as any, the first that has converged."""
+        optima = [self._maximised(laplace, start) for start in starts if start.expansions]
+        if not optima:
+            raise InputError(
+                "at every start tried for RANDOM, the model is undefined for some group",
+                self.problem.place,
+                "give starts on PARAM, or leave out the cases at fault with WHERE",
+            )
+        lowest = min(optimum.at.value for optimum in optima)
+        as_low = [optimum for optimum in optima if optimum.at.value <= lowest + _SAME_DEVIANCE]
+        return max(as_low, key=lambda optimum: optimum.converged)
