@@ -16,7 +16,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "docs" / "tutorial.md", *sorted(ROOT.glob("docs/how-to/*.md"))]
-PAGES.append(ROOT / "docs" / "differential.md")
+PAGES += [ROOT / "docs" / name for name in ("differential.md", "errors.md")]
 WRITING_OPTIONS = ("--plot", "--cases", "-o")
 
 

@@ -41,13 +41,15 @@ def scatter_table(view: AnalysisView) -> list[Section]:
         numbers("p", (probability(test.p) for test in tests)),
     ]
     findings = [
-        f"The scatter {kind.fault}: try {test.card}."
+        f"The scatter {kind.fault}: try {_beside(test.card, view)}."
         for kind, test in zip(_TESTS.values(), tests, strict=True)
         if test.card
     ]
     if lines := scatter.outlier_lines:
         which = f"line {lines[0]}" if len(lines) == 1 else f"lines {first_few(lines, _MOST_LINES)}"
         findings.insert(0, f"Far from the curve: {which}.")
+    if tests[0].card and tests[1].card:
+        findings.append("An uneven scatter looks like outliers too, so mend that first.")
     if tests[2].card:
         findings.append("A curve of the wrong shape makes residuals drift too.")
     table = Table([words("", (kind.name for kind in _TESTS.values()))], columns)
@@ -66,11 +68,23 @@ def scatter_of_groups(view: AnalysisView) -> list[Section]:
         if cards := [card for scatter in tested if (card := getattr(scatter, field).card)]:
             findings.append(
                 f"The scatter {kind.fault} in {len(cards)} of {counted(len(tested), 'group')}, "
-                f"where chance explains about {SIGNIFICANT * len(tested):.3g}: try {cards[0]}."
+                f"where chance explains about {SIGNIFICANT * len(tested):.3g}: "
+                f"try {_beside(cards[0], view)}."
             )
     lines = (first_few(f.scatter.outlier_lines if f.scatter else (), _GROUP_LINES) for f in fits)
     table = Table(label_columns([fit.group for fit in fits]), [*columns, words("far lines", lines)])
     return section("TESTS OF THE SCATTER", table, text(*findings or ["No test finds a fault."]))
+
+
+def _beside(card: str, view: AnalysisView) -> str:
+    """The card to try, and any standing one that it cannot go with."""
+    problem, keyword = view.problem, card.split()[0]
+    standing = problem.error_model.card
+    if keyword == "INTERVAL" or {keyword, standing} <= {"VARIANCE", "CORRELATION"}:
+        standing = ""
+    if keyword == "VARIANCE" and problem.weighting:
+        standing = problem.error_model.weighting_card if standing == "" else standing
+    return f"{card} in place of {standing}" if standing not in ("", keyword) else card
 
 
 def _tests(scatter: Scatter) -> list[ScatterTest]:

@@ -3,7 +3,8 @@
 Curves are fitted to small random subsets, some of which hold no outlier. The best are concentrated:
 refitted to the cases that lie nearest them. A nonlinear fit to a subset needs a start of its own,
 and least squares on all the cases may have none to offer, so the search is also run on the cases
-that agree with their neighbours.
+that agree with their neighbours. Outliers that lie together do agree, so it is run without each
+stretch of the data in turn as well.
 """
 
 from __future__ import annotations
@@ -40,8 +41,12 @@ def robust_starts(
     size = int(np.less(*box.of_curve()).sum())
     sample = objective.sample(max(most, 10 * size))
     assert isinstance(sample, ScoringObjective)
-    agreeing = sample.data._replace(weights=_agreeing_weights(sample, size))
-    seeds = np.stack([fits, least_squares_fits(sample, agreeing, given, box, options)], axis=1)
+    parts = [_agreeing_weights(sample, size), *_without_each_stretch(sample, size)]
+    found = (
+        least_squares_fits(sample, sample.data._replace(weights=weights), given, box, options)
+        for weights in parts
+    )
+    seeds = np.stack([fits, *found], axis=1)
     plain = sample.least_squares(sample.data)
     curves = seeds
     if size <= _MOST_PARAMETERS:
@@ -63,6 +68,17 @@ def _agreeing_weights(objective: ScoringObjective, size: int) -> Array:
         np.put_along_axis(own, order, np.abs(ordered - np.median(windows, axis=2)), axis=1)
         distances = np.minimum(distances, own * data.root_weights)
     return _weights_of_least(distances, data, _kept(data.counts, _AGREEING, size))
+
+
+def _without_each_stretch(objective: ScoringObjective, size: int) -> list[Array]:
+    """Weights that leave out the start, middle or end of a lone predictor, or else of the file."""
+    data, shape = objective.data, (objective.problem_count, objective.length)
+    columns = list(objective.columns.values())
+    along = columns[0] if len(columns) == 1 else np.arange(objective.length)
+    along = data.counted(np.broadcast_to(along, shape), np.inf)
+    places = np.argsort(np.argsort(along, axis=1, kind="stable"), axis=1) / data.counts[:, None]
+    kept = _kept(data.counts, _AGREEING, size)
+    return [_weights_of_least(-np.abs(places - centre), data, kept) for centre in (0.0, 0.5, 1.0)]
 
 
 def _subset_fits(plain: Objective, seeds: Array, size: int, box: Box, seed: int) -> Array:

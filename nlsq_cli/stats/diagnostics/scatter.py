@@ -11,6 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlsq_cli.error_models.base import Observations
+from nlsq_cli.error_models.robust import median_scale
 from nlsq_cli.error_results import Scatter, ScatterTest
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import Fit, Status
@@ -23,6 +25,9 @@ from nlsq_cli.util.arrays import Array
 
 FEWEST_DF = 4
 _NO_TESTS = f"No tests of the scatter: they need a minimum, and scatter on {FEWEST_DF} df."
+_MEDIAN_EFFICIENCY = 0.37  # of the median absolute deviation, on normal errors
+_TIED = 1e-3  # of the SD: a median deviation so small is that of readings too coarse to differ
+_ENDLESS = 1e6  # SDs
 _CLEAR = 1e10  # times the SSE of rounding: residuals then have five real digits
 
 
@@ -55,39 +60,29 @@ def with_scatter(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
 def _outliers(solved: FitArrays, members: Array, residuals: Array) -> tuple[Array, Array]:
     """The largest size with Bonferroni's p, and which cases lie beyond his bound.
 
-    Where s is estimated, each case is judged by the scatter of the others. Outliers can hide one
-    another that way, so those that are found are left out of s, and the rest are judged again.
+    Where s is estimated, each case is judged by the scatter of the others. Many outliers hide one
+    another from that test, so the median absolute deviation serves for a second.
     """
-    n, sizes, errors = residuals.shape[1], np.abs(residuals), solved.problem.error_model
-    df = solved.scale_df[members, None].astype(float)
+    sizes, errors = np.abs(residuals), solved.problem.error_model
+    df = solved.scale_df[members].astype(float)
     if not errors.estimates_scale or errors.resists_outliers:
-        return _worst(sizes, df, n), sizes > _bounds(df, n)
-    far, judged = np.zeros(sizes.shape, dtype=bool), np.zeros(sizes.shape)
-    worst = np.full((2, len(members)), np.nan)
-    left, total = df.copy(), df.copy()
-    for _ in range(max(int(df.min()) // 4, 1)):
-        variance = np.maximum(total - np.square(sizes), 0.0) / (left - 1)
-        judged = np.where(far, 0.0, sizes / np.sqrt(variance))
-        worst = np.where(np.isnan(worst), _worst(judged, left - 1, n), worst)
-        found = judged > _bounds(left - 1, n)
-        if not found.any():
-            break
-        far |= found
-        left -= found.sum(axis=1, keepdims=True)
-        total -= np.square(sizes * found).sum(axis=1, keepdims=True)
-    return worst, far
+        return _largest(sizes, df, 1)
+    others = np.maximum(df[:, None] - np.square(sizes), 0.0) / (df[:, None] - 1)
+    first, far = _largest(sizes / np.sqrt(others), df - 1, 2)
+    deviations = residuals - np.median(residuals, axis=1, keepdims=True)
+    scale = median_scale(deviations, Observations(deviations))[:, None]
+    sizes = np.where(scale > _TIED, np.abs(deviations) / scale, 0.0)
+    second, also_far = _largest(sizes, _MEDIAN_EFFICIENCY * df, 2)
+    return np.where(second[1] < first[1], second, first), far | also_far
 
 
-def _worst(sizes: Array, df: Array, n: int) -> Array:
-    largest, chances = np.minimum(sizes.max(axis=1), 1e99), np.empty(len(sizes))
-    for one in set(df[:, 0].tolist()):
-        chances[df[:, 0] == one] = t_tails(largest[df[:, 0] == one], one)
-    return np.array([largest, np.minimum(n * chances, 1.0)])
-
-
-def _bounds(df: Array, n: int) -> Array:
-    by_df = {one: t_critical(1 - SIGNIFICANT / n, one) for one in set(df[:, 0].tolist())}
-    return np.array([[by_df[one]] for one in df[:, 0].tolist()])
+def _largest(sizes: Array, df: Array, tests: int) -> tuple[Array, Array]:
+    sizes, count = np.minimum(sizes, _ENDLESS), tests * sizes.shape[1]
+    largest, chances, far = sizes.max(axis=1), np.empty(len(df)), np.empty(sizes.shape, dtype=bool)
+    for one in set(df.tolist()):
+        chances[df == one] = t_tails(largest[df == one], one)
+        far[df == one] = sizes[df == one] > t_critical(1 - SIGNIFICANT / count, one)
+    return np.array([largest, np.minimum(count * chances, 1.0)]), far
 
 
 def _trend(fitted: Array, sizes: Array) -> Array:
