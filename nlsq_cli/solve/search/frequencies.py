@@ -1,4 +1,4 @@
-"""Starting frequencies for sines and cosines, and a penalty on aliased ones.
+"""Starting frequencies for sines, cosines and Bessel functions, and a penalty on aliased ones.
 
 The SSE has a local minimum for about every cycle that fits in the data, so frequencies are drawn
 up to the Nyquist limit, and near the peaks of the response's periodogram, which is computed by a
@@ -11,6 +11,7 @@ import numpy as np
 
 from nlsq_cli.model.graph.nodes import topological_order
 from nlsq_cli.solve.core.objective import Objective
+from nlsq_cli.solve.search.scale_rules import WAVES
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
@@ -33,10 +34,8 @@ class Frequencies:
         self._objective = objective
         self._angles = []
         if graph := objective.model.graph:
-            periodic = (n for n in topological_order([graph.root]) if n.op in ("sin", "cos", "tan"))
-            self._angles = list(
-                dict.fromkeys(n.args[0] for n in periodic if n.mask and n.reads_data)
-            )
+            angles = (n.args[-1] for n in topological_order([graph.root]) if n.op in WAVES)
+            self._angles = list(dict.fromkeys(n for n in angles if n.mask and n.reads_data))
         variables = (n.key for n in topological_order(self._angles) if n.op == "variable")
         self.variable = next(variables, "")  # along which the model oscillates, if it does
         self._nyquist: dict[str, float] = {}

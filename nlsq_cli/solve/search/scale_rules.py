@@ -20,7 +20,7 @@ _UNKNOWN_SHAPE = 10  # an unknown that varies with the data counts as this many 
 _MAX_USES = 6  # of one parameter, that are looked at
 _SUMS = ("add", "sub")
 _COMPARISONS = ("lt", "le", "eq", "ne", "min", "max")
-_PERIODIC = ("sin", "cos", "tan")
+WAVES = ("sin", "cos", "tan", "besselj", "bessely")  # they oscillate in their last operand
 _TRANSPARENT = (
     *_SUMS,
     "mul",
@@ -129,7 +129,7 @@ class RuleFinder:
             return (RuleKind.BASE, False) if step.other.reads_data else (None, True)
         if op == "voigt" and step.position:
             return RuleKind.WIDTH, False
-        if op in _PERIODIC:
+        if op in WAVES and step.position == len(node.args) - 1:
             return RuleKind.FREQUENCY if scales_data else RuleKind.PHASE, False
         if not node.reads_data and op in ("exp", *_LOGARITHMS):
             return None, True

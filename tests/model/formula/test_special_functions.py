@@ -95,6 +95,15 @@ def test_the_search_needs_no_starts_in_any_units(formula, function, truth, power
     assert found == pytest.approx(sorted(best * float(unit) ** np.array(powers)), rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize(("name", "function"), [("besselj", special.jv), ("bessely", special.yv)])
+def test_the_search_takes_a_bessel_function_of_many_cycles_for_a_wave(name, function, seed):
+    x = np.linspace(20, 26, 60)
+    y = 2 * function(0, 9.3 * x) + np.random.default_rng(2).normal(0, 0.002, len(x))
+    (fit,) = nlsq_cli.fit(f"y ~ a*{name}(0, k*x)", {"x": x, "y": y}, seed=seed).fits
+    assert fit.parameters["k"].estimate == pytest.approx(9.3, abs=1e-3)
+
+
 def test_an_order_that_is_data_is_warned_of(tmp_path):
     built = problem(tmp_path, "MODEL y ~ a*besselJ(k*x, 0)")
     assert "order first" in warning(built, "argument_order")
