@@ -64,11 +64,11 @@ class SimplxInput:
         """The line of each observation, and the format of the data."""
         read = self._read_rows if self._is_by_rows() else self._read_values
         found = read(card_reader, evaluate)
-        for name in sorted({RESPONSE, *needed} - self.simplx.columns().keys()):
-            item = next(item for item in self.simplx.items if item.name == name)
+        as_text = {RESPONSE, *needed} - self.simplx.columns().keys()
+        for item in (item for item in self.simplx.items if item.name in as_text):
             place = self.simplx.record[item.positions[0]].statement
             hint = "an A field takes up a variable; to pass over its columns, write A4 as 4X"
-            raise InputError(f"the format reads {name} as text", place, hint)
+            raise InputError(f"the format reads {item.name} as text", place, hint)
         return found
 
     def _is_by_rows(self) -> bool:
@@ -112,7 +112,8 @@ class SimplxInput:
         self.simplx.read(stream, evaluate=evaluate)
         stream.check_all_is_read()
         finish(card_reader)
-        positions = next(item for item in self.simplx.items if item.name == RESPONSE).positions
+        items = self.simplx.items  # Y is not among them if the routine derives it
+        positions = next((item for item in items if item.name == RESPONSE), items[-1]).positions
         lines = np.array([stream.cards_of_values[at].number for at in positions])
         return lines, stream.format_texts[positions[0]]
 

@@ -67,8 +67,6 @@ def one_at_a_time(source):
 
 def by_gfortran(sources, folder):
     """Each routine's values at THETA, case after case. They are compiled together."""
-    if not shutil.which("gfortran"):
-        pytest.skip("gfortran is not installed")
     table = np.column_stack(list(COLUMNS.values()))
     main = "DIMENSION P(100),Q(4),D(100),X(3),T(3,12)\nREAD *,Q,T\n"
     renamed = []
@@ -77,13 +75,19 @@ def by_gfortran(sources, folder):
         main += f"DO I=1,12\nP(:4)=Q\nX=T(:,I)\nCALL {_code(index)}(F,D,P,X{fifth})\n"
         main += "WRITE (0,*) F\nEND DO\n"
         renamed.append(re.sub(r"(?i)\bFUN(?= *\()", _code(index), source))
-    (folder / "all.f").write_text(punched(main + "END") + "".join(renamed))
-    subprocess.run(["gfortran", *_FLAGS, "-o", "all", "all.f"], cwd=folder, check=True)
     numbers = " ".join(map(repr, [*THETA.tolist(), *table.ravel().tolist()]))
-    done = subprocess.run(
-        [folder / "all"], input=numbers, capture_output=True, text=True, check=True
-    )
-    return np.array(done.stderr.split(), float).reshape(len(sources), 12)
+    program = punched(main + "END") + "".join(renamed)
+    return compiled_and_run(program, numbers, folder).reshape(len(sources), 12)
+
+
+def compiled_and_run(program, cards, folder):
+    """The numbers that the program writes to unit 0."""
+    if not shutil.which("gfortran"):
+        pytest.skip("gfortran is not installed")
+    (folder / "all.f").write_text(program)
+    subprocess.run(["gfortran", *_FLAGS, "-o", "all", "all.f"], cwd=folder, check=True)
+    done = subprocess.run([folder / "all"], input=cards, capture_output=True, text=True, check=True)
+    return np.array(done.stderr.split(), float)
 
 
 def _code(index):

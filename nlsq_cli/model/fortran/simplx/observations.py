@@ -35,7 +35,9 @@ def items_of(run: OwnRun, record: Sequence[ValueRead]) -> list[Item]:
         for item in _items_in(record, positions, axes, run.case_count)
     ]
     found.sort(key=lambda item: item.positions[0])
-    if not any(item.name == RESPONSE for item in found):
+    response = run.unit.symbols.get(RESPONSE)
+    is_derived = found and response and response not in by_symbol and response.may_be_assigned()
+    if not is_derived and not any(item.name == RESPONSE for item in found):
         place = record[-1].statement if record else run.text.heading.place
         message = "SIMPLX does not read one Y for each observation"
         raise InputError(message, place, f"the usual form is {USUAL_READ}, in a loop up to NOB")

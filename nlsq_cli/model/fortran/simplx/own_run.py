@@ -134,7 +134,9 @@ class OwnRun:
 
     def _call(self, memory: Memory, task: float, points: Array, *, is_first: bool = False) -> None:
         common = self.executable.procedures["MAIN$"].unit.symbols
-        values = map(float, (self.case_count, points.shape[1], not is_first, 0))
+        # A routine may lower NOB to leave observations out, and the program never set it again.
+        count = self.case_count if is_first else memory[common["NOB"].address]
+        values = map(float, (count, points.shape[1], not is_first, 0))
         memory.update(zip((common[name].address for name in _COMMON), values, strict=True))
         vertices, trial, _, _, which, *counts = (each.address for each in self._arguments)
         for row, point in enumerate(points.tolist() if task == _AT_VERTICES else ()):

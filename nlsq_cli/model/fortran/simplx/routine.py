@@ -57,6 +57,13 @@ class Simplx:
         objective, columns = OwnObjective(self._run), self.columns()
         if objective.observed is not None:
             columns[RESPONSE] = objective.observed
+        elif RESPONSE not in columns:
+            raise self._text.error("SIMPLX stops before it has a Y for each observation")
+        if not (is_finite := np.isfinite(columns[RESPONSE])).all():
+            message = f"as SIMPLX leaves it, Y({is_finite.argmin() + 1}) is not a finite number"
+            raise self._text.error(
+                message, "check that observation, and what the routine makes of it"
+            )
         case_number = f"X{last_row(self.items) + 1}"
         columns[case_number] = np.arange(1.0, self._run.case_count + 1)
         warnings = cut_off_warnings(self._cards)

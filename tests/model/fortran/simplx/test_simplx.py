@@ -266,6 +266,12 @@ def test_the_response_is_as_the_routine_leaves_it():
     assert_allclose(simplx(read=f"{USUAL_READ}\nY(I)=DLOG(Y(I))").columns["Y"], np.log(Y))
 
 
+def test_the_response_may_be_derived_from_what_is_read():
+    found = simplx(read="READ (5,FMT) X(1,I),X(2,I),X(3,I)\nY(I)=X(2,I)/X(3,I)")
+    assert_allclose(found.columns["Y"], X2 / X3)
+    assert_allclose(values_of(found), 1 / (B1 + B2 * B3**X1))
+
+
 def test_a_penalty_far_from_the_first_simplex_is_found_once_the_fit_goes_there():
     found = simplx(changes=[("90 CONTINUE", "IF (BS(1).LT.0.) RS=RS+1.D9\n90 CONTINUE")])
     found.objective.confirm(THETA[None])
@@ -286,11 +292,17 @@ REFUSED = [
     ({"changes": [("AI=I", "IF (X(1,I).GT.0.) GO TO 80")]}, "ERRSQ", "leaves observation 6 out"),
     ({"changes": [("80 I=1,NOB", "80 I=1,NOB,2")]}, "ERRSQ", "leaves observation 2 out"),
     ({"changes": [("80 I=1,NOB", "80 I=1,NOB-1")]}, "ERRSQ", "leaves observation 12 out"),
+    (
+        {"changes": [("10 CONTINUE", "10 CONTINUE\nNOB=NOB-2")]},
+        "ERRSQ",
+        "leaves observation 11 out",
+    ),
     ({"changes": [("AI=I", "Y(I)=Y(I)*.99")]}, "SIMPLX", "changes Y"),
     ({"changes": [("B(L,3)**", "B(L,2)**")]}, "B(L,2)**", "two copies"),
     ({"changes": [("70 DIF=Y(I)-SUM", "70 CONTINUE")]}, "SIMPLX", "lacks"),
     ({"read": "READ (5,FMT) X(1,I)"}, "FMT) X", "one Y for each"),
     ({"model": "RHS=BS(1)*X(2,I)"}, "X(2,I)", "X(2,1) is used, but no READ"),
+    ({"read": f"{USUAL_READ}\nY(I)=DLOG(Y(I)-2)"}, "SIMPLX", "Y(11) is not a finite"),
     ({"model": "RHS=BS(4)"}, "BS(4)", "out of range"),
     ({"model": "RHS=X(1,I)"}, "SIMPLX", "no RHS"),
     ({"model": "BS(1)=BS(1)**2\nRHS=BS(1)"}, "**2", "assigns to BS"),
