@@ -76,7 +76,7 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     warnings = _find_parameters(scope, response, [expression, *further], stage, starts)
     names = [n for n in dict.fromkeys([*starts.order, *scope.parameters]) if n in scope.parameters]
     model = (dynamics or scope).model(expression, names)
-    warnings += slip_warnings(model.root, starts.names)
+    warnings += slip_warnings(model.root, starts.names, expression.written)
     draft = Problem(
         deck=deck,
         title="",

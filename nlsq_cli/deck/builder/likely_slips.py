@@ -33,7 +33,7 @@ def refuse_function_head(response: Expression, expression: Expression, scope: Sc
         raise InputError(f"{response.written} is not a column of the data", response.place, hint)
 
 
-def slip_warnings(root: Node, started: Collection[str], formula: str = "") -> list[Notice]:
+def slip_warnings(root: Node, started: Collection[str], formula: str) -> list[Notice]:
     """`started` are the names with a start or bound, which were meant as parameters."""
     nodes, warnings = topological_order([root]), []
     bases = [node.args[0] for node in nodes if node.op == "pow"]

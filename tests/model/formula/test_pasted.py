@@ -108,7 +108,7 @@ def test_a_column_behind_a_data_frames_name_is_warned_of(tmp_path):
     assert "df.z" in warning(problem(tmp_path, "MODEL y ~ a*x + df.z"), "misspelt_column")
 
 
-@pytest.mark.parametrize("name", ["np.euler_gamma", "constants.k", "pylab.pi", "NaN"])
+@pytest.mark.parametrize("name", ["np.euler_gamma", "constants.k", "pylab.pi", "NaN", "x(1)"])
 def test_another_languages_constant_is_not_fitted_in_silence(tmp_path, name):
     built = problem(tmp_path, f"MODEL y ~ a*x + {name}")
     assert name in warning(built, "constant_as_parameter")
