@@ -57,12 +57,12 @@ def doubling_lets(count: int) -> str:
 
 def workbook(sheet: bytes, repeat: int = 1, name: str = "xl/worksheets/sheet1.xml") -> bytes:
     out = io.BytesIO()
-    with (
-        zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        archive.open(name, "w") as part,
-    ):
-        for _ in range(repeat):
-            part.write(sheet)
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        if name.startswith("xl/"):
+            archive.writestr("xl/workbook.xml", "<workbook/>")  # or it is a zip of one table
+        with archive.open(name, "w") as part:
+            for _ in range(repeat):
+                part.write(sheet)
     return out.getvalue()
 
 

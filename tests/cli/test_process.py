@@ -72,7 +72,13 @@ def test_dev_stdout_appends_to_a_redirected_file():
 def batch_under_way(count):
     write({f"d/{number:03}.txt": GOOD for number in range(count)})
     command = [*COMMAND, "run", "d", "-o", "out", "-j", "2"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A shell starts its background jobs with SIGINT ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         while not os.path.exists("out/000.lst") and process.poll() is None:
             time.sleep(0.002)
         yield process

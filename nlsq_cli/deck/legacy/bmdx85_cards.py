@@ -16,7 +16,7 @@ from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, LegacyDeck, LegacyFit,
 from nlsq_cli.deck.legacy.text_fields import (
     means_to_skip_text,
     refuse_use_of_text,
-    skipped_text_warning,
+    skipped_text_message,
     text_variables,
 )
 from nlsq_cli.errors import InputError, Place
@@ -158,7 +158,7 @@ class _Reader:
         if not means_to_skip_text(form, problm, self._model(problm)[0]):
             return form._replace(reads_text=True)
         if not self.supplied.model:  # a formula shows that the deck is not as it was punched
-            self.card_reader.reader.warn(*skipped_text_warning(form))
+            self.card_reader.reader.warn("text_field_skipped", skipped_text_message(form))
         return form
 
     def _started(self, common: LegacyFit, card: Line, values: dict[str, _Values]) -> LegacyFit:

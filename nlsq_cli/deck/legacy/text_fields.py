@@ -29,8 +29,8 @@ def means_to_skip_text(form: FormatSpec, problm: ControlCard, model: Model) -> b
     return any(field.is_text and f"X{number}" in used for number, field in enumerate(fields, 1))
 
 
-def skipped_text_warning(form: FormatSpec) -> tuple[str, str]:
-    return "text_field_skipped", (
+def skipped_text_message(form: FormatSpec) -> str:
+    return (
         f"line {form.source.place().line}: the A field is passed over, since the fit would "
         "otherwise use its text; in FORTRAN it takes up a variable. To pass over it without "
         "this warning, write A4 as 4X."
