@@ -68,3 +68,11 @@ def test_every_option_is_in_the_manual(nlsq, command):
     options = re.findall(r"(?m)^  (?:-\w, )?(--[a-z-]+)", nlsq(command, "--help").stdout)
     assert options
     assert set(options) <= set(re.findall(r"--[a-z-]+", manual))
+
+
+def test_the_map_of_the_code_names_only_what_exists():
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs" / "development.md").read_text())
+    folders = (ROOT / name for name in ("nlsq_cli", "tests", "benchmarks", "docs"))
+    paths = [path for folder in folders for path in (folder, *folder.rglob("*"))]
+    assert named
+    assert [name for name in named if not any(path.match(name) for path in paths)] == []
