@@ -22,20 +22,24 @@ from nlsq_cli.util.random_numbers import Draws
 _WALK_LENGTH = 2.38  # over the root of the dimension: best for a normal density (Gelman, 1996)
 _WALK_FACTORS = (0.1, 2.0)  # a step is this much shorter or longer, at random
 _PROPOSALS_AT_ONCE = 4_000
-_GOOD_ACCEPTANCE = 0.4  # of the mixture's proposals; above it, few steps of the walk are needed
-_STEPS_BETWEEN_WALKS = 8
 
 
 class Chains:
     """Their target is density^power times reference^(1 - power), which at 1 is the density."""
 
     def __init__(
-        self, log_density: Callable[[Array], Array], reference: Mixture, count: int, draws: Draws
+        self,
+        log_density: Callable[[Array], Array],
+        proposal: Mixture,
+        starts: Array,
+        draws: Draws,
+        steps_between_walks: int = 1,
     ) -> None:
-        self._log_density, self._reference, self._draws = log_density, reference, draws
-        self.proposal, self.power = reference, 0.0
-        self.points = reference.sample(count, draws)
-        self.heights = log_density(self.points)
+        """The first proposal is the reference."""
+        self._log_density, self._reference, self._draws = log_density, proposal, draws
+        self._between_walks = steps_between_walks
+        self.proposal, self.power = proposal, 1.0
+        self.points, self.heights = starts.copy(), log_density(starts)
         self.acceptance = 0.0  # of the mixture's proposals in the last run
 
     def keep(self, rows: Array) -> None:
@@ -52,7 +56,6 @@ class Chains:
         count, size = self.points.shape
         kept = np.empty((count, length, size))
         steps, accepted = length * thinning, 0
-        between_walks = _STEPS_BETWEEN_WALKS if self.acceptance > _GOOD_ACCEPTANCE else 1
         at_once = max(_PROPOSALS_AT_ONCE // count, 1)
         surplus = self._surplus(self.points, self.heights)
         for first in range(0, steps, at_once):
@@ -64,7 +67,7 @@ class Chains:
                 self.points[moved], self.heights[moved] = points[moved], heights[moved]
                 surplus = np.where(moved, offered, surplus)
                 accepted += int(np.count_nonzero(moved))
-                if step % between_walks == 0:
+                if step % self._between_walks == 0:
                     self._walk()
                     surplus = self._surplus(self.points, self.heights)
                 kept[:, step // thinning] = self.points

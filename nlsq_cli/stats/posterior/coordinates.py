@@ -2,7 +2,7 @@
 
 two bounds:  x = lower + (upper - lower) / (1 + e^-u)
 one bound:   x = lower + e^u,  or  upper - e^-u
-none:        x = u,  or for a parameter that is uncertain by a factor,  c sinh u
+none:        x = u,  or for one that is uncertain by a factor,  c sinh u
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 This is sequential Monte Carlo (Del Moral, Doucet and Jasra, 2006). A crowd of short chains is
 weighted, resampled and moved as the power of the posterior rises from 0 to 1, so none is left
-in a tail. That gives a proposal that suits the posterior, and starts that are spread over it.
+in a tail. That gives points to which a proposal can be fitted, and from which chains can start.
 """
 
 from __future__ import annotations
@@ -24,10 +24,11 @@ _STEPS, _MORE_STEPS = 1, 3  # at each stage; and further ones, if few proposals 
 _POOR_ACCEPTANCE = 0.4
 
 
-def warmed_up(log_density: Callable[[Array], Array], size: int, draws: Draws) -> Chains | None:
-    """For a density that is about standard normal. None if it is 0 at every point tried."""
-    count = max(_CROWD, _CROWD_PER_PARAMETER * size)
-    chains = Chains(log_density, Mixture.standard(size), count, draws)
+def warmed_up(log_density: Callable[[Array], Array], size: int, draws: Draws) -> Array | None:
+    """Points, (N, d), from a density that is about standard normal. None if it is 0 at all."""
+    count, reference = max(_CROWD, _CROWD_PER_PARAMETER * size), Mixture.standard(size)
+    chains = Chains(log_density, reference, reference.sample(count, draws), draws)
+    chains.power = 0.0
     if not np.isfinite(chains.heights).any():
         return None
     for stage in range(1, _MOST_STAGES + 1):
@@ -42,7 +43,7 @@ def warmed_up(log_density: Callable[[Array], Array], size: int, draws: Draws) ->
             chains.run(_MORE_STEPS)
         if chains.power == 1:
             break
-    return chains
+    return chains.points
 
 
 def _next_weights(log_ratios: Array, shares: Array) -> tuple[float, Array]:

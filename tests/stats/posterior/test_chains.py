@@ -6,17 +6,19 @@ from scipy import stats
 
 from nlsq_cli.stats.posterior.coordinates import Coordinates
 from nlsq_cli.stats.posterior.mixture import Mixture
-from nlsq_cli.stats.posterior.schedule import Budget, run_to_convergence
-from nlsq_cli.stats.posterior.warm_up import warmed_up
+from nlsq_cli.stats.posterior.schedule import Budget, Target, drawn
+from nlsq_cli.stats.posterior.transform import Transform, fitted_transform
 from nlsq_cli.util.random_numbers import Draws
 
 SHARES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 
 
-def sampled(log_density, size, draws=None, seed=1, parameters=np.asarray):
+def sampled(log_density, size, draws=None, seed=1, coordinates=None):
+    coordinates = coordinates or Coordinates(*np.tile([[-np.inf], [np.inf], [0.0]], size))
+    target = Target(log_density, coordinates.lower, coordinates.upper)
+    first = Transform(coordinates, np.zeros(size), np.eye(size))
     with np.errstate(all="ignore"):
-        chains = warmed_up(log_density, size, Draws(seed))
-        return run_to_convergence(chains, parameters, Budget(draws, 600_000), None)
+        return drawn(target, first, Budget(draws, 600_000), Draws(seed))
 
 
 def assert_follows(values, law, ess=1000):
@@ -46,6 +48,24 @@ def test_a_banana():
     assert_follows(values[..., 1] - 2 * values[..., 0] ** 2, stats.norm())
 
 
+def test_a_thin_curved_ridge():
+    def density(z):
+        return -(z[:, 0] ** 2 + ((z[:, 1] - z[:, 0] ** 2) / 0.01) ** 2) / 2
+
+    values, found = sampled(density, 2)
+    assert_converged(found)
+    assert_follows(values[..., 0], stats.norm())
+
+
+def test_the_transform_of_lognormal_draws_is_to_normal_ones():
+    normal = np.random.default_rng(1).normal(size=(2000, 3))
+    x = np.column_stack([np.exp(normal[:, 0]), -np.exp(normal[:, :2] @ [-1, 0.01]), normal[:, 2]])
+    with np.errstate(all="ignore"):
+        transform, z = fitted_transform(x, np.array([0, -np.inf, -5]), np.full(3, np.inf))
+    assert transform.parameters(z) == pytest.approx(x)
+    assert np.abs(np.corrcoef(z.T, normal.T)[range(3), range(3, 6)]).min() > 0.95
+
+
 def test_neals_funnel():
     def density(z):
         return -(z[:, 0] ** 2 / 4 + 2 * z[:, 0] + (z[:, 1:] ** 2).sum(1) * np.exp(-z[:, 0])) / 2
@@ -66,11 +86,10 @@ def test_each_kind_of_coordinate_has_the_right_jacobian():
     lower, upper = np.array([law.support() for law in laws]).T
     coordinates = Coordinates(lower, upper, np.array([0, 0, 0, 2.0]))
 
-    def density(u):
-        x = coordinates.parameters(u)
-        return sum(law.logpdf(x[:, k]) for k, law in enumerate(laws)) + coordinates.log_jacobian(u)
+    def density(x):
+        return sum(law.logpdf(x[:, k]) for k, law in enumerate(laws))
 
-    values, _ = sampled(density, 4, parameters=coordinates.parameters)
+    values, _ = sampled(density, 4, coordinates=coordinates)
     for k, law in enumerate(laws):
         assert_follows(values[..., k], law)
     with np.errstate(all="ignore"):
