@@ -6,7 +6,7 @@
 TYPE_CHECKING = False  # spares every command the import of `typing` before it is needed
 if TYPE_CHECKING:
     from nlsq_cli.api.functions import fit, run
-    from nlsq_cli.error_results import RandomEffects, Robust, Scatter, ScatterTest
+    from nlsq_cli.error_results import Posterior, RandomEffects, Robust, Scatter, ScatterTest
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.results import (
         Anova,
@@ -39,6 +39,7 @@ __all__ = [
     "Inversion",
     "Iteration",
     "Notice",
+    "Posterior",
     "Prediction",
     "RandomEffects",
     "Result",

@@ -48,3 +48,15 @@ class Scatter:
     trend: ScatterTest  # the rank correlation of their sizes with the fitted values
     serial: ScatterTest  # the correlation of each with the one before
     outlier_lines: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Posterior:
+    """Of one parameter under INTERVAL bayes; all None if the posterior could not be sampled."""
+
+    mean: float | None
+    sd: float | None
+    median: float | None
+    ess: float | None  # the effective sample size, in the bulk
+    tail_ess: float | None
+    r_hat: float | None

@@ -85,6 +85,10 @@ def _summarized(
         from nlsq_cli.stats.intervals.sandwich import with_sandwich
 
         solutions = with_sandwich(problem, solutions)
+    if problem.requests.interval is Interval.BAYES:
+        from nlsq_cli.stats.posterior.sampling import with_posteriors
+
+        solutions = with_posteriors(problem, solutions, progress)
     return Analysis(problem, tuple(solutions), summarize(problem, solutions, progress))
 
 

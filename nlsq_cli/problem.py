@@ -19,6 +19,7 @@ from nlsq_cli.util.arrays import Array
 if TYPE_CHECKING:
     from nlsq_cli.legacy_settings import Bmdx85Settings, MurtySettings
     from nlsq_cli.model.base import Model
+    from nlsq_cli.priors import Prior
     from nlsq_cli.time_scale import TimeScale
 
 DEFAULT_SEED = 1972
@@ -39,6 +40,7 @@ class Interval(StrEnum):
     BOOTSTRAP = "bootstrap"
     BOOTSTRAP_T = "bootstrap-t"
     SANDWICH = "sandwich"
+    BAYES = "bayes"
 
     @property
     def resamples(self) -> bool:
@@ -87,6 +89,8 @@ class Requests(NamedTuple):
 
     interval: Interval = Interval.WALD
     samples: int = 2000  # for the bootstrap
+    draws: int | None = None  # from the posterior; None: as many as it takes
+    priors: Mapping[str, Prior] = {}
     level: float = 0.95
     predict: Mapping[str, Array] | None = None  # new rows: a column for each predictor
     invert: tuple[float, ...] = ()

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from nlsq_cli.error_results import RandomEffects, Robust, Scatter
+    from nlsq_cli.error_results import Posterior, RandomEffects, Robust, Scatter
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.util.arrays import Array
 
@@ -280,6 +280,8 @@ class Fit(_Backed):
     robust: Robust | None = None
     scatter: Scatter | None = None
     random: RandomEffects | None = None
+    posterior: Mapping[str, Posterior] | None = None  # of each parameter that is not fixed
+    draws: Mapping[str, Array] | None = None  # from the posterior, each (chains, draws)
 
     def predict(self, rows: NamedColumns) -> list[Prediction]:
         """The curve and its intervals at new rows, such as `{"x": [1, 2]}`. Nothing is refitted."""

@@ -80,6 +80,21 @@ class Mixed(NamedTuple):
     noise_scales: tuple[str, ...]  # of their Wald intervals
 
 
+class PosteriorSample(NamedTuple):
+    """What INTERVAL bayes adds, for the d parameters of curve and noise that are not fixed."""
+
+    names: tuple[str, ...]
+    indices: Array  # (d,): among all the parameters
+    values: Array  # (chains, length, d)
+    ess: Array
+    tail_ess: Array
+    r_hat: Array
+    # K of the draws, for functions of the parameters.
+    theta: Array  # (K, p)
+    noise: Array  # as the solver moves it
+    errors: Array  # (K,): of a new case whose standard deviation is s
+
+
 class Solution(NamedTuple):
     """A run, and the verdict on it."""
 
@@ -100,6 +115,8 @@ class Solution(NamedTuple):
     error_fit: ErrorFit | None = None
     sandwich: Sandwich | None = None
     mixed: Mixed | None = None
+    posterior: PosteriorSample | None = None
+    no_posterior: str = ""  # why there is none though one was asked for, to follow "because"
 
     @property
     def theta(self) -> Array:

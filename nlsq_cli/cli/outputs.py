@@ -16,6 +16,7 @@ from nlsq_cli.errors import InputError, printable
 OPTIONS = {
     Product.RESULTS: "--output",
     Product.CASES: "--cases",
+    Product.DRAWS: "--draws",
     Product.PLOT: "--plot",
     Product.PUNCH: "--punch",
 }
@@ -48,6 +49,9 @@ def output_options() -> list[click.Parameter]:
             ["-o", "--output"], metavar="PATH", default="-", help="Write the results here."
         ),
         click.Option(["--cases"], metavar="FILE", help="Write fitted values and residuals as CSV."),
+        click.Option(
+            ["--draws"], metavar="FILE", help="Write the draws of --interval bayes as CSV."
+        ),
         click.Option(["--plot"], metavar="FILE", help="Draw the fit: .png, .svg or .pdf."),
     ]
 

@@ -90,7 +90,11 @@ def _conditions(parameter: Parameter) -> Iterator[str]:
 
 def _requested(requests: Requests) -> Iterator[tuple[str, str]]:
     samples = f", {requests.samples:,} samples" if requests.interval.resamples else ""
+    if requests.draws:
+        samples = f", {requests.draws:,} draws"
     yield "intervals", f"{requests.interval} at {_numbers([requests.level])}{samples}"
+    for name, (law, *numbers) in requests.priors.items():
+        yield "prior", f"{name} ~ {law}({_numbers(numbers)})"
     for name, values in (requests.predict or {}).items():
         yield "predict at", f"{name}: {_sample(values)}"
     if requests.invert:

@@ -102,14 +102,13 @@ class Autoregressive(VarianceFormula):
 
     def deviance(self, data: Observations, fitted: Array, noise: Array) -> Array:
         with np.errstate(all="ignore"):
-            data = self.prepared(data)
-            noise = np.hstack([self.internal(noise), np.ones((len(noise), len(self.hidden_noise)))])
-            fitted_before = _taken(fitted, data.columns[_PREVIOUS])
-            e, variances = self._innovations(data, fitted, fitted_before, noise)
-            squares, logarithms = data.total(np.square(e)), data.total(np.log(variances))
+            squares, logarithms = self._sums(data, fitted, noise)
             if self.hidden_noise:
                 return concentrated_deviance(squares, data.counts) + logarithms
             return squares + logarithms + data.counts * LOG_TWO_PI
+
+    def sse_for_scale(self, data: Observations, fitted: Array, noise: Array) -> Array | None:
+        return self._sums(data, fitted, noise)[0] if self.hidden_noise else None
 
     def figures(self, curve: Curve, data: Observations, noise: Array, df: Array) -> Figures:
         figures = super().figures(curve, data, noise, df)
@@ -171,6 +170,14 @@ class Autoregressive(VarianceFormula):
 
     def weights_written(self, weighting: str) -> str:
         return f"1/({weighting})^2" if self.weighting_card == "SIGMA" else weighting
+
+    def _sums(self, data: Observations, fitted: Array, noise: Array) -> tuple[Array, Array]:
+        """Of the squared innovations and their log variances, with any hidden variance at 1."""
+        data = self.prepared(data)
+        noise = np.hstack([self.internal(noise), np.ones((len(noise), len(self.hidden_noise)))])
+        fitted_before = _taken(fitted, data.columns[_PREVIOUS])
+        e, variances = self._innovations(data, fitted, fitted_before, noise)
+        return data.total(np.square(e)), data.total(np.log(variances))
 
     def _arguments(self, noise: Array) -> Array:
         return super()._arguments(np.delete(noise, self._phi, axis=1))

@@ -99,6 +99,10 @@ class ErrorModel(ABC):
         """
         return np.full(len(fitted), np.nan)
 
+    def sse_for_scale(self, data: Observations, fitted: Array, noise: Array) -> Array | None:
+        """The sum of squares, (B,), that gives `deviance` such a scale; None if it has none."""
+        return None
+
     @abstractmethod
     def simulate(
         self, curve: Curve, data: Observations, noise: Array, df: int, draws: Draws, count: int

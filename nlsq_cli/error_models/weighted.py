@@ -24,6 +24,9 @@ class RelativeWeights(ErrorModel):
         log_weights = log_of_weights(data.weights).sum(axis=-1)
         return concentrated_deviance(weighted_sse(data, fitted), data.counts) - log_weights
 
+    def sse_for_scale(self, data: Observations, fitted: Array, noise: Array) -> Array:
+        return weighted_sse(data, fitted)
+
     def simulate(
         self, curve: Curve, data: Observations, noise: Array, df: int, draws: Draws, count: int
     ) -> Observations:

@@ -11,6 +11,7 @@ _NAMES = {
     Interval.BOOTSTRAP: "bootstrap",
     Interval.BOOTSTRAP_T: "bootstrap-t",
     Interval.SANDWICH: "sandwich",
+    Interval.BAYES: "posterior",
 }
 
 

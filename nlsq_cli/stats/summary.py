@@ -149,6 +149,10 @@ def _with_requests(solved: FitArrays, fits: list[Fit], progress: Progress) -> li
         from nlsq_cli.stats.intervals.bootstrap import with_bootstrap_intervals
 
         fits = with_bootstrap_intervals(solved, fits, progress)
+    if requests.interval is Interval.BAYES:
+        from nlsq_cli.stats.posterior.results import with_posterior_intervals
+
+        fits = with_posterior_intervals(solved, fits)
     if requests.derive:
         from nlsq_cli.stats.prediction.derived import with_derived
 

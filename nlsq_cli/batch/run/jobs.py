@@ -36,6 +36,7 @@ class Product(StrEnum):
 
     RESULTS = "results"
     CASES = "cases"
+    DRAWS = "draws"
     PLOT = "plot"
     PUNCH = "punched cards"
 
@@ -43,6 +44,7 @@ class Product(StrEnum):
 SUFFIXES = {
     Product.RESULTS: ".lst",
     Product.CASES: ".cases.csv",
+    Product.DRAWS: ".draws.csv",
     Product.PLOT: ".png",
     Product.PUNCH: ".pch",
 }

@@ -44,6 +44,9 @@ def rendered(job: Job, outcome: Outcome, recipe: Recipe | None = None) -> DeckRe
     if contents.get(Product.PUNCH) == b"":
         del contents[Product.PUNCH]
         warnings.append("nothing was punched: --punch is for a Murty deck that asks for cards")
+    if contents.get(Product.DRAWS) == b"":
+        del contents[Product.DRAWS]
+        warnings.append("no draws were written: only a posterior from INTERVAL bayes has them")
     outcome = outcome._replace(errors=tuple(located(error, job.name) for error in errors))
     piece = _piece(job.format, outcome)
     fitted = bool(outcome.analyses)
@@ -91,6 +94,10 @@ def _content(product: Product, job: Job, outcome: Outcome, recipe: Recipe | None
         from nlsq_cli.report.export.cases_csv import cases_csv
 
         return cases_csv(outcome.analyses)
+    if product is Product.DRAWS:
+        from nlsq_cli.report.export.draws_csv import draws_csv
+
+        return draws_csv(outcome.analyses)
     if product is Product.PLOT:
         from nlsq_cli.report.plots.picture import picture_bytes
 

@@ -100,6 +100,10 @@ def assembled(
         from nlsq_cli.deck.builder.random_effects import with_random_effects
 
         problem = with_random_effects(problem, stage, scope)
+    if "PRIOR" in stage:
+        from nlsq_cli.deck.builder.priors import with_priors
+
+        problem = with_priors(problem, stage, rows)
     predictors, optional = tuple(predictors_of(problem)), problem.error_model.reads
     reader = partial(rows_of_table, scope, predictors, optional=optional)
     problem = problem._replace(read_new_rows=reader)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from nlsq_cli.deck.tables.table import Table
 
 _KEPT_BY_MODEL = ("SHARE", "RANDOM", "DERIVE")  # in a deck, a new MODEL does not clear these
-_OF_EACH_MODEL = ("MODEL", *PARAMETER_CARDS, *_KEPT_BY_MODEL)
+_OF_EACH_MODEL = ("MODEL", *PARAMETER_CARDS, "PRIOR", *_KEPT_BY_MODEL)
 
 
 def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]) -> list[Stage]:
@@ -54,7 +54,7 @@ def fit_stages(data: str | Table, models: Sequence[str], options: Sequence[Card]
             texts = [t for t, needs in parts if needs <= own or not any(needs <= n for n in names)]
             if keyword == "RANDOM" and texts:
                 texts += _correlated(common)
-            if keyword != "DERIVE" and texts:
+            if keyword not in ("DERIVE", "PRIOR") and texts:
                 texts = [Text.join(texts, " ")]
             for text in texts:
                 stage.add(Card(keyword, text, text.place()))
@@ -90,6 +90,10 @@ def _parts(stage: Stage, keyword: str, definitions: Definitions) -> Iterator[tup
         for card, definition in zip(cards, derived.values(), strict=True):
             uses = dependencies_of([definition.body], {**derived, **definitions}).uses
             yield card.text, {use.name for use in uses}
+    elif keyword == "PRIOR":
+        from nlsq_cli.deck.builder.priors import sides_of
+
+        yield from ((card.text, {name_of(sides_of(card)[0].value)}) for card in cards)
     elif keyword == "SHARE":
         yield from ((word, {name_of(word.value)}) for card in cards for word in words(card.plain))
     elif keyword == "RANDOM":

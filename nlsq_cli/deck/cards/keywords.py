@@ -65,7 +65,7 @@ _FITTING = _topic(
     "How to fit",
     CardSpec("METHOD", "--method", "METHOD", "A method and its controls: 'trust-region itmax=50'."),
     CardSpec("SEARCH", "--search", "WHEN", "When to search for starts: auto, always or never."),
-    CardSpec("SEED", "--seed", "N", "The seed of the search and the bootstrap."),
+    CardSpec("SEED", "--seed", "N", "The seed of the search, the bootstrap and the draws."),
 )
 _GROUPS = _topic(
     "Groups",
@@ -81,8 +81,9 @@ _RESULTS = _topic(
         "INTERVAL",
         "--interval",
         "KIND",
-        "wald, profile, 'bootstrap [N]', 'bootstrap-t [N]' or 'sandwich [CLUSTERS]'.",
+        "wald, profile, 'bootstrap [N]', 'bootstrap-t [N]', 'sandwich [CLUSTERS]' or 'bayes [N]'.",
     ),
+    CardSpec("PRIOR", "--prior", "PRIOR", "For bayes: 'K ~ lognormal(-3, 1)'.", True),
     CardSpec("LEVEL", "--level", "LEVEL", "The confidence level; 0.95 by default."),
     CardSpec("PREDICT", "--predict", "ROWS", "Where to predict: 'x=1,2,5', 'x=0:9:0.5' or a file."),
     CardSpec("INVERT", "--invert", "VALUES", "Values of the response to solve for the predictor."),

@@ -7,12 +7,13 @@ import math
 from nlsq_cli.deck.cards.splitting import Card, one_of, whole_number, words
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.errors import InputError
-from nlsq_cli.limits import MAX_BOOTSTRAP_SAMPLES
+from nlsq_cli.limits import MAX_BOOTSTRAP_SAMPLES, MAX_DRAWS
 from nlsq_cli.problem import Interval, Method, Problem, Requests, Search
 
 _SECTIONS = ("iterations", "cases", "plots", "diagnostics")  # what `all` stands for
 _PRINT_CHOICES = ("brief", "all", *_SECTIONS, "residuals", "scatter", "effects")
 _FEWEST_BOOTSTRAP_SAMPLES = 2
+_FEWEST_DRAWS = 100  # four chains, each long enough to be split in two
 
 
 def with_settings(problem: Problem, stage: Stage) -> Problem:
@@ -53,8 +54,11 @@ def _method(card: Card, standing: Method) -> Method:
 def _with_interval(requests: Requests, card: Card) -> Requests:
     kind, *rest = words(card.plain) or [card.plain]
     requests = requests._replace(interval=Interval(one_of(kind, list(Interval), "INTERVAL")))
+    count = card.plain.excerpt(card.plain.value.index(kind.value) + len(kind.value)).stripped()
+    if rest and requests.interval is Interval.BAYES:
+        draws = whole_number(count, "the number of draws", _FEWEST_DRAWS, MAX_DRAWS)
+        return requests._replace(draws=draws)
     if rest and requests.interval.resamples:
-        count = card.plain.excerpt(card.plain.value.index(kind.value) + len(kind.value)).stripped()
         limits = _FEWEST_BOOTSTRAP_SAMPLES, MAX_BOOTSTRAP_SAMPLES
         return requests._replace(samples=whole_number(count, "the number of samples", *limits))
     if rest and requests.interval is not Interval.SANDWICH:  # whose clusters need the data

@@ -53,11 +53,12 @@ class Stage:
             self._cards[keyword] = [card for card in self.cards(keyword) if card.run >= before]
 
     def with_options(self, options: Sequence[Card]) -> Stage:
-        """An option replaces the cards of its kind, but a definition only its namesake."""
+        """An option replaces the cards of its kind, but a definition or prior its namesake."""
         stage = Stage()
         stage._cards = {keyword: list(cards) for keyword, cards in self._cards.items()}
         stage.warnings = list(self.warnings)
-        stage.forget({card.keyword for card in options} - {"LET", "DERIVE"}, before=sys.maxsize)
+        replaced = {card.keyword for card in options} - {"LET", "DERIVE", "PRIOR"}
+        stage.forget(replaced, before=sys.maxsize)
         for card in options:
             stage.add(card._replace(run=sys.maxsize))
         return stage
@@ -73,7 +74,7 @@ def stages_of(cards: Sequence[Card], options: Sequence[Card]) -> list[Stage]:
             standing.warnings = []
             continue
         if card.keyword == "MODEL":
-            standing.forget(PARAMETER_CARDS, before=card.run)
+            standing.forget((*PARAMETER_CARDS, "PRIOR"), before=card.run)
         standing.add(card)
     if not cards or cards[-1].keyword != "RUN":
         stages.append(standing.with_options(options))

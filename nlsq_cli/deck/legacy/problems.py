@@ -25,7 +25,7 @@ _WITH_FORMULAS = (
     *PARAMETER_CARDS,
     *ERROR_CARDS,
     *("MODEL", "WHERE", "WEIGHT", "SIGMA", "BY", "SHARE", "RANDOM"),
-    *("PREDICT", "INVERT", "DERIVE"),
+    *("PREDICT", "INVERT", "DERIVE", "PRIOR"),
 )
 
 

@@ -135,6 +135,8 @@ def _optional_parts(fit: Fit) -> JsonObject:
         record["inversions"] = [_on_curve(row) for row in fit.inversions]
     if fit.derived:
         record["derived"] = {name: fields_of(row) for name, row in fit.derived.items()}
+    if fit.posterior:
+        record["posterior"] = {name: fields_of(row) for name, row in fit.posterior.items()}
     if fit.day_zero:
         record["day_zero"] = dict(fit.day_zero)
     return record

@@ -16,12 +16,15 @@ from nlsq_cli.results import Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.gridspec import GridSpecBase
 
+    from nlsq_cli.report.plots.densities import Densities
     from nlsq_cli.solution import Analysis
 
 _MOST_CASES = 20_000
 _MOST_GROUPS = 200
 _MOST_PANELS = 12
+_MOST_POSTERIORS = 3
 _MOST_GROUPS_TOGETHER = 3  # beyond this their bands hide each other
 _LONE_PANEL = (5.6, 4.6)  # inches
 _PANEL = (3.5, 3.4)
@@ -30,6 +33,7 @@ _SOUND = (Status.CONVERGED, Status.EVALUATED)
 
 
 def figure_of(analyses: Sequence[Analysis], new_figure: Callable[..., Figure] = Figure) -> Figure:
+    densities = _densities(analyses)
     analyses = [part for analysis in analyses for part in by_response(analysis)]
     plots = [plot_data_of(one, _MOST_CASES, _MOST_GROUPS) for one in analyses[:_MOST_PANELS]]
     titles = {plot.problem.title for plot in plots}
@@ -41,8 +45,20 @@ def figure_of(analyses: Sequence[Analysis], new_figure: Callable[..., Figure] = 
     across = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across) if panels else 1
     width, height = _PANEL if len(panels) > 1 else _LONE_PANEL
-    figure = new_figure(figsize=(width * max(across, 1), height * down + 0.3), layout="constrained")
-    grid = figure.add_gridspec(2 * down, max(across, 1), height_ratios=[3, 1] * down)
+    size = width * max(across, 1), height * down + 0.3
+    if densities:
+        from nlsq_cli.report.plots.densities import figure_with_densities
+
+        figure, place = figure_with_densities(new_figure, size, densities[:_MOST_POSTERIORS])
+        new_grid: Callable[..., GridSpecBase] = place.subgridspec
+        remarks += [one.omitted for one in densities]
+        if len(densities) > _MOST_POSTERIORS:
+            remarks.append(f"the first {_MOST_POSTERIORS} of {len(densities)} posteriors")
+    else:
+        figure = new_figure(figsize=size, layout="constrained")
+        new_grid = figure.add_gridspec
+    grid = new_grid(2 * down, max(across, 1), height_ratios=[3, 1] * down)
+    first = len(figure.axes)
     legend: Legend = {}
     for index, (name, plot) in enumerate(panels):
         row, column = divmod(index, across)
@@ -51,12 +67,21 @@ def figure_of(analyses: Sequence[Analysis], new_figure: Callable[..., Figure] = 
         legend |= draw_panel(main, residuals, plot, plots[0] if len(plots) == 1 else plot)
         literal(main.set_title(_fitted_to(_with_status(name, plot), width)))
     if len(plots) == 1 and panels:
-        _share_vertical_scale(figure.axes[::2])
+        _share_vertical_scale(figure.axes[first::2])
     if title and len(panels) > 1:
         literal(figure.suptitle(_fitted_to(title, width * across)))
     _add_legend(figure, legend, remarks)
     figure.align_ylabels()
     return figure
+
+
+def _densities(analyses: Sequence[Analysis]) -> list[Densities]:
+    if not any(solution.posterior for one in analyses for solution in one.solutions):
+        return []
+    from nlsq_cli.report.plots.densities import densities_of
+
+    numbers = [f" of fit {k}" * (len(analyses) > 1) for k in range(1, len(analyses) + 1)]
+    return list(filter(None, map(densities_of, analyses, numbers)))
 
 
 def _panels(plots: list[PlotData], title: str) -> list[tuple[str, PlotData]]:

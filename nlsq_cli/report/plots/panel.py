@@ -118,7 +118,8 @@ def _point_style(plot: PlotData, number: int | None) -> dict[str, Any]:
 def _draw_curve(main: Axes, plot: PlotData, series: Series, colour: str | None) -> list[Array]:
     """Returns the heights that it drew. One of many curves, which has no colour, gets no bands."""
     x = _along(main, plot.across(series), _CURVE_POINTS if colour else _CURVE_POINTS // 5)
-    found = bands(plot.problem, series.solution, plot.rows_along(series, x))
+    solution = series.solution if colour else series.solution._replace(posterior=None)
+    found = bands(plot.problem, solution, plot.rows_along(series, x))
     if colour is None:
         main.plot(x, found.fit, color=COLOURS[0], linewidth=0.6, alpha=0.4)
         return [found.fit]

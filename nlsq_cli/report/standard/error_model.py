@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from nlsq_cli.problem import Interval
 from nlsq_cli.report.document import (
     Column,
     ColumnGroup,
@@ -44,6 +45,8 @@ def error_model_table(view: AnalysisView) -> list[Section]:
         return section("ERROR MODEL", text(summary, _outliers(formatter)))
     rows = [_noise_row(formatter, row) for row in noise.values()]
     *columns, lower, upper = number_columns(("estimate", "std. error", "lower", "upper"), rows)
+    if view.problem.requests.interval is Interval.BAYES:
+        return section("ERROR MODEL", Table([words("", noise)], columns, summary))
     table = Table([words("", noise)], [*columns, beside(lower, upper)], summary)
     return section(f"ERROR MODEL (with {intervals_name(view.problem.requests)})", table)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from nlsq_cli.problem import Interval
 from nlsq_cli.report.document import (
     Section,
     Table,
@@ -47,6 +48,8 @@ def parameter_table(view: AnalysisView) -> list[Section]:
     headings = ("estimate", "std. error", statistic, "p")
     *columns, lower, upper = number_columns((*headings, "lower", "upper"), rows)
     names = words("", formatter.fit.parameters)
+    if problem.requests.interval is Interval.BAYES:  # whose intervals have a table of their own
+        return section("PARAMETERS (the best fit, without any prior)", Table([names], columns))
     body = Table([names], [*columns, beside(lower, upper)])
     return section(f"PARAMETERS (with {intervals_name(problem.requests)})", body)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from nlsq_cli.problem import predictors_of
+from nlsq_cli.problem import Interval, predictors_of
 from nlsq_cli.report.document import (
     Column,
     Section,
@@ -37,7 +37,8 @@ _TIME_RESOLUTION = 1e-3  # of the predictor's range
 def inference_tables(view: AnalysisView) -> list[Section]:
     problem, formatters = view.problem, view.formatters
     level = percent(problem.requests.level)
-    intervals = f"(with {level} delta-method intervals)"
+    kind = "posterior" if problem.requests.interval is Interval.BAYES else "delta-method"
+    intervals = f"(with {level} {kind} intervals)"
     return [
         *section(f"DERIVED VALUES {intervals}", _derived(problem, formatters)),
         *section(f"PREDICTIONS {intervals}", _predictions(problem, formatters)),
@@ -139,7 +140,7 @@ def _inversion_row(formatter: FitFormatter, row: Inversion, noise: float) -> lis
     if row.estimate is None and row.lower is None and row.upper is None:
         return [MISSING] * 3
     ends = formatter.interval(row.lower, row.upper, row.estimate, None)
-    if row.lower is None and row.upper is None and formatter.has_scatter:
+    if row.lower is None and row.upper is None and formatter.has_intervals:
         ends = ["open", "open"]
     return [significant(row.estimate, noise=noise), *ends]
 

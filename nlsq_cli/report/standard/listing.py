@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from nlsq_cli.problem import Interval
 from nlsq_cli.report.document import Medium, Section
 from nlsq_cli.report.intervals import asks_for_intervals
 from nlsq_cli.report.standard.verdict import group_name
@@ -32,6 +33,10 @@ def _has_error_model(view: AnalysisView) -> bool:
     return not view.problem.error_model.is_least_squares
 
 
+def _is_bayesian(view: AnalysisView) -> bool:
+    return view.problem.requests.interval is Interval.BAYES
+
+
 def _asks_for_inference(view: AnalysisView) -> bool:
     requests = view.problem.requests
     return bool(requests.derive or requests.invert or requests.predict is not None)
@@ -44,6 +49,7 @@ ONE_FIT: Contents = {
     "verdict.verdict": _always,
     "estimates.parameter_table": _always,
     "error_model.error_model_table": _has_error_model,
+    "posterior.posterior_table": _is_bayesian,
     "responses.response_table": lambda view: view.problem.responses,
     "estimates.variance_table": lambda view: view.is_full,
     "estimates.r_matrix": lambda view: view.is_full and view.problem.method.name == "trust-region",
@@ -63,7 +69,10 @@ SEPARATE_GROUPS: Contents = {
     "groups.group_table": _always,
     "error_model.error_models_of_groups": _has_error_model,
     "responses.response_table": lambda view: view.problem.responses,
-    "groups.interval_table": lambda view: asks_for_intervals(view.problem.requests),
+    "groups.interval_table": lambda view: (
+        asks_for_intervals(view.problem.requests) and not _is_bayesian(view)
+    ),
+    "posterior.posterior_table": _is_bayesian,
     "inference.inference_tables": _asks_for_inference,
     "scatter.scatter_of_groups": lambda view: view.prints("scatter"),
     "small_plots.fit_plots": lambda view: view.is_page and view.is_full,
@@ -95,6 +104,7 @@ EACH_GROUP: Contents = {
 }
 AFTER_LEGACY: Contents = {
     "estimates.parameter_table": lambda view: asks_for_intervals(view.problem.requests),
+    "posterior.posterior_table": _is_bayesian,
     "inference.inference_tables": _asks_for_inference,
     "residual_plots.residual_plots": lambda view: view.prints("residuals"),
     "diagnostics.diagnostics": lambda view: view.fit.diagnostics,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 ERROR_DIGITS = 5  # of standard errors and the ends of intervals
 RATIO_DIGITS = 4  # of t and F
+SAMPLED_DIGITS = 2  # of a posterior sd: a thousand effective draws give it to a few parts in 100
 _LOOSE_DIGITS = 3  # of a value that the data do not pin down
 MOST_DIGITS = 14
 _UNBOUNDED_DIGITS = 4  # of an SSE that is still falling
@@ -47,6 +48,7 @@ class FitFormatter:
         self.scale = fit.residual_sd if self._estimates_scale else 1.0
         if solution.error_fit and math.isfinite(solution.error_fit.scale):
             self.scale = float(solution.error_fit.scale)
+        self.has_intervals = self.has_scatter and not solution.no_posterior
         self._unbounded = fit.status is Status.UNBOUNDED
         self._unidentified = State.UNIDENTIFIED in solution.states
         # Rounding decides which of many equally good points a search ends on.
@@ -139,7 +141,9 @@ class FitFormatter:
         self, lower: float | None, upper: float | None, estimate: float | None, se: float | None
     ) -> list[str]:
         """The two ends. Where an interval was sought, a missing end is open."""
-        sought = self.has_scatter and any(x is not None for x in (lower, upper, se))
+        if self.solution.posterior:
+            return _sampled_interval(lower, upper, estimate)
+        sought = self.has_intervals and any(x is not None for x in (lower, upper, se))
         return [
             "open" if end is None and sought else self._limit(end, estimate, se)
             for end in (lower, upper)
@@ -172,6 +176,25 @@ class FitFormatter:
         if not (value and se and self.has_scatter and 0 < abs(value) / se < math.inf):
             return digits
         return min(max(digits, int(math.log10(abs(value) / se) + OFF_TIE) + 3), MOST_DIGITS)
+
+
+def sampled(value: float | None, sd: float | None) -> str:
+    """A figure from draws, down to the last digit of its sd, and at least to as many digits."""
+    if not (value and sd):
+        return significant(value, ERROR_DIGITS)
+    places = (math.floor(math.log10(abs(x)) + OFF_TIE) for x in (value, sd))
+    digits = next(places) - next(places) + SAMPLED_DIGITS
+    return significant(value, min(max(digits, SAMPLED_DIGITS), MOST_DIGITS))
+
+
+def _sampled_interval(
+    lower: float | None, upper: float | None, estimate: float | None
+) -> list[str]:
+    if lower is None and upper is None:
+        return [MISSING, MISSING]
+    known = [estimate or 0.0 if end is None else end for end in (lower, upper)]
+    sd = abs(known[1] / 4 - known[0] / 4)
+    return ["open" if end is None else sampled(end, sd) for end in (lower, upper)]
 
 
 def clear_of_rounding(solution: Solution) -> bool:

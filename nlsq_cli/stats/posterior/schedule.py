@@ -22,7 +22,7 @@ WANTED_ESS = 1_000
 HIGHEST_R_HAT = 1.05
 _CHAINS, _FEWEST_CHAINS = 32, 4
 _SHORTEST_CHAIN = 25
-_FIRST_DRAWS, _MOST_DRAWS = 4_000, 8_000  # of a round, over all chains
+_FIRST_DRAWS, MOST_DRAWS = 4_000, 8_000  # of a round, over all chains
 _MARGIN = 2.0  # times the steps that the last round says are needed, since that is a rough figure
 _GROWTH = 1.5, 4.0  # of the steps from one round to the next: at least, and at most
 _TUNING_ROUNDS = 3  # after these the least growth is tried: a better proposal may be enough
@@ -90,7 +90,7 @@ def drawn(
             break
         most = _GROWTH[1] if number > _TUNING_ROUNDS else _GROWTH[0]
         steps = int(min(steps * np.clip(_MARGIN * shortfall, _GROWTH[0], most), left))
-        thinning = math.ceil(steps / _MOST_DRAWS)
+        thinning = math.ceil(steps / MOST_DRAWS)
         count = steps // thinning
     if budget.draws is None:
         return values, found

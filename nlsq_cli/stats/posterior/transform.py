@@ -114,7 +114,7 @@ def _most_normal(x: Array, lower: Array, upper: Array) -> Coordinates:
     # All at once come first, since a ridge such as a b = 1 is straight only if both change.
     chosen = np.zeros(size, dtype=np.intp)
     best = likelihood(chosen)
-    for changed in [each >= 0, *np.eye(size, dtype=bool).tolist() * _PASSES]:
+    for changed in [each >= 0, *(each == k % size for k in range(_PASSES * size))]:
         for number in range(len(kinds)):
             trial = np.where(changed, number, chosen)
             if (found := likelihood(trial)) > best + _WORTH_A_CHANGE:

@@ -11,14 +11,14 @@ from nlsq_cli.error_models.base import NewCases
 from nlsq_cli.error_models.weighted import common_weight
 from nlsq_cli.model.base import RESPONSE_VARIABLE
 from nlsq_cli.model.block_layout import GROUP_VARIABLE
-from nlsq_cli.problem import Problem
+from nlsq_cli.problem import Interval, Problem
 from nlsq_cli.solution import Solution
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
 
-# The standard deviation of a new case, from the fits, the rows and the curves there.
-ScatterAt: TypeAlias = Callable[[Array, Mapping[str, Array], Array], Array]
+# The standard deviation of a new case in units of s, from the rows, the curves there and the noise.
+ScatterAt: TypeAlias = Callable[[Mapping[str, Array], Array, Array], Array | float]
 
 
 class Bands(NamedTuple):
@@ -41,7 +41,7 @@ class Curves(NamedTuple):
 
 
 class NewCaseScatter:
-    """The standard deviation of a new case, on any of a problem's curves; NaN if it is not known.
+    """A `ScatterAt` for any of a problem's curves; NaN where it is not known.
 
     The error model may read a column that a new row lacks. If all the cases of that curve and
     response agree in it, as in a group's label, the new one does too.
@@ -60,17 +60,14 @@ class NewCaseScatter:
             np.fmax.at(most, cells, column)
             self._common[name] = np.where(least == most, least, np.nan)
 
-    def __call__(self, members: Array, columns: Mapping[str, Array], fit: Array) -> Array:
-        """(K, m), at rows as `rows_on_curves` gives them."""
-        solved, keys = self.solved, (GROUP_VARIABLE, RESPONSE_VARIABLE)
+    def __call__(self, columns: Mapping[str, Array], fit: Array, noise: Array) -> Array | float:
+        """At rows as `rows_on_curves` gives them."""
+        problem, keys = self.solved.problem, (GROUP_VARIABLE, RESPONSE_VARIABLE)
         cells = tuple(np.asarray(columns.get(key, [[0]]), dtype=np.intp) for key in keys)
         known = {name: common[cells] for name, common in self._common.items()} | dict(columns)
-        new = NewCases(
-            fit, known, solved.joint.theta[members, solved.theta.shape[1] :], solved.problem.weights
-        )
-        sd = solved.problem.error_model.new_case_sd(new)
+        sd = problem.error_model.new_case_sd(NewCases(fit, known, noise, problem.weights))
         self.was_unknown |= bool((np.isnan(sd) & np.isfinite(fit)).any())
-        return np.asarray(solved.scale[members, None] * sd)
+        return sd
 
     def notes(self, intervals: str, if_unknown: str) -> tuple[str, ...]:
         """What must be said of `intervals`, once they have been worked out."""
@@ -87,10 +84,9 @@ def bands(problem: Problem, solution: Solution, columns: Mapping[str, Array]) ->
     Where fixed weights differ there is no prediction band: a new row has no weight of its own.
     """
 
-    def scatter(members: Array, rows: Mapping[str, Array], fit: Array) -> Array:
-        noise = solved.joint.theta[:, solved.theta.shape[1] :]
+    def scatter(rows: Mapping[str, Array], fit: Array, noise: Array) -> Array:
         sd = problem.error_model.new_case_sd(NewCases(fit, rows, noise, np.ones(1)))
-        return np.asarray(solved.scale * sd / np.sqrt(common_weight(problem.weights)))
+        return np.asarray(sd / np.sqrt(common_weight(problem.weights)))
 
     with np.errstate(all="ignore"):
         solved = FitArrays(problem, [solution])
@@ -104,8 +100,15 @@ def bands_of(
     """Bands (K, m) of the fits `members`."""
     fit, unscaled_se = delta_method(solved, solved.problem.model, members, columns)
     se, limits = unscaled_se * solved.scale[members, None], solved.problem.error_model.limits
-    critical = solved.critical[members, None]
-    wider = critical * np.hypot(se, scatter(members, columns, fit))
+    if solved.problem.requests.interval is Interval.BAYES:
+        from nlsq_cli.stats.posterior.functions import curve_limits
+
+        return Bands(fit, se, *curve_limits(solved, members, columns, fit.shape[1], scatter))
+    critical, noise = (
+        solved.critical[members, None],
+        solved.joint.theta[members, solved.theta.shape[1] :],
+    )
+    wider = critical * np.hypot(se, solved.scale[members, None] * scatter(columns, fit, noise))
     return Bands(fit, se, *limits(fit, critical * se), *limits(fit, wider))
 
 

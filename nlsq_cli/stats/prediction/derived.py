@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlsq_cli.model.base import Model
+from nlsq_cli.problem import Interval
 from nlsq_cli.results import Derived, Fit
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.delta_method import delta_method
@@ -19,16 +21,22 @@ def with_derived(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
     for name, model in derive.items():
         value, unscaled_se = (part[:, 0] for part in delta_method(solved, model, members, {}))
         se = np.where(unscaled_se > 0, unscaled_se * solved.scale, np.nan)
-        reach = solved.critical * se
-        columns.append(
-            map(Derived, *map(to_optional_list, [value, se, value - reach, value + reach]))
-        )
+        limits = _limits(solved, model, value, se)
+        columns.append(map(Derived, *map(to_optional_list, [value, se, *limits])))
         for member in np.flatnonzero(np.isnan(se) & ~np.isnan(solved.sse)).tolist():
             notes[member] += _why_missing(solved, member, name, value, unscaled_se)
     return [
         replace(fit, derived=dict(zip(derive, row, strict=True)), notes=(*fit.notes, *added))
         for fit, added, *row in zip(fits, notes, *columns, strict=True)
     ]
+
+
+def _limits(solved: FitArrays, model: Model, value: Array, se: Array) -> tuple[Array, Array]:
+    if solved.problem.requests.interval is Interval.BAYES:
+        from nlsq_cli.stats.posterior.functions import derived_limits
+
+        return derived_limits(solved, model)
+    return value - solved.critical * se, value + solved.critical * se
 
 
 def _why_missing(

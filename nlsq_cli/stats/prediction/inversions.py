@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.problem import predictors_of
+from nlsq_cli.problem import Interval, predictors_of
 from nlsq_cli.results import Fit, Inversion
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
@@ -22,12 +22,14 @@ from nlsq_cli.stats.prediction.bands import (
     curves_of,
     rows_on_curves,
 )
+from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
 
 _EVEN_POINTS = (200, 4000)  # of a grid: with many curves, and with one
 _POINTS_NEAR_START = 40  # spaced by ratio, for predictors that span many decades
 _CURVES_AT_ONCE = 1000
 _BISECTIONS = 56
+_SHARE_OF_REACH = 1e-3  # enough for a limit from draws, whose band is dear to work out
 _CONTINUOUS = 1e-3  # bisection shrinks the gap in the response by this, except at a jump or pole
 _ROUNDING = 1e-13  # of the response
 _NO_SIGMA = "Inverted intervals take the response as exact: its sigma is not known."
@@ -52,31 +54,50 @@ class _Inverter:
         self.first, self.last = np.full(count, np.inf), np.full(count, -np.inf)
         np.minimum.at(self.first, self.curves.membership, x)
         np.maximum.at(self.last, self.curves.membership, x)
-        even = np.linspace(0.0, 1.0, max(_EVEN_POINTS[0], _EVEN_POINTS[1] // count) + 1)
-        near_start = np.geomspace(1e-10, 0.05, _POINTS_NEAR_START, endpoint=False)
-        self.shares = np.sort(np.concatenate([even, near_start]))
+        self.even_points = max(_EVEN_POINTS[0], _EVEN_POINTS[1] // count)
+        self.from_draws = problem.requests.interval is Interval.BAYES
 
     def bands(self, curves: Array, x: Array) -> Bands:
-        constants = {name: np.broadcast_to(c, x.shape) for name, c in self.constants.items()}
-        columns = rows_on_curves(curves, constants | {self.predictor: x})
-        return bands_of(self.solved, self.curves.members[curves], columns, self._known_scatter)
+        members = self.curves.members[curves]
+        return bands_of(self.solved, members, self._rows(curves, x), self._known_scatter)
 
-    def _known_scatter(self, members: Array, columns: Mapping[str, Array], fit: Array) -> Array:
-        return np.nan_to_num(self.scatter(members, columns, fit), nan=0.0, posinf=np.inf)
+    def _fitted(self, curves: Array, x: Array) -> Array:
+        model, members = self.solved.problem.model, self.curves.members[curves]
+        return delta_method(self.solved, model, members, self._rows(curves, x))[0]
+
+    def _rows(self, curves: Array, x: Array) -> dict[str, Array]:
+        constants = {name: np.broadcast_to(c, x.shape) for name, c in self.constants.items()}
+        return rows_on_curves(curves, constants | {self.predictor: x})
+
+    def _known_scatter(self, columns: Mapping[str, Array], fit: Array, noise: Array) -> Array:
+        return np.asarray(np.nan_to_num(self.scatter(columns, fit, noise), nan=0.0, posinf=np.inf))
+
+    def _grid(self, curves: Array, even_points: int) -> Array:
+        near_start = np.geomspace(1e-10, 0.05, _POINTS_NEAR_START, endpoint=False)
+        shares = np.sort(np.concatenate([np.linspace(0.0, 1.0, even_points + 1), near_start]))
+        grid: Array = self.first[curves, None] + (self.last - self.first)[curves, None] * shares
+        grid[:, -1] = self.last[curves]
+        return grid
 
     def invert(self, curves: Array) -> list[list[list[Inversion]]]:
         """For each response, for each of these curves, its crossings."""
-        grid = self.first[curves, None] + (self.last - self.first)[curves, None] * self.shares
-        grid[:, -1] = self.last[curves]
+        fine = self._grid(curves, self.even_points)
+        grid = self._grid(curves, _EVEN_POINTS[0]) if self.from_draws else fine
         on_grid = self.bands(curves, grid)
+        fitted = self._fitted(curves, fine) if self.from_draws else on_grid.fit
         found = []
         for response in self.solved.problem.requests.invert:
-            rows, estimates = self._crossings(curves, grid, on_grid.fit, response)
-            at_estimates = self.bands(curves[rows], estimates[:, None])
-            has_band = np.isfinite(at_estimates.se[:, 0])
-            outside = ~_holds(on_grid, response)[rows] & has_band[:, None]
+            rows, estimates = self._crossings(curves, fine, fitted, response)
+            within, at_within = estimates, self.bands(curves[rows], estimates[:, None])
+            if self.from_draws and (astray := ~_holds(at_within, response)[:, 0]).any():
+                middle = (on_grid.prediction_lower + on_grid.prediction_upper)[rows] / 2
+                moved = _nearest_zero(grid[rows], middle - response, estimates)
+                within = np.where(astray, moved, estimates)  # priors can move the band so far
+                at_within = self.bands(curves[rows], within[:, None])
+            has_band = _holds(at_within, response) if self.from_draws else _exists(at_within)
+            outside = ~_holds(on_grid, response)[rows] & has_band
             limits = [
-                self._limit(curves[rows], estimates, grid[rows], outside, response, side)
+                self._limit(curves[rows], within, grid[rows], outside, response, side)
                 for side in (-1, 1)
             ]
             crossings: list[list[Inversion]] = [[] for _ in curves]
@@ -103,7 +124,7 @@ class _Inverter:
         ends = cells + (signs[rows, cells] != 0)
 
         def gap_at(x: Array) -> Array:
-            return self.bands(curves[rows], x[:, None]).fit[:, 0] - response
+            return self._fitted(curves[rows], x[:, None])[:, 0] - response
 
         side = signs[rows, cells]
         near, far = _bisect(lambda x: gap_at(x) * side >= 0, grid[rows, cells], grid[rows, ends])
@@ -130,8 +151,9 @@ class _Inverter:
         def holds(x: Array) -> Array:
             return _holds(self.bands(curves, x[:, None]), response)[:, 0]
 
-        near, far = _bisect(holds, inside, grid[rows, cells])
-        closes = beyond.any(axis=1) & np.isfinite(self.bands(curves, far[:, None]).se[:, 0])
+        far = np.where(beyond.any(axis=1), grid[rows, cells], inside)
+        near, far = _bisect(holds, inside, far, estimates if self.from_draws else None)
+        closes = beyond.any(axis=1) & _exists(self.bands(curves, far[:, None]))[:, 0]
         return np.where(closes, near, np.nan)
 
 
@@ -160,15 +182,34 @@ def with_inversions(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
     ]
 
 
+def _exists(bands: Bands) -> Array:
+    return ~np.isnan(bands.prediction_lower)
+
+
+def _nearest_zero(grid: Array, gap: Array, near: Array) -> Array:
+    """For each row, by interpolation; `near` itself if the gap keeps its sign."""
+    before, after = gap[:, :-1], gap[:, 1:]
+    zeros = grid[:, :-1] + np.diff(grid) * before / (before - after)
+    distances = np.where(
+        (before * after <= 0) & (before != after), abs(zeros - near[:, None]), np.inf
+    )
+    nearest = np.arange(len(grid)), distances.argmin(axis=1)
+    return np.where(np.isfinite(distances[nearest]), zeros[nearest], near)
+
+
 def _holds(bands: Bands, response: float) -> Array:
     return (bands.prediction_lower <= response) & (response <= bands.prediction_upper)
 
 
-def _bisect(is_near: Callable[[Array], Array], near: Array, far: Array) -> tuple[Array, Array]:
-    """Close each pair in on the point where `is_near` turns false."""
+def _bisect(
+    is_near: Callable[[Array], Array], near: Array, far: Array, origin: Array | None = None
+) -> tuple[Array, Array]:
+    """Close each pair in on the point where `is_near` turns false: roughly, given an `origin`."""
     for _ in range(_BISECTIONS):
         middle = near + (far - near) / 2
         if ((middle == near) | (middle == far)).all():
+            break
+        if origin is not None and (abs(far - near) <= _SHARE_OF_REACH * abs(far - origin)).all():
             break
         passed = is_near(middle)
         near, far = np.where(passed, middle, near), np.where(passed, far, middle)
@@ -187,6 +228,8 @@ def _about(
     if len(crossings) > 1:
         notes.append(f"The curve takes the value {value} at {len(crossings)} places.")
     open_sides = max((found.lower, found.upper).count(None) for found in crossings)
+    if inverter.solved.solutions[member].no_posterior:
+        return tuple(notes)
     if open_sides == 2 and inverter.solved.unidentified[member].any():
         notes.append(f"The data do not determine where the curve takes the value {value}.")
     elif open_sides and not np.isnan(inverter.solved.scale[member]):

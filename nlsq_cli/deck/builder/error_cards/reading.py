@@ -22,7 +22,7 @@ from nlsq_cli.model.formula.syntax import Expression
 from nlsq_cli.problem import Interval, Method, Problem
 
 _FITTED_WEIGHT = "a WEIGHT that uses fitted"
-_SANDWICH, _PROFILE = "INTERVAL sandwich", "INTERVAL profile"
+_SANDWICH, _PROFILE, _BAYES = "INTERVAL sandwich", "INTERVAL profile", "INTERVAL bayes"
 _OWN_VARIANCE = "{} gives the whole variance of each case"
 _CLASHES = {
     **dict.fromkeys(
@@ -38,6 +38,9 @@ _CLASHES = {
         for model in ("LOSS", "VARIANCE", "CORRELATION", "XSIGMA")
     },
     ("LOSS", _PROFILE): "a robust fit has no likelihood to profile; try INTERVAL bootstrap-t",
+    ("LOSS", _BAYES): "a posterior needs a likelihood; try INTERVAL bootstrap-t",
+    ("XSIGMA", _BAYES): "a posterior needs a likelihood; try INTERVAL profile",
+    (_FITTED_WEIGHT, _BAYES): "a posterior needs a likelihood, such as VARIANCE (cv*fitted)^2",
     ("XSIGMA", "WEIGHT"): "XSIGMA needs SIGMA, the standard deviations of the response",
 }
 del _CLASHES["VARIANCE", "CORRELATION"]

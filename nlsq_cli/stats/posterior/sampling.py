@@ -1,0 +1,118 @@
+"""The posterior of each fit of a problem, from its mode to its draws, with their warnings."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from nlsq_cli.error_models.scored import ScoredErrors
+from nlsq_cli.errors import InputError
+from nlsq_cli.limits import MAX_DRAWN_VALUES, MAX_SAMPLED_PARAMETERS
+from nlsq_cli.problem import Problem
+from nlsq_cli.results import Status
+from nlsq_cli.solution import PosteriorSample, Progress, Solution
+from nlsq_cli.stats.fit_arrays import FitArrays
+from nlsq_cli.stats.posterior import doubts
+from nlsq_cli.stats.posterior.convergence import Convergence
+from nlsq_cli.stats.posterior.density import LogPosterior
+from nlsq_cli.stats.posterior.mode import modes_of
+from nlsq_cli.stats.posterior.propriety import plateaus_of
+from nlsq_cli.stats.posterior.schedule import MOST_DRAWS, Budget, Target, drawn
+from nlsq_cli.stats.posterior.transform import Transform
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.random_numbers import Draws
+
+_DRAWS_FOR_CURVES = 20_000  # at most; more would cost much, and hardly move a limit
+_NO_DENSITY = "the posterior density is 0 at and around the fit"
+
+
+def with_posteriors(
+    problem: Problem, solutions: Sequence[Solution], progress: Progress | None
+) -> tuple[Solution, ...]:
+    _check_size(problem, len(solutions))
+    sampled = []
+    with np.errstate(all="ignore"):
+        solved = FitArrays(problem, solutions)
+        for member in range(len(solved)):
+            show = partial(progress, "draws") if progress and len(solved) == 1 else None
+            sampled.append(_with_posterior(solved, member, show))
+            if progress and len(solved) > 1:
+                progress("posteriors", member + 1, len(solved))
+    return tuple(sampled)
+
+
+def _check_size(problem: Problem, fits: int) -> None:
+    count = sum(p.lower < p.upper for p in (*problem.parameters, *problem.noise))
+    if count > MAX_SAMPLED_PARAMETERS:
+        message = f"INTERVAL bayes takes {MAX_SAMPLED_PARAMETERS} parameters at most, not {count:,}"
+        raise InputError(message, problem.place, "share more parameters, or use INTERVAL profile")
+    if (values := count * fits * (problem.requests.draws or MOST_DRAWS)) > MAX_DRAWN_VALUES:
+        message = f"the draws could have {values:,} values, and the limit is {MAX_DRAWN_VALUES:,}"
+        raise InputError(message, problem.place, "put a smaller number of draws after 'bayes'")
+
+
+def _with_posterior(
+    solved: FitArrays, member: int, show: Callable[[int, int], None] | None
+) -> Solution:
+    problem, solution = solved.problem_of(member), solved.solutions[member]
+    if obstacle := _obstacle(solved, member):
+        return solution._replace(no_posterior=obstacle)
+    noise, weights = solved.noise[member], solution.error_fit and solution.error_fit.weights
+    density = LogPosterior(problem, np.append(solution.theta, noise), weights)
+    others = [np.append(theta[: len(solution.theta)], noise) for theta in solution.other_minima]
+    surface, peaks = modes_of(density, [theta[density.moving] for theta in others])
+    if not np.isfinite(peaks.height[0]):
+        return solution._replace(no_posterior=_NO_DENSITY)
+    plateaus = plateaus_of(surface, peaks.u[0], peaks.axes[0])
+    if improper := doubts.improper_posterior(density.names, plateaus):
+        warnings = (*solution.warnings, improper)
+        return solution._replace(no_posterior="the posterior is improper", warnings=warnings)
+    for index, side, _, edge in plateaus:
+        density.cut(index, *((-math.inf, edge) if side > 0 else (edge, math.inf)))
+    draws = Draws(_seed_of(solved, member))
+    target = Target(density, density.lower, density.upper)
+    first = Transform(surface.coordinates, peaks.u[0], peaks.axes[0])
+    budget = Budget.of(problem.requests.draws, density.case_count, problem.model, len(peaks.u[0]))
+    if (found := drawn(target, first, budget, draws, show)) is None:
+        return solution._replace(no_posterior=_NO_DENSITY)
+    sample = _sample_of(density, *found, draws)
+    doubted = doubts.poor_mixing(sample, problem), doubts.second_mode(sample, surface, peaks)
+    warnings = (*solution.warnings, *filter(None, doubted))
+    return solution._replace(posterior=sample, warnings=warnings)
+
+
+def _obstacle(solved: FitArrays, member: int) -> str:
+    """Why there is nothing to sample. Priors can give a fit that runs off a proper posterior."""
+    problem, status = solved.problem, solved.solutions[member].status
+    if not any(p.lower < p.upper for p in (*problem.parameters, *problem.noise)):
+        return "no parameter is free"
+    if status not in (Status.CONVERGED, Status.UNBOUNDED):
+        return "the fit is not known to be at a minimum"
+    if problem.error_model.estimates_scale and (solved.exact[member] or not solved.df[member]):
+        return "a curve that fits exactly leaves no measure of the scatter"
+    return ""
+
+
+def _seed_of(solved: FitArrays, member: int) -> int:
+    """Groups need independent draws, which should not depend on what other groups there are."""
+    groups = solved.separate_groups
+    label = "\0".join(groups.labels[member]) if groups else ""
+    return solved.problem.seed + (zlib.crc32(label.encode(errors="replace")) << 32)
+
+
+def _sample_of(
+    density: LogPosterior, values: Array, convergence: Convergence, draws: Draws
+) -> PosteriorSample:
+    points = values.reshape(-1, len(density.names))
+    points = points[:: math.ceil(len(points) / _DRAWS_FOR_CURVES)]
+    theta, noise = density.whole(points)
+    if isinstance(errors := density.error_model, ScoredErrors):
+        noise = np.hstack([errors.internal(noise), np.ones((len(noise), len(errors.hidden_noise)))])
+    for_functions = theta, noise, density.new_errors(points, draws)
+    return PosteriorSample(
+        tuple(density.names), density.moving, values, *convergence, *for_functions
+    )
