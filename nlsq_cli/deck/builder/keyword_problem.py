@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlsq_cli.deck.builder.assembly import assembled, condition_of, find_noise, weighting_of
+from nlsq_cli.deck.builder.date_origins import DateOrigins
 from nlsq_cli.deck.builder.grouping import grouping_uses
 from nlsq_cli.deck.builder.likely_slips import refuse_function_head, slip_warnings
 from nlsq_cli.deck.builder.names import (
@@ -66,10 +67,12 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
         raise InputError("the deck has no DATA card", card.place, hint)
     table = sources.data(stage, data)
     scope = Scope(table.names, definitions)
+    literals = None
     if any(re.search(_TIME_ON_A_CARD, card.plain.value) for card in stage.cards()):
         from nlsq_cli.deck.builder.time_literals import TimeLiterals
 
-        scope.read_times_with(TimeLiterals(table))
+        literals = TimeLiterals(table)
+    scope.read_times_with(DateOrigins(table, scope.columns, definitions), literals)
     refuse_function_head(response, expression, scope)
     dynamics = _dynamics(stage, scope, expression)
     further = dynamics.expressions if dynamics else []
@@ -93,7 +96,7 @@ def _problem(deck: str, stage: Stage, sources: Sources) -> Problem:
     rows = _rows(table, scope, response)
     problem = assembled(with_settings(draft, stage), response, stage, starts, rows, sources)
     problem = dynamics.completed(problem, rows) if dynamics else problem
-    scope.read_times_with(None)  # results keep the scope, and should not keep the whole table
+    scope.read_times_with(None, None)  # results keep the scope, but should not keep the table
     return _with_reading(problem, table, scope)
 
 

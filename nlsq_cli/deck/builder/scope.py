@@ -26,6 +26,7 @@ from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.util.wording import comma_list
 
 if TYPE_CHECKING:
+    from nlsq_cli.deck.builder.date_origins import DateOrigins
     from nlsq_cli.deck.builder.time_literals import TimeLiterals
     from nlsq_cli.time_scale import TimeScale
 
@@ -75,15 +76,19 @@ class Scope:
         self.label_tests: dict[str, LabelTest] = {}
         self.summaries: dict[str, Summary] = {}
         self.time_scales: dict[str, TimeScale] = {}  # of the columns of times read so far
+        self._origins: DateOrigins | None = None
         self._times: TimeLiterals | None = None
 
-    def read_times_with(self, times: TimeLiterals | None) -> None:
+    def read_times_with(self, origins: DateOrigins | None, times: TimeLiterals | None) -> None:
         """From now on a date in an expression is the number that its column counts."""
-        self._times = times
+        self._origins, self._times = origins, times
         lets = self.definitions.items()
-        self.definitions = {name: let._replace(body=self.timed(let.body)) for name, let in lets}
+        self.definitions = {
+            name: let._replace(body=self.timed(let.body, let.arguments)) for name, let in lets
+        }
 
-    def timed(self, expression: Expression) -> Expression:
+    def timed(self, expression: Expression, local: Sequence[str] = ()) -> Expression:
+        expression = self._origins.aligned(expression, local) if self._origins else expression
         return self._times.replaced(expression, self.time_scales) if self._times else expression
 
     def uses(self, *expressions: Expression) -> list[Use]:

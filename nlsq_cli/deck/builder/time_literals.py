@@ -18,6 +18,7 @@ from nlsq_cli.util.source import Text
 _QUOTED = r"""'[^']*'|"[^"]*["]"""
 _BARE_DATE = r"\d{4}-\d\d?-\d\d?|\d\d?[-/]\d\d?[-/]\d{4}|\d{4}/\d\d?/\d\d?|\d\d?/\d\d?/\d\d"
 _BARE_TIMESTAMP = rf"(?:{_BARE_DATE})(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?(?![-/\d]))?)?"
+_BARE_MONTH = r"(?<![\d.])(?:19|20)\d\d-[01]\d(?![\d.])"
 _BARE_DURATION = r"(?<![\d.])\d+:[0-5]\d:[0-5]\d(?:\.\d+)?(?!\d)"
 _RECENT_YEAR = r"(?:19|20)\d\d"
 _EQUALITIES = ("=", "==", "!=", "<>")
@@ -106,7 +107,8 @@ def _refuse_unread_time(comparison: Expression) -> None:
 
 def as_numbers(text: Text, scale: TimeScale) -> Text:
     """A list of values, such as `2021-03-01:2021-03-31:7`, with numbers for its times."""
-    pattern = f"{_QUOTED}|{_BARE_TIMESTAMP if scale.origin else _BARE_DURATION}"
+    bare = f"{_BARE_TIMESTAMP}|{_BARE_MONTH}" if scale.origin else _BARE_DURATION
+    pattern = f"{_QUOTED}|{bare}"
     pieces, done = [], 0
     for found in re.finditer(pattern, text.value):
         time = text.excerpt(*found.span())

@@ -143,7 +143,7 @@ class Builder:
                 value = self._operate(_OPERATORS[kind], expression, value, operand, local)
         else:
             for sign, operand in zip(parts[1::2], parts[2::2], strict=True):
-                value = self._operate(_ARITHMETIC[sign.written[-1]], sign, value, operand, local)
+                value = self._operate(_ARITHMETIC[sign.tree.text[-1]], sign, value, operand, local)
         return value
 
     def _operate(

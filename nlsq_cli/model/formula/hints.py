@@ -36,6 +36,7 @@ _FOR_PHRASES = (
     (r"\bif\s*\(.*\)\s*$", r".*\belse\b", "write ifelse(condition, a, b)"),
     (r"(?:^|[-+*/(=~])\s*$", r"\|[^|]+\|", "write abs(x) for |x|"),
     (r"[\w)]$", r"!(?!=)", "write gamma(n + 1) for n!"),
+    (r"\b\d\d?\.\d\d?$", r"\.\d\d", "put such a date in quotes: '31.01.2024'"),
     (r"", r"%in%", "write g == 'a' or g == 'b'"),
     (r"(\w+)\s*$", r"\[\s*(\d+)\s*\]", "give each parameter a name: write {0}{1} for {0}[{1}]"),
     (r"\w$", r"""\[\s*['"]([^'"]+)['"]\s*\]""", "name the column alone: `{0}`"),
@@ -56,6 +57,9 @@ _FOR_FUNCTIONS = {
     "c": "write a list of values as 1,2,5; to multiply, write c*(...)",
     "seq": "write a grid as first:last:step",
     "is.na": "a row that lacks a value is dropped without being asked",
+    **dict.fromkeys(
+        ("as.date", "to_datetime", "pd.to_datetime"), "write the date alone, in quotes"
+    ),
     "factor": "BY forms groups, and SHARE names the parameters that they have in common",
     **dict.fromkeys(("poly", "polyval"), "write out the terms, as in a + b*x + c*x^2"),
     "sinc": "languages differ on it: write np.sinc(x) for sin(pi*x)/(pi*x), "

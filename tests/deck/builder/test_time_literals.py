@@ -40,6 +40,42 @@ def test_where(condition, count):
     assert found.parameters["a"].estimate == pytest.approx(10, abs=0.01)
 
 
+BORN = {**DATA, "born": np.datetime64("2020-02-05") + 3 * DAYS}
+AGES = 20 - 2 * DAYS
+
+
+@pytest.mark.parametrize(
+    ("age", "expected"),
+    [
+        ("date - born", AGES),
+        ("-born + date", AGES),
+        ("(Date + t/86400) - `born`", AGES + DAYS / 96),
+        ("later - born", AGES + 1),
+        ("max(born + 9, date) - born", np.maximum(9, AGES)),
+        ("ifelse(date > born + 9, date, born + 9) - born", np.maximum(9, AGES)),
+        ("(date - '2020-02-01') - (born - '2020-02-01')", AGES),
+        ("f(born, date)", AGES),
+        ("date/7 - born/7", AGES / 7),
+        ("(date + born)/2 - born", AGES / 2),
+    ],
+)
+def test_two_columns_of_dates_meet_on_one_calendar(age, expected):
+    lets = [f"age = {age}", "later = date + 1", "f(u, v) = v - u"]
+    data = {**BORN, "y": 3.0 * expected + 1 + 1e-6 * (-1) ** DAYS}
+    found = line("y ~ a + b*age", data, let=lets)
+    assert [p.estimate for p in found.parameters.values()] == pytest.approx([1, 3], abs=1e-4)
+
+
+def test_two_columns_of_dates_compared():
+    assert line(data=BORN, where="date >= born + 10").n == 6
+
+
+@pytest.mark.parametrize("limit", ["2021", "2020-03", "20200301"])
+def test_a_part_of_a_date_is_not_taken_for_days(limit):
+    with pytest.raises(InputError, match="number of days"):
+        line(where=f"date < {limit}")
+
+
 def test_a_date_in_the_model_or_on_fix():
     shifted = line("y ~ a + b*since", let="since = date - '2020-03-01'")
     held = line("y ~ a + b*(date - d0)", fix="d0=2020-03-01")
@@ -54,6 +90,7 @@ def test_a_date_in_the_model_or_on_fix():
         ("date=2020-03-01, 2020-03-02 12:00, 3", [5, 6.5, 3]),
         ("date=2020-03-01:2020-03-15:7", [5, 12, 19]),
         ("2020-03-01", [5]),
+        ("date=2020-03, 2020-04", [5, 36]),
         ({"date": [datetime.date(2020, 3, 1), datetime.date(2021, 2, 25)]}, [5, 366]),
     ],
 )
