@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.gridspec import SubplotSpec
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from nlsq_cli.errors import printable
@@ -20,8 +19,9 @@ _MOST_PARAMETERS, _MOST_GROUPS = 6, 3
 _PANEL_INCHES, _LEAST_INCHES = 1.25, 4.2
 _WIDEST_BESIDE = 7.5  # inches
 _CELLS = 60
-_SMOOTHING = 1.5  # cells: the sd of the kernel
-_LEFT_OUT = 0.003  # of the draws at each end, so that a long tail does not take all the room
+_SMOOTHING, _PAIR_SMOOTHING = 1.8, 2.5  # cells: the sd of the kernel
+_LEFT_OUT = 0.002  # of the draws at each end, so that a long tail does not take all the room
+_MARGIN = 0.12  # of the rest, as far as there are draws: room for the contours to close
 _CONTOURS = (0.95, 0.5)  # the shares of the draws that they enclose
 _SHADE = 0.22
 
@@ -61,32 +61,29 @@ def densities_of(analysis: Analysis, of_fit: str) -> Densities | None:
 
 def figure_with_densities(
     new_figure: Callable[..., Figure], size: tuple[float, float], all_densities: Sequence[Densities]
-) -> tuple[Figure, SubplotSpec]:
-    """And the place that is left, of that size, for the fits: beside one triangle, or over all."""
+) -> tuple[Figure, SubFigure]:
+    """And the part that is left, of that size, for the fits: beside one triangle, or over all."""
     sides = [densities.inches for densities in all_densities]
     if len(sides) == 1 and size[0] < _WIDEST_BESIDE:
-        figure = new_figure(
-            figsize=(size[0] + sides[0], max(size[1], sides[0])), layout="constrained"
-        )
-        grid = figure.add_gridspec(1, 2, width_ratios=[size[0], sides[0]])
-        places = [grid[1]]
+        inches = size[0] + sides[0], max(size[1], sides[0])
+        figure = new_figure(figsize=inches, layout="constrained")
+        for_fits, *parts = figure.subfigures(1, 2, False, width_ratios=[size[0], sides[0]])[0]
     else:
         inches = max(size[0], sum(sides)), size[1] + max(sides)
         figure = new_figure(figsize=inches, layout="constrained")
-        grid = figure.add_gridspec(2, 1, height_ratios=[size[1], max(sides)])
-        row = grid[1].subgridspec(1, len(sides), width_ratios=sides)
-        places = [row[k] for k in range(len(sides))]
-    for place, densities in zip(places, all_densities, strict=True):
-        _draw_triangle(figure, place, densities)
-    return figure, grid[0]
+        for_fits, below = figure.subfigures(2, 1, False, height_ratios=[size[1], max(sides)])[:, 0]
+        parts = below.subfigures(1, len(sides), False, width_ratios=sides)[0]
+    for part, densities in zip(parts, all_densities, strict=True):
+        _draw_triangle(part, densities)
+    return figure, for_fits
 
 
-def _draw_triangle(figure: Figure, place: SubplotSpec, densities: Densities) -> None:
+def _draw_triangle(part: SubFigure, densities: Densities) -> None:
     names, size = densities.names, len(densities.names)
-    grid = place.subgridspec(size, size)
+    grid = part.add_gridspec(size, size)
     edges = {x: _edges([draws[x] for _, draws in densities.groups]) for x in names}
     for row, column in np.transpose(np.tril_indices(size)).tolist():
-        axes, x, y = figure.add_subplot(grid[row, column]), names[column], names[row]
+        axes, x, y = part.add_subplot(grid[row, column]), names[column], names[row]
         for colour, draws in densities.groups:
             if row == column:
                 _marginal(axes, draws[x], colour)
@@ -101,13 +98,17 @@ def _draw_triangle(figure: Figure, place: SubplotSpec, densities: Densities) -> 
             axes.set_ylim(edges[y][0], edges[y][-1])
             axes.yaxis.set_major_locator(MaxNLocator(3))
             literal(axes.set_ylabel(printable(y) if column == 0 else ""))
-        elif row == 0:
-            axes.set_title(densities.title, loc="left")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.get_offset_text().set_fontsize(7)
+    part.suptitle(densities.title, size=10)
+    part.align_ylabels()
 
 
 def _marginal(axes: Axes, values: Array, colour: str) -> None:
     edges = _edges([values])
-    heights = _kernel() @ np.histogram(values, edges)[0] / (values.size * (edges[1] - edges[0]))
+    heights = (
+        _kernel(_SMOOTHING) @ np.histogram(values, edges)[0] / (values.size * (edges[1] - edges[0]))
+    )
     axes.fill_between(_middles(edges), heights, color=colour, alpha=_SHADE, lw=0)
     axes.plot(_middles(edges), heights, color=colour, linewidth=1.2)
     axes.set_ylim(0, max(axes.get_ylim()[1] * (len(axes.lines) > 1), 1.05 * heights.max()))
@@ -116,19 +117,30 @@ def _marginal(axes: Axes, values: Array, colour: str) -> None:
 
 
 def _pairwise(axes: Axes, x: Array, y: Array, colour: str) -> None:
-    across, up = _edges([x]), _edges([y])
-    heights = _kernel() @ np.histogram2d(y.ravel(), x.ravel(), (up, across))[0] @ _kernel().T
+    """Smoothed along the line of y on x, so that a thin ridge stays thin."""
+    x, y = x.ravel(), y.ravel()
+    across = _edges([x])
+    inner = (x >= across[0]) & (x <= across[-1])
+    shares = (x - across[0]) / (across[-1] - across[0])
+    centred = shares[inner] - shares[inner].mean()
+    slope = np.nan_to_num(centred @ y[inner] / (centred @ centred))
+    up = _edges([y - slope * shares])
+    counts = np.histogram2d(y - slope * shares, x, (up, across))[0]
+    heights = _kernel(_PAIR_SMOOTHING) @ counts @ _kernel(_PAIR_SMOOTHING).T
+    xs, ys = np.meshgrid(_middles(across), _middles(up))
+    grid = xs, ys + slope * (xs - across[0]) / (across[-1] - across[0]), heights
     ordered = np.sort(heights, axis=None)[::-1]
     for share in _CONTOURS:
         level = ordered[np.searchsorted(np.cumsum(ordered[:-1]), share * x.size)]
-        grid = _middles(across), _middles(up), heights
         axes.contourf(*grid, [level, 2 * ordered[0]], colors=[colour], alpha=_SHADE)
         axes.contour(*grid, [level], colors=[colour], linewidths=0.6)
 
 
 def _edges(samples: Sequence[Array]) -> Array:
     ends = np.array([np.quantile(values, [_LEFT_OUT, 1 - _LEFT_OUT]) for values in samples])
-    low, high = ends.min(), ends.max()
+    margin = _MARGIN * np.ptp(ends)
+    low = max(ends.min() - margin, min(values.min() for values in samples))
+    high = min(ends.max() + margin, max(values.max() for values in samples))
     return np.linspace(low, high if high > low else low + max(abs(low), 1.0), _CELLS + 1)
 
 
@@ -136,8 +148,8 @@ def _middles(edges: Array) -> Array:
     return edges[:-1] / 2 + edges[1:] / 2
 
 
-def _kernel() -> Array:
+def _kernel(sd: float) -> Array:
     """Its rows sum to 1, so that a density does not sag at a bound."""
     cells = np.arange(_CELLS)
-    weights: Array = np.exp(-np.square((cells[:, None] - cells) / _SMOOTHING) / 2)
+    weights: Array = np.exp(-np.square((cells[:, None] - cells) / sd) / 2)
     return weights / weights.sum(axis=1, keepdims=True)

@@ -16,7 +16,7 @@ from nlsq_cli.results import Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.gridspec import GridSpecBase
+    from matplotlib.figure import SubFigure
 
     from nlsq_cli.report.plots.densities import Densities
     from nlsq_cli.solution import Analysis
@@ -46,32 +46,30 @@ def figure_of(analyses: Sequence[Analysis], new_figure: Callable[..., Figure] = 
     down = math.ceil(len(panels) / across) if panels else 1
     width, height = _PANEL if len(panels) > 1 else _LONE_PANEL
     size = width * max(across, 1), height * down + 0.3
+    part: Figure | SubFigure
     if densities:
         from nlsq_cli.report.plots.densities import figure_with_densities
 
-        figure, place = figure_with_densities(new_figure, size, densities[:_MOST_POSTERIORS])
-        new_grid: Callable[..., GridSpecBase] = place.subgridspec
+        figure, part = figure_with_densities(new_figure, size, densities[:_MOST_POSTERIORS])
         remarks += [one.omitted for one in densities]
         if len(densities) > _MOST_POSTERIORS:
             remarks.append(f"the first {_MOST_POSTERIORS} of {len(densities)} posteriors")
     else:
-        figure = new_figure(figsize=size, layout="constrained")
-        new_grid = figure.add_gridspec
-    grid = new_grid(2 * down, max(across, 1), height_ratios=[3, 1] * down)
-    first = len(figure.axes)
+        figure = part = new_figure(figsize=size, layout="constrained")
+    grid = part.add_gridspec(2 * down, max(across, 1), height_ratios=[3, 1] * down)
     legend: Legend = {}
     for index, (name, plot) in enumerate(panels):
         row, column = divmod(index, across)
-        main = figure.add_subplot(grid[2 * row, column])
-        residuals = figure.add_subplot(grid[2 * row + 1, column], sharex=main)
+        main = part.add_subplot(grid[2 * row, column])
+        residuals = part.add_subplot(grid[2 * row + 1, column], sharex=main)
         legend |= draw_panel(main, residuals, plot, plots[0] if len(plots) == 1 else plot)
         literal(main.set_title(_fitted_to(_with_status(name, plot), width)))
     if len(plots) == 1 and panels:
-        _share_vertical_scale(figure.axes[first::2])
+        _share_vertical_scale(part.axes[::2])
     if title and len(panels) > 1:
         literal(figure.suptitle(_fitted_to(title, width * across)))
     _add_legend(figure, legend, remarks)
-    figure.align_ylabels()
+    part.align_ylabels()
     return figure
 
 

@@ -172,9 +172,10 @@ def _band_keys(main: Axes, plot: PlotData) -> Legend:
     drawn = {band.get_label() for band in main.collections}
     level = percent(plot.problem.requests.level)
     colour = COLOURS[0] if len(plot.series) == 1 else "0.3"
+    renamed = {"confidence": "posterior"} if any(s.solution.posterior for s in plot.series) else {}
     shades = {"confidence": _CONFIDENCE_SHADE + _PREDICTION_SHADE, "prediction": _PREDICTION_SHADE}
     return {
-        f"{level} {name} band": Patch(color=colour, alpha=alpha, linewidth=0)
+        f"{level} {renamed.get(name, name)} band": Patch(color=colour, alpha=alpha, linewidth=0)
         for name, alpha in shades.items()
         if name in drawn
     }

@@ -73,6 +73,8 @@ def fit_plots(view: AnalysisView) -> list[Section]:
         return []
     if view.has_pictures and (svg := svg_of(view.analysis)):
         description = "The data and the fitted curve, above the residuals"
+        if any(fit.draws for fit in view.analysis.fits):
+            description += "; and the densities of the posterior"
         return section("PLOT OF THE FIT", Picture(svg, description))
     return [part for one in by_response(view.analysis) for part in _plots_of(one)]
 

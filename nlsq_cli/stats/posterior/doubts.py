@@ -69,6 +69,8 @@ def second_mode(sample: PosteriorSample, surface: Surface, peaks: Peaks) -> Noti
     low, high = sample.values.min(axis=(0, 1)), sample.values.max(axis=(0, 1))
     is_apart = ((points < low) | (points > high)).any(axis=1)
     is_weighty = masses - masses[0] > math.log(_WEIGHTY_MODE)
+    heights = surface.density(points)
+    is_weighty &= heights - heights[0] > math.log(PLATEAU_THRESHOLD)  # as for a plateau
     rivals = np.flatnonzero(is_apart & is_weighty & _has_another_curve(surface.density, points))
     if not len(rivals):
         return None

@@ -17,11 +17,13 @@ from nlsq_cli.util.arrays import Array, euclidean_norms
 PLATEAU_THRESHOLD = 1e-6  # of the peak
 _NEGLIGIBLE = 1e-10  # of the peak: no chain would stay on a plateau as low as this
 _FIRST_DISTANCE, _GROWTH = 2.0, 3.0  # in standard deviations, and from each point to the next
-_POINTS = 18  # which reach 1e8 standard deviations
-_LEVEL = 0.02  # a change in the log density, from one point to the next
-_FEWEST_POINTS = 3  # before it, a small change may only mean that the sd was too small
+_NEAREST_END, _FARTHEST = 15.0, 1e8  # before the first, a level may only mean too small an sd
+_LEVEL = 0.02  # a change in the log density, as the distance grows e times
 _WIDEST = 10.0  # times a parameter's size: the unit of distance, if its sd is greater still
-_REFIT_STEPS = 12
+_REFIT_STEPS, _MOST_REFITS = 12, 60
+# A fall may only mean that the refit lost the ridge. If it is much steeper than a parabola's, the
+# step is tried again, shorter.
+_STEEPER, _SHORTER, _SHORTEST = 1.2, 0.25, 0.05
 
 
 class Plateau(NamedTuple):
@@ -39,44 +41,80 @@ def plateaus_of(surface: Surface, u: Array, axes: Array) -> list[Plateau]:
     if not len(indices):
         return []
     x = surface.coordinates.parameters(u)
-    sd = euclidean_norms(axes, axis=1) * surface.coordinates.slopes(u)
+    roots = axes * surface.coordinates.slopes(u)[:, None]
+    sd = euclidean_norms(roots, axis=1)
     units = np.minimum(sd, _WIDEST * np.where(x == 0, 1.0, np.abs(x)))[indices] * (2 * is_up - 1)
-    heights, places = _walks(surface, x, indices, units)
-    heights -= surface.climb(u[None]).height[0]
-    found = []
-    for k, side, own, at in zip(indices.tolist(), is_up.tolist(), heights.T, places.T, strict=True):
-        if (last := own[~np.isnan(own)][-1]) > math.log(_NEGLIGIBLE):
-            beyond = at[own < math.log(PLATEAU_THRESHOLD)]
-            edge = float(beyond[0]) if len(beyond) else math.nan
-            found.append(Plateau(k, 2 * side - 1, math.exp(min(last, 0.0)), edge))
-    return found
+    tangents = (roots[indices] / sd[indices, None]) @ roots.T * (units / sd[indices])[:, None]
+    walks = _Walks(surface, x, surface.climb(u[None]).height[0], indices, tangents)
+    for _ in range(_MOST_REFITS):
+        if len(walks.going):
+            walks.step()
+    return [
+        Plateau(
+            int(indices[k]),
+            2 * int(is_up[k]) - 1,
+            math.exp(min(walks.height[k], 0.0)),
+            walks.edge[k],
+        )
+        for k in np.flatnonzero(walks.is_level).tolist()
+    ]
 
 
-def _walks(surface: Surface, x: Array, indices: Array, units: Array) -> tuple[Array, Array]:
-    """The log density at each point of each walk, NaN after its end; and the parameter there."""
-    places = x[indices] + units * _FIRST_DISTANCE * _GROWTH ** np.arange(_POINTS)[:, None]
-    heights = np.full(places.shape, np.nan)
-    held = indices[:, None] == np.arange(len(x))
-    floor = surface.density(x[None])[0] + math.log(_NEGLIGIBLE)
-    before, last = np.tile(x, (2, len(indices), 1))
-    rows = np.arange(len(indices))
-    for point in range(_POINTS):
-        guesses = np.where(held[rows], places[point, rows, None], _onward(before[rows], last[rows]))
-        starts = surface.coordinates.of(guesses)
+class _Walks:
+    """Each holds one parameter ever further out. A tangent is the move of all, per unit of it."""
+
+    def __init__(
+        self, surface: Surface, x: Array, peak: float, indices: Array, tangents: Array
+    ) -> None:
+        count = len(indices)
+        self._surface, self._peak, self._origin, self._tangents = surface, peak, x, tangents
+        self._held = indices[:, None] == np.arange(len(x))
+        self._before, self._last = x - _SHORTEST * tangents, np.tile(x, (count, 1))
+        self._distance, self._share = np.zeros(count), np.ones(count)  # of a whole step
+        self._slope = np.full(count, np.inf)
+        self.height, self.edge = np.zeros(count), np.full(count, np.nan)
+        self.going, self.is_level = np.arange(count), np.zeros(count, dtype=bool)
+
+    def step(self) -> None:
+        rows = self.going
+        distance, share = self._distance[rows], self._share[rows]
+        further = distance + share * np.maximum((_GROWTH - 1) * distance, _FIRST_DISTANCE)
+        points, height = self._refitted(rows, further)
+        parabola = np.where(distance > 0, self.height[rows] / distance**2, -0.5) * further**2
+        is_taken = (height > _STEEPER * np.minimum(parabola, 0.0) - 1) | (share < _SHORTEST)
+        is_taken |= self.height[rows] < math.log(PLATEAU_THRESHOLD)
+        self._share[rows] = np.where(is_taken, np.minimum(2 * share, 1.0), _SHORTER * share)
+        has_ended = self._take(rows[is_taken], *(a[is_taken] for a in (points, height, further)))
+        self.going = np.setdiff1d(rows, rows[is_taken][has_ended])
+
+    def _take(self, rows: Array, points: Array, height: Array, distance: Array) -> Array:
+        """Whether each has come to its end."""
+        slope = np.abs(height - self.height[rows]) / np.log(distance / self._distance[rows])
+        is_level = (slope < _LEVEL) & (slope <= self._slope[rows] + _LEVEL**2)
+        is_level = (is_level & (distance > _NEAREST_END)) | (distance > _FARTHEST)
+        is_negligible = ~(height > math.log(_NEGLIGIBLE))
+        crosses = np.isnan(self.edge[rows]) & (height < math.log(PLATEAU_THRESHOLD))
+        self.edge[rows[crosses]] = points[self._held[rows]][crosses]
+        self.is_level[rows] = is_level & ~is_negligible
+        self._before[rows], self._last[rows] = self._last[rows], points
+        self.height[rows], self._distance[rows], self._slope[rows] = height, distance, slope
+        return is_level | is_negligible
+
+    def _refitted(self, rows: Array, distances: Array) -> tuple[Array, Array]:
+        surface, held = self._surface, self._held[rows]
+        places = (self._origin + distances[:, None] * self._tangents[rows])[held, None]
+        guesses = _onward(self._before[rows], self._last[rows], held, places)
+        starts = surface.coordinates.of(np.where(held, places, guesses))
         starts = starts[surface(starts).argmax(axis=0), np.arange(len(rows))]
-        refitted = surface.climb(starts, held[rows], _REFIT_STEPS)
-        before[rows], last[rows] = last[rows], surface.coordinates.parameters(refitted.u)
-        heights[point, rows] = refitted.height
-        has_ended = refitted.height < floor
-        if point >= _FEWEST_POINTS - 1:
-            earlier, latest = np.abs(np.diff(heights[point - 2 : point + 1, rows], axis=0))
-            has_ended |= (latest < _LEVEL) & (latest <= earlier + _LEVEL**2)
-        if not len(rows := rows[~has_ended]):
-            break
-    return heights, places
+        refitted = surface.climb(starts, held, _REFIT_STEPS)
+        return surface.coordinates.parameters(refitted.u), refitted.height - self._peak
 
 
-def _onward(before: Array, last: Array) -> Array:
-    """Guesses at the next point: at rest, and on in a line, as a power and as an exponential."""
+def _onward(before: Array, last: Array, held: Array, places: Array) -> Array:
+    """Guesses at the next points: at rest; or on, in equal steps or ratios of the held one."""
+    was, now = before[held, None], last[held, None]
     ratios = np.where(last / before > 0, last / before, 1.0)
-    return np.stack([last, last + _GROWTH * (last - before), last * ratios, last * ratios**_GROWTH])
+    guesses = [last]
+    for steps in ((places - now) / (now - was), np.log(places / now) / np.log(now / was)):
+        guesses += [last + steps * (last - before), last * ratios**steps]
+    return np.where(np.isfinite(guesses), guesses, last)
