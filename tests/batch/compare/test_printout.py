@@ -69,6 +69,7 @@ def test_the_printout_of_another_deck_differs():
         ("FINAL VALUES\nP(1) = 1.074\nP(2) = 1.021\nP(3) = 1.036\n", 3, 1),
         ("EXPLAINED 68.37 3\nLEFT .1096 13\n", 4, 1),
         ("FOUND 1.0740 1.0362 1.5213\n", 3, 1),
+        ("PARAMETERS\n1.0459 .99939 1.0156\n", 3, 3),  # those of the third iteration
         ("STANDARD ERRORS\n.0599 .0188 .0423\n", 3, 3),
         ("PARAMETERS 1.0740 1.0362 1.0213\nSTD DEV .029901 .0088245 .012344\n", 6, 0),
         ("PARAMETERS 1.0740 1.0362 1.0213\nSTD DEV .029901 .0088245 .072344\n", 6, 1),

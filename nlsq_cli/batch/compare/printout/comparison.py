@@ -76,10 +76,17 @@ def _agree(tolerance: Tolerance, old: Figure, new: Figure) -> bool:
 
 def _partners(old: Sequence[Figure], new: Sequence[Figure], agree: Agreement) -> dict[int, int]:
     """By position. A number that stands out of order gets any result that agrees with it."""
+    numbered = {figure.line.number for figure in old if figure.is_whole}  # as a log's rows are
+    # What is printed as the estimates is not excused by agreeing with a start or an iteration.
+    estimates = {
+        i
+        for i, figure in enumerate(old)
+        if figure.meaning is Meaning.ESTIMATES and figure.line.number not in numbered
+    }
     partners = {
         i: j
         for i, j in aligned(old, new, agree)
-        if new[j].meaning.is_result or agree(old[i], new[j])
+        if new[j].meaning.is_result or (agree(old[i], new[j]) and i not in estimates)
     }
     results = sorted((figure.value, j) for j, figure in enumerate(new) if figure.meaning.is_result)
     for i, figure in enumerate(old):
