@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from nlsq_cli.deck.tables.cell_numbers import is_number
@@ -18,6 +18,7 @@ from nlsq_cli.util.wording import counted, first_few
 HEAD_LINES = 1000  # within which the header is looked for
 _LISTED_LINES = 10  # in a warning
 _ROWS_CHECKED_FOR_NAMES = 50
+_FEW_ROWS = 8
 
 
 class TableLayout(NamedTuple):
@@ -77,6 +78,24 @@ def _may_improve(named: HeaderLine, layout: TableLayout, mentions: Mentions) -> 
         return mentions.score(layout.names) < named.score or not layout.exact
     is_above = layout.header is not None and layout.header.at < named.at
     return is_above and not mentions.count(layout.names)
+
+
+def is_tabbed(text: TableText, layout: TableLayout) -> bool:
+    """Whether the first rows stand under the header's names when only tabs part the cells.
+
+    Numbers in a preamble can make blanks seem the better separator. But blanks pass over an empty
+    cell and split a label, which puts the cells after it under the wrong names.
+    """
+    if layout.shape.separator != BLANKS or not layout.header or "\t" not in layout.header.text:
+        return False
+    lines = takewhile(lambda line: "\t" in line, text.lines(layout.start, layout.start + _FEW_ROWS))
+    rows = [trimmed(line.split("\t")) for line in lines]
+    names = trimmed(layout.header.text.split("\t"))
+    filled = {at for row in rows for at, cell in enumerate(row) if cell.strip()}
+    is_named = all(at < len(names) and (names[at].strip() or not at) for at in filled)
+    cells = [cell.split() for row in rows for cell in row]
+    has_pairs = any(len(words) > 1 and all(map(is_number, words)) for words in cells)
+    return len(filled) > 1 and is_named and not has_pairs
 
 
 def _declared_separator(line: str) -> str | None:

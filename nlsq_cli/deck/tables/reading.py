@@ -13,7 +13,7 @@ from contextlib import suppress
 from nlsq_cli.deck.decoding import decode, file_name, is_plain_ascii, out_of_memory, read_bytes
 from nlsq_cli.deck.tables.blocks import find_block
 from nlsq_cli.deck.tables.delimited_table import DelimitedTable
-from nlsq_cli.deck.tables.header_search import TableLayout, find_layout
+from nlsq_cli.deck.tables.header_search import TableLayout, find_layout, is_tabbed
 from nlsq_cli.deck.tables.headings import RESPONSE_AND_PREDICTOR, Mentions
 from nlsq_cli.deck.tables.other_formats import HEAD_BYTES, refuse_binary_format, refuse_text_format
 from nlsq_cli.deck.tables.repairs import likely_repairs
@@ -104,9 +104,12 @@ def _as_it_stands(
     text: TableText, options: TableOptions, mentions: Mentions
 ) -> tuple[Table, TableLayout]:
     block = find_block(text, options, mentions)
-    text = text.until(block.end)
-    layout = find_layout(text, options, mentions, block.header)._replace(footer=block.footer)
-    table = DelimitedTable(text, layout, options.decimal)
+    own = text.until(block.end)
+    layout = find_layout(own, options, mentions, block.header)._replace(footer=block.footer)
+    if not options.separator and is_tabbed(own, layout):
+        with suppress(InputError):
+            return _as_it_stands(text, options._replace(separator="\t"), mentions)
+    table = DelimitedTable(own, layout, options.decimal)
     table.warn(*block.warnings)
     return table, layout
 

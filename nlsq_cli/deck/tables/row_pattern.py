@@ -22,6 +22,7 @@ from nlsq_cli.deck.tables.table_options import BLANKS
 from nlsq_cli.deck.tables.table_text import TableText
 
 _VALUES_OF_A_ROW = 2  # a line with so many could be fitted, whatever else it holds
+_NUMBERED_NOTE = r" *\d\d?[.)] +[^\W\d]+ "
 _TO_BLANKS = str.maketrans(',;|"', "    ")
 
 
@@ -157,8 +158,10 @@ class RowPattern:
         """Whether the line may be a row with gaps or mistakes; less likely after an empty one."""
         present = [cell for cell in self._in_columns(cells) if not is_missing(cell)]
         values = sum(map(_is_value, present))
-        if values == len(present) or values >= _VALUES_OF_A_ROW or present[0][0].isdigit():
+        if values == len(present) or values >= _VALUES_OF_A_ROW:
             return True
+        if present[0][0].isdigit():
+            return not re.match(_NUMBERED_NOTE, present[0])
         if len(present) == len(self.columns) > 1 == len(set(present)):
             return True  # n.d. throughout
         if is_spaced:
@@ -221,7 +224,7 @@ class RowPattern:
             cell, value = r'[ \t]*(?:"[^"\n]*"|\S+)[ \t]', r'[ \t"]*[-+]?\.?\d'
         first, *second = self.columns[:_VALUES_OF_A_ROW]
         further = "".join(rf"(?:{cell}){{{at - first}}}{value}" for at in second)
-        return rf"(?![#%!])(?:{cell}){{{first}}}(?={value}){further}"
+        return rf"(?![#%!]|{_NUMBERED_NOTE})(?:{cell}){{{first}}}(?={value}){further}"
 
 
 def _row_at(block: str, position: int, odd_line: re.Pattern[str]) -> str | None:

@@ -62,3 +62,28 @@ def test_titles_in_a_column_of_labels_do_not_end_a_table():
 def test_the_same_names_in_another_order_begin_another_block():
     table = read(block("x,y", 5) + block("y,x", 7))
     assert (table.length, [notice.code for notice in table.warnings]) == (3, ["other_block"])
+
+
+@pytest.mark.parametrize("title", ["", "\nNotes:\n"])
+def test_numbered_notes_are_a_footer(title):
+    table = read(block("x,y", 5, 9) + f"{title}1. Run on 3 May, 2021\n2. See page 4, line 7\n")
+    assert (table.length, [notice.code for notice in table.warnings]) == (9, ["lines_skipped"])
+
+
+@pytest.mark.parametrize("mentioned", ["y ~ a*x", ""])
+def test_an_empty_first_column_under_settings_that_are_numbers(mentioned):
+    rows = "".join(f"\t{n}\t{n}.5\n" for n in range(6))
+    settings = "Version\t2\n***End***\t\n\nChannels\t2\t\t\nDelta_X\t0.1\t0.1\t\n***End***\t\t\t\n"
+    table = read(f"{settings}X\tx\ty\tComment\n{rows}", mentioned)
+    assert table.numbers("y").tolist() == [n + 0.5 for n in range(6)]
+
+
+def test_tabs_win_over_the_blanks_in_timestamps_and_settings():
+    rows = "".join(f"\t{n}\t2021-03-0{n} 10:00:00\t{n}.5\n" for n in range(1, 5))
+    table = read(f"Scans: 77\nOffset\t0.00\t0.00\t0.00\nGain\t82\nnote\tx\twhen\ty\n{rows}")
+    assert table.numbers("x").tolist() == [1, 2, 3, 4]
+
+
+def test_tabs_that_only_align_the_columns():
+    table = read("x\t\ty\n" + "".join(f"{n}.00000001\t7\n" for n in range(4)))
+    assert table.numbers("y").tolist() == [7] * 4
