@@ -123,6 +123,7 @@ def _restart_near_start(fits: LocalFits, starts: Array, given: Array) -> dict[in
 def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
     """Move fits on a log scale, off plateaus and along kinks. Returns what diverges."""
     from nlsq_cli.solve.restarts.log_scale import on_log_scale
+    from nlsq_cli.solve.restarts.merged import confirm_merged
     from nlsq_cli.solve.restarts.nonsmooth import along_kinks
     from nlsq_cli.solve.restarts.plateau import off_plateau
     from nlsq_cli.solve.verdict.unbounded import find_diverging
@@ -139,6 +140,7 @@ def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
     unconfirmed = rows[result.terminations[rows] == Termination.NONSMOOTH]
     result.terminations[unconfirmed] = Termination.NO_PROGRESS
     result.terminations[at_kink] = Termination.NONSMOOTH
+    confirm_merged(bounded, result, rows[~diverging.any(axis=1)])
     return diverging
 
 

@@ -41,11 +41,11 @@ class RepeatedSearch:
             # One hidden factor does the search little harm, and the user's form may overflow less.
             self._forms.insert(int(len(form.changes) == 1), (Multistart(form.bounded, draws), form))
 
-    def run(self, given: Array, members: Array) -> Minima:
+    def run(self, given: Array, members: Array, *, confirm: bool = True) -> Minima:
         """`given` are the user's starts, NaN where missing. They only add to what is tried."""
         effort = THOROUGH if self._is_few else FOR_GROUPS
         minima = self._one_run(0, effort, members)
-        if self._is_few and not self._own.is_exhaustive:
+        if confirm and self._is_few and not self._own.is_exhaustive:
             self._confirm(minima, members)
         if (near := self._own.run_from(given, members, effort, minima.sse)) is not None:
             minima.uncertain[near.sse <= minima.sse * (1 + CLEARLY_LOWER_SSE)] = False

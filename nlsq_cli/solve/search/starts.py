@@ -14,7 +14,7 @@ from nlsq_cli.solve.search.confirmation import RepeatedSearch
 from nlsq_cli.solve.search.minima import Minima
 from nlsq_cli.solve.search.misfit import shows_pattern, unexplained_share
 from nlsq_cli.solve.search.multistart import Multistart
-from nlsq_cli.solve.tolerances import FEW_PROBLEMS, SAMPLE_CASES
+from nlsq_cli.solve.tolerances import CLEARLY_LOWER_SSE, FEW_PROBLEMS, SAMPLE_CASES
 from nlsq_cli.solve.verdict.better_minimum import rounded
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
@@ -54,6 +54,11 @@ def searched_starts(bounded: BoundedObjective, given: Array, members: Array, see
     return Found(points, np.array(starts), minima)
 
 
+def quick_start(bounded: BoundedObjective, given: Array, seed: int) -> Array:
+    """For one problem, the best point of a search that is not repeated."""
+    return RepeatedSearch(bounded, 1, Draws(seed)).run(given, _ONLY, confirm=False).theta
+
+
 def borrowed_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Array:
     """For each of many problems the best of what a few searches found, and perhaps of its own."""
     draws, count = Draws(seed), len(members)
@@ -81,7 +86,7 @@ def look_elsewhere(bounded: BoundedObjective, theta: Array, seed: int) -> Array 
 
         return OdeSearch(equations, bounded, _ONLY, Draws(seed)).lower_than(theta)
     hint = Multistart(bounded, Draws(seed)).lower_than(theta)
-    if hint is None and not _misses_a_feature(bounded, theta):
+    if hint is None and not _may_be_misplaced(bounded, theta, seed):
         return None
     given = theta if hint is None else hint
     return searched_starts(bounded, given[None], _ONLY, seed).points[0]
@@ -105,10 +110,17 @@ def _equations(bounded: BoundedObjective) -> OdeModel | None:
     return equations if equations and equations.parameters == model.parameters else None
 
 
-def _misses_a_feature(bounded: BoundedObjective, theta: Array) -> bool:
-    """Whether a fit is poor and leaves a pattern, under a model that is quick to search in full."""
+def _may_be_misplaced(bounded: BoundedObjective, theta: Array, seed: int) -> bool:
+    """Whether a fit leaves a pattern, and is either poor or beaten by one run of the search."""
     if bounded.objective.is_slow or int(bounded.movable.sum()) not in _SIZES:
         return False
     sample = bounded.objective.sample(SAMPLE_CASES)
-    is_poor = unexplained_share(sample, sample.sse(theta[None]))[0] > _POOR_FIT
-    return bool(is_poor and shows_pattern(sample, theta[None], _ONLY)[0])
+    if not shows_pattern(sample, theta[None], _ONLY)[0]:
+        return False
+    sse = sample.sse(theta[None])
+    if unexplained_share(sample, sse)[0] > _POOR_FIT:
+        return True
+    other = quick_start(bounded, np.full((1, len(theta)), np.nan), seed)
+    return bool(
+        bounded.sse(other, _ONLY) < (1 - CLEARLY_LOWER_SSE) * bounded.sse(theta[None], _ONLY)
+    )

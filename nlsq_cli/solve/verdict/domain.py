@@ -6,6 +6,7 @@ import numpy as np
 
 from nlsq_cli.errors import Notice
 from nlsq_cli.model.base import Model
+from nlsq_cli.model.graph.derivatives import gradients
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.local_fit import BatchResult
@@ -21,6 +22,8 @@ _NUDGE = 1e-9  # of each parameter
 _NEAR_EDGE = 0.1  # of a standard error
 _ENDING = ("sqrt", "pow", "asin", "acos", "acosh")  # finite up to the edge of their domains
 _ZERO_AT_ZERO = ("mul", "div", "neg", "square", "sqrt", "abs", "pow")  # of the first operand
+_OF_UNIT_SCALE = ("exp", "expm1", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "atan")
+_SLIGHT = 1e-2  # an argument of one of those, below which it is as good as a polynomial
 _VISIBLE_NUDGE = 1e-5  # enough to take a whole exponent off its whole number
 
 
@@ -95,6 +98,25 @@ def divisors(model: Model) -> Array:
     return np.array([bool(node.mask & mask) for node in graph.parameter_nodes])
 
 
+def slight_rates(objective: Objective, theta: Array, members: Array) -> Array:
+    """(B, p): rates, as k in exp(k*x) or sin(k*x), whose products with the data are nearly 0."""
+    model, sizes = objective.model, np.full(theta.shape, np.nan)
+    graph = model.graph
+    if graph and (outer := [n for n in topological_order([graph.root]) if n.op in _OF_UNIT_SCALE]):
+        nodes = graph.parameter_nodes
+        rates = [
+            (j, rate)
+            for partials in gradients([node.args[0] for node in outer], nodes)
+            for j, rate in enumerate(partials)
+            if rate.reads_data and not rate.mask & nodes[j].mask
+        ]
+        inputs = model.prepare(objective.sample(PROBE_CASES).part(members).columns)
+        values = graph.evaluate([rate for _, rate in rates], theta, inputs) if rates else []
+        for (j, _), value in zip(rates, values, strict=True):
+            sizes[:, j] = np.fmax(sizes[:, j], np.abs(theta[:, [j]] * value).max(axis=1))
+    return sizes < _SLIGHT
+
+
 def underflow_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:
     """For one problem whose response is too small to be squared."""
     is_tiny = 0 < bounded.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
@@ -121,6 +143,13 @@ def overflows_at(objective: Objective, theta: Array, members: Array) -> Array:
     for size in _exponentials(objective.sample(PROBE_CASES).part(members), theta):
         beyond |= (size > _HUGE).any(axis=-1)
     return beyond
+
+
+def is_saturated(bounded: BoundedObjective, points: Iterates) -> Array:
+    """Whether an exponential has overflowed and done no harm, as in a steep logistic curve."""
+    is_moderate = (points.linearization.norms < _HUGE**0.5).all(axis=1)
+    is_moderate &= (np.abs(points.theta) < _HUGE**0.5).all(axis=1)
+    return is_moderate & overflows_at(bounded.objective, points.theta, points.members)
 
 
 def _has_extreme_node(objective: Objective, theta: Array, blocked: bool) -> bool:

@@ -51,7 +51,8 @@ class Rescaling:
             return notice
         out_of_range = is_out_of_range(self._bounded, one.points)
         collinear = one.stationarity.unidentified & ~one.stationarity.no_effect
-        if one.exact[0] or not (out_of_range or collinear.any()):
+        has_failed = is_diverging or not one.converged[0]
+        if one.exact[0] or not (out_of_range or has_failed or collinear.any()):
             return None
         alone = self._bounded.part(one.points.members).sample(PROBE_CASES)
         changes = list(_changes(alone.objective, out_of_range=out_of_range))
@@ -101,14 +102,14 @@ def _remoteness(column: Array) -> float:
 
 
 def _helps(alone: BoundedObjective, theta: Array, change: _Change) -> bool:
-    from nlsq_cli.solve.search.starts import searched_starts
+    from nlsq_cli.solve.search.starts import quick_start
 
     objective, bounds = alone.objective, (alone.lower, alone.upper)
     sse = objective.sse(theta)
     columns = {change.name: (objective.columns[change.name] - change.origin) / change.unit}
     curve = objective.model.values(theta, objective.model.prepare(objective.columns))
     imitation = BoundedObjective(objective.altered(columns=columns, observed=curve), *bounds)
-    start = searched_starts(imitation, theta, _ONLY, DEFAULT_SEED).points
+    start = quick_start(imitation, theta, DEFAULT_SEED)
     if not imitation.objective.sse(start)[0] <= CLEARLY_LOWER_SSE * sse[0]:
         return False
     changed = BoundedObjective(objective.altered(columns=columns), *bounds)

@@ -115,6 +115,10 @@ def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) ->
     if diverging.any():
         return unbounded(_named(bounded, diverging > 0), _named(bounded, diverging < 0))
     is_at_rest = one.exact[0] or (one.converged[0] and termination == Termination.CONVERGED)
+    # A bound that holds a parameter on a plateau is the remedy for `unbounded`, wherever it lies.
+    lower, upper = bounded.bounds(one.points.members)
+    on_bound = (one.points.theta <= lower) | (one.points.theta >= upper)
+    is_at_rest |= one.converged[0] and (on_bound & one.stationarity.no_effect).any()
     if not is_at_rest and is_out_of_range(bounded, one.points):
         return _OUT_OF_RANGE._replace(remedy=STALLED.remedy)
     if not one.exact[0] and (isolated := isolated_notice(bounded, one.points)):

@@ -18,8 +18,8 @@ from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import assess
-from nlsq_cli.solve.tolerances import SAMPLE_CASES
-from nlsq_cli.solve.verdict.domain import divisors, overflows_at
+from nlsq_cli.solve.tolerances import SAME_SSE, SAMPLE_CASES
+from nlsq_cli.solve.verdict.domain import divisors, is_saturated, overflows_at, slight_rates
 from nlsq_cli.util.arrays import Array
 
 _FACTORS = np.array([1.0, 2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-9])  # as it is, doubled, and shrunk
@@ -27,6 +27,7 @@ _LEAST_FACTORS = np.array([1e-15, 1e-30])  # then these, or whatever brings a va
 _FAR_FROM_LIMIT = 0.01  # of the SSE
 _OUTWARD_STEP = 1e-3  # of the parameter
 _VANISHING = 1.5  # times larger where another has been shrunk: it goes to 0 as that one grows
+_VANISHED = 1e-100  # in any units
 _ILL_DETERMINED = 0.1  # a bound on the standard error, as a share of the estimate
 _PROFILE_TOLERANCE = 1e-13  # of the descents, well below the differences that are compared
 _SAME_PROFILE_SSE = 1e-10  # a doubling far out changes the SSE by less than the usual margins
@@ -64,7 +65,8 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence
     collinear = (fits.stationarity.unidentified & ~fits.stationarity.no_effect)[
         np.arange(len(rows)), columns
     ] & (powers > 0)
-    running |= free_to_grow & collinear & np.isin(rows, rows[running & collinear])
+    matters = (profiles.sse[:, 2:] > (1 + SAME_SSE) * profiles.sse[:, :1]).any(axis=1)
+    running |= free_to_grow & collinear & matters & np.isin(rows, rows[running & collinear])
     running &= ~_is_misjudged(profiles.theta, rows, columns, powers, running, worse)
     found.diverging[rows[running], columns[running]] = powers[running]
     lower = np.flatnonzero(better)
@@ -105,6 +107,8 @@ def _grows_into_overflow(
     shapes = bounded.with_factorization(QrLinearization, project=True).damped
     is_outward = growth[chosen] >= np.fmax((growth * shapes).max(axis=1) / 2, _OUTWARD_STEP)
     doubled = np.where(chosen, 2 * points.theta, points.theta)
+    is_defined = np.isfinite(bounded.objective.sse(doubled, points.members))
+    is_outward &= ~(is_defined & is_saturated(bounded, points))
     return (is_flat | is_outward) & overflows_at(bounded.objective, doubled, points.members)
 
 
@@ -139,6 +143,9 @@ def _suspects(bounded: BoundedObjective, result: BatchResult) -> tuple[Array, Ar
         return allowed & (doubt > _ILL_DETERMINED) & (places < most)
 
     outward = np.isinf(np.where(points.theta > 0, upper, lower))
+    # Near the limit of rounding, the profile of one that goes to 0 may look like the opposite.
+    outward &= np.abs(points.theta) > _VANISHED
+    outward &= ~slight_rates(bounded.objective, points.theta, points.members)
     return worst(outward), worst((lower <= 0) & (upper >= 0) & divisors(bounded.objective.model))
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import lsq_linear
 
 import nlsq_cli
-from tests.solve.fitting import NOISE, X, estimates, fit, warning
+from tests.solve.fitting import NOISE, X, estimates, fit, states, warning
 
 
 def test_plain_steps_are_tried_where_projection_merges_two_rates():
@@ -69,3 +69,13 @@ def test_a_group_that_a_borrowed_start_misleads_gets_a_search_of_its_own():
     y += 0.01 * np.random.default_rng(0).standard_normal(len(x))
     fits = nlsq_cli.fit("y ~ a*exp(-((x - m)/s)^2)", {"x": x, "y": y, "g": group}, by="g").fits
     assert fits[7].parameters["m"].estimate == pytest.approx(8, abs=0.02)
+
+
+@pytest.mark.parametrize("cards", [{"param": "D=2 k=0.6 l=0.2 c=0", "search": "never"}, {}])
+def test_a_minimum_where_two_rates_merge_is_converged(cards):
+    y = X**1.3 * np.exp(-0.4 * X) + 0.01 * NOISE  # steeper than any two distinct rates allow
+    result = fit("D*(exp(-l*x) - exp(-k*x))/(k - l) + c", y, **cards)
+    limit = fit("D*x*exp(-k*x) + c", y)
+    assert (result.status, result.sse) == ("converged", pytest.approx(limit.sse, rel=1e-7))
+    assert states(result) == {"D": "free", "k": "unidentified", "l": "unidentified", "c": "free"}
+    assert result.parameters["c"].se == pytest.approx(limit.parameters["c"].se, rel=1e-3)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
@@ -152,3 +154,74 @@ def test_an_exact_fit_to_flat_data_is_converged(level):
     result = fit("d + (a - d)/(1 + (x/c)^b)", np.full(len(x), level), x)
     assert result.status == "converged"
     assert warning(result, "not_identifiable")
+
+
+STEP = 3.0 * (X > 10) + 0.05 * NOISE - 0.3 * (X == 10) + 0.3 * (X == 11)
+PLATEAU = 5 + 0.1 * NOISE + 0.5 * (X == 1)
+ENDS = 2 + 0.05 * NOISE + 3 * np.isin(X, [1, 20]) - 0.4 * np.isin(X, [2, 19])
+
+
+@pytest.mark.parametrize(
+    ("formula", "y", "start", "ending"),
+    [
+        ("a*(1 - exp(-k*x))", PLATEAU, "a=5 k=1", "k runs off to infinity"),
+        ("a*(1 - exp(-x/t))", PLATEAU, "a=5 t=1", "t goes to zero"),
+        ("a/(1 + exp((m - x)/s))", STEP, "a=3 m=10.02 s=0.0002", "s goes to zero"),
+        (
+            "c + a*exp(k*(1 - x)) + b*exp(l*(x - 20))",
+            ENDS,
+            "k=1 l=1",
+            "k and l run off to infinity",
+        ),
+    ],
+)
+def test_the_verdict_names_just_the_parameters_that_run_off(formula, y, start, ending):
+    result = fit(formula, y, param=start, search="auto" if "a=" not in start else "never")
+    assert result.message.endswith(f"it falls as {ending}.")
+
+
+def test_a_frequency_that_goes_to_zero_is_not_said_to_run_off():
+    x = np.sort(np.random.default_rng(1).uniform(0, 10, 12))
+    result = fit("a*exp(-k*x)*cos(w*x + p)", np.exp(-0.5 * x) + 0.03 * NOISE[:12], x)
+    assert abs(result.parameters["w"].estimate) < 1e-3
+    assert result.message.endswith("it falls as a runs off to infinity.")
+
+
+@pytest.mark.parametrize("bound", [30, 1e4])
+def test_the_bound_that_the_verdict_advises_gives_a_minimum(bound):
+    result = fit("a*(1 - exp(-k*x))", PLATEAU, max={"k": bound})
+    assert result.status == "converged"
+    assert result.sse == pytest.approx(np.var(PLATEAU) * len(X))
+
+
+def test_a_minimum_a_hundred_powers_of_ten_away_is_reached():
+    kelvin = np.linspace(900, 1100, len(X))
+    y = np.exp(-((kelvin / 1000) ** -30) * np.exp(60 - 6e4 / kelvin))
+    result = fit("exp(-A*x^n*exp(-E/x))", y, kelvin, param="A=1e13 n=0 E=3e4", search="never")
+    assert result.status == "converged"
+    assert estimates(result) == pytest.approx([1e90 * np.exp(60), -30, 6e4], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "y"),
+    [("a + b*x + c*x^2", (X - 8) ** 2 + NOISE), ("a*exp(-k*x) + c", 50 * np.exp(-X / 5) + NOISE)],
+)
+def test_the_advice_to_shift_epoch_seconds_leads_to_the_minimum(formula, y):
+    seconds = 1.7e9 + 60 * X
+    result = fit(formula, y, seconds)
+    assert result.status == "stalled"
+    shifted = re.search(r"by writing (.*) for it", warning(result, "rescale"))[1]
+    again = fit(re.sub(r"\bx\b", shifted, formula), y, seconds)
+    assert (again.status, again.sse) == ("converged", pytest.approx(fit(formula, y).sse))
+
+
+def test_rescaling_is_not_advised_where_it_would_change_nothing():
+    result = fit("a*x^n/(k^n + x^n)", STEP, param="a=3 k=10 n=100", search="never")
+    assert result.status == "unbounded"
+    assert not warning(result, "rescale")
+
+
+def test_a_minimum_just_inside_the_domain_is_not_smooth():
+    result = fit("a*sqrt(c - x)", np.sqrt(np.maximum(18 - X, 0)) + 0.02 * NOISE, param="a=1 c=25")
+    assert result.parameters["c"].estimate == pytest.approx(20, abs=1e-3)
+    assert warning(result, "not_smooth")
