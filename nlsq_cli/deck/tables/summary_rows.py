@@ -133,10 +133,11 @@ def _is_exactly(statistic: Callable[[Array], float], stated: list[tuple[str, Arr
     telling = False
     for cell, values in stated:
         with np.errstate(all="ignore"):
-            slack = max(_rounding(cell), 1e-12 * np.abs(values).sum())
-            if not abs(_value([cell], 0) - statistic(values)) <= slack * (1 + 1e-9):
+            value, slack = _value([cell], 0), _rounding(cell) + 1e-12 * np.abs(values).sum()
+            if not abs(value - statistic(values)) <= slack:
                 return False
-            telling |= bool(slack < _TOLERANCE * np.ptp(values))
+            is_fine = _rounding(cell.strip().rstrip("0")) < _TOLERANCE * np.ptp(values)
+            telling |= bool(is_fine and value not in values)
     return telling and len(stated) > 1
 
 

@@ -78,3 +78,10 @@ def test_summaries_above_the_rows():
 def test_a_case_near_the_means_stays(last):
     table = read(*DATA, *last)
     assert (table.length, table.warnings) == (6, ())
+
+
+def test_round_numbers_may_be_the_means_by_chance():
+    table = read(
+        *(f"S,{n}.000,{2 * n}.000" for n in (5, 1, 6)), "", "S,4.000,8.000", "S,2.000,4.000"
+    )
+    assert (table.length, table.warnings) == (5, ())
