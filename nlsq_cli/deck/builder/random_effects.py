@@ -20,7 +20,7 @@ def with_random_effects(problem: Problem, stage: Stage, scope: Scope) -> Problem
     assert card is not None
     if groups is None:
         raise InputError("RANDOM needs groups", card.place, "name the column that forms them on BY")
-    random, correlated = _parameters(card, scope)
+    random, correlated = _parameters(card, scope, problem)
     _refuse_clashes(problem, stage)
     if len(groups.labels) < 2:
         hint = "the spread of a parameter shows only between groups: check BY and WHERE"
@@ -33,11 +33,14 @@ def with_random_effects(problem: Problem, stage: Stage, scope: Scope) -> Problem
     )
 
 
-def _parameters(card: Card, scope: Scope) -> tuple[tuple[str, ...], bool]:
+def _parameters(card: Card, scope: Scope, problem: Problem) -> tuple[tuple[str, ...], bool]:
     given = words(card.plain)
     is_flag = [w.value.lower() == CORRELATED and w.value not in scope.parameters for w in given]
     names: list[str] = []
-    for word in (word for word, flag in zip(given, is_flag, strict=True) if not flag):
+    named = [word for word, flag in zip(given, is_flag, strict=True) if not flag]
+    if [w.value.lower() for w in named] == ["all"] and named[0].value not in scope.parameters:
+        names, named = [p.name for p in problem.parameters if not p.fixed], []
+    for word in named:
         names.append(scope.parameter(Use(name_of(word.value), word.place())))
         if names[-1] in names[:-1]:
             raise InputError(f"RANDOM names '{names[-1]}' twice", word.place())

@@ -7,11 +7,11 @@ number of groups.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from nlsq_cli.problem import Method, Problem, Requests, Search
+from nlsq_cli.problem import Control, Method, Problem, Requests, Search
 from nlsq_cli.results import State, Status
 from nlsq_cli.solution import Progress, Solution
 from nlsq_cli.solve.groups import solve_groups
@@ -45,6 +45,11 @@ def fit_groups(problem: Problem, starts: Array, variance: float | None) -> list[
     if variance is None or problem.search is Search.NEVER:
         return solutions
     return _searched(problem, solutions, starts, _doubtful(problem, solutions, variance))
+
+
+def descents_of_groups(problem: Problem, starts: Array, steps: int) -> list[Solution]:
+    """Each group alone, for a start: one that needs more steps is not worth restarting."""
+    return _fitted(problem, starts, Search.NEVER, controls={"iterations": steps})
 
 
 def fits_to_test_against(
@@ -96,13 +101,17 @@ def is_on_kink(solution: Solution) -> bool:
 
 
 def _fitted(
-    problem: Problem, starts: Array, search: Search, progress: Progress | None = None
+    problem: Problem,
+    starts: Array,
+    search: Search,
+    progress: Progress | None = None,
+    controls: Mapping[str, Control] | None = None,
 ) -> list[Solution]:
-    controls = {k: v for k, v in problem.method.controls.items() if k == "derivatives"}
+    kept = {k: v for k, v in problem.method.controls.items() if k == "derivatives"}
     alone = problem._replace(
         parameters=tuple(p._replace(grid=None) for p in problem.parameters),
         groups=grouping_of(problem)._replace(shared=(), starts=starts),
-        method=Method(controls=controls),
+        method=Method(controls={**kept, **(controls or {})}),
         search=search,
         requests=Requests(),
     )

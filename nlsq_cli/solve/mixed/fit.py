@@ -11,25 +11,38 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlsq_cli.error_models.weighted import RelativeWeights
-from nlsq_cli.errors import InputError
+from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.model.held_model import HeldModel
 from nlsq_cli.problem import Problem
 from nlsq_cli.solution import Solution
 from nlsq_cli.solve.driver import FitOptions
 from nlsq_cli.solve.joint.problem import grouping_of, some_groups
-from nlsq_cli.solve.joint.starts import pooled_fit, spread_over
+from nlsq_cli.solve.joint.starts import spread_over
 from nlsq_cli.solve.mixed.laplace import Evaluation, Laplace
-from nlsq_cli.solve.mixed.optimizer import MAX_STEPS, Optimum, maximise
+from nlsq_cli.solve.mixed.optimizer import MAX_STEPS, Ascent, Optimum
+from nlsq_cli.solve.mixed.pooled import pooled_curve
 from nlsq_cli.solve.mixed.scatter import ConstantScatter, Scatter
 from nlsq_cli.solve.mixed.solution import mixed_solution
-from nlsq_cli.solve.mixed.starts import starts_from
+from nlsq_cli.solve.mixed.starts import Starts
 from nlsq_cli.solve.mixed.verdict import Probe, judge, probe_fixed_effects
 from nlsq_cli.solve.single import model_to_fit
+from nlsq_cli.solve.verdict.better_minimum import param_card
 from nlsq_cli.util.arrays import Array
 
-_PILOT_GROUPS = 300  # on which the starts are compared
+_PILOT_GROUPS = 200  # on which the starts are compared
 _SAME_DEVIANCE = 1e-3
+_SAME_ROUGH_DEVIANCE = 0.01  # the same, before the ascents are finished
 _MAX_RESTARTS = 4  # from better modes, the usual form of a built-in model, or a probe
+_OTHER_MODEL = 0.1  # in -2 log likelihood, between maxima that are worth telling apart
+_OF_IMAGES = (
+    " Other values give the same typical curve, with the effects on other terms; these are the "
+    "most likely. Give starts to choose."
+)
+_SEVERAL_MAXIMA = Notice(
+    "search_uncertain",
+    "the likelihood has several maxima, and there may be a higher one than this: "
+    "give starts, try another SEED, or name fewer parameters on RANDOM",
+)
 
 
 def solve_mixed(problem: Problem) -> Solution:
@@ -43,6 +56,8 @@ class _MixedFit:
         self.moving = (problem.lower < problem.upper) | np.isin(problem.names, self.groups.random)
         limit = FitOptions.of(problem).max_steps
         self.max_steps = MAX_STEPS if limit is None else limit
+        self.origin = "The start comes from the pooled and the separate fits."
+        self.warnings: tuple[Notice, ...] = ()
 
     def solve(self) -> Solution:
         laplace, optimum = self._with_constant_variance()
@@ -55,7 +70,8 @@ class _MixedFit:
             optimum = self._best_from(laplace, starts)
         optimum, probe = self._restarted(laplace, optimum)
         verdict = judge(laplace, optimum, probe)
-        return mixed_solution(self.problem, self.moving, laplace, optimum, verdict)
+        solution = mixed_solution(self.problem, self.moving, laplace, optimum, verdict)
+        return solution._replace(origin=self.origin, warnings=solution.warnings + self.warnings)
 
     def _with_constant_variance(self) -> tuple[Laplace, Optimum]:
         problem, count = self.problem, len(self.groups.labels)
@@ -64,14 +80,37 @@ class _MixedFit:
         scatter = ConstantScatter(known=not problem.error_model.estimates_scale)
         pilots = some_groups(problem, spread_over(count, _PILOT_GROUPS))
         laplace = self._laplace(pilots, scatter)
-        starts = starts_from(pilots, pooled_fit(pilots), laplace, self.moving)
-        best = self._best_from(laplace, starts)
+        ascents = self._from_pooled(pilots, laplace)
         if count <= _PILOT_GROUPS:
-            return laplace, best
+            return laplace, self._best_of(ascents)
+        best = min(self._some(ascents), key=lambda ascent: ascent.at.value)
         whole = self._laplace(problem, scatter)
         whole.share_steps(laplace)
         start = whole.with_best_modes(Evaluation(best.at.phi))
         return whole, self._best_from(whole, [start])
+
+    def _from_pooled(self, pilots: Problem, laplace: Laplace) -> list[Ascent]:
+        """From the pooled curve, in the form that makes the groups most likely."""
+        pooled, images = pooled_curve(pilots)
+        starts = Starts(pilots, pooled, laplace, self.moving)
+        first, *others = (
+            self._approached(laplace, starts.near(theta)) for theta in (pooled.theta, *images)
+        )
+        if first and any(abs(_deviance(x) - _deviance(first)) > _OTHER_MODEL for x in others if x):
+            self.origin += _OF_IMAGES
+        ascents = first
+        for other in others:
+            ascents = (
+                other if _deviance(other) < _deviance(ascents) - _SAME_ROUGH_DEVIANCE else ascents
+            )
+        if any(warning.code == "better_minimum" for warning in pooled.warnings):
+            rivals = self._approached(laplace, starts.near(pooled.other_minima[0]))
+            if ascents and _deviance(rivals) < _deviance(ascents) - _OTHER_MODEL:
+                card = param_card(pilots._replace(groups=None), pooled.other_minima[0])
+                self.warnings += (
+                    Notice("better_minimum", f"the likelihood is higher from {card}"),
+                )
+        return ascents
 
     def _restarted(self, laplace: Laplace, optimum: Optimum) -> tuple[Optimum, Probe]:
         probe, bounds = Probe(), self._bounds(laplace)
@@ -86,7 +125,7 @@ class _MixedFit:
                 start = probe.lower_point or start
             if start is optimum.at or not start.expansions:
                 break
-            optimum = self._maximised(laplace, start)
+            optimum = self._ascent(laplace, start).finish()
         return optimum, probe
 
     def _in_usual_form(self, laplace: Laplace, at: Evaluation) -> Evaluation:
@@ -122,18 +161,42 @@ class _MixedFit:
             self.problem.upper[self.moving], upper
         )
 
-    def _maximised(self, laplace: Laplace, start: Evaluation) -> Optimum:
-        return maximise(laplace, start, *self._bounds(laplace), self.max_steps)
+    def _ascent(self, laplace: Laplace, start: Evaluation) -> Ascent:
+        return Ascent(laplace, start, self._bounds(laplace), self.max_steps)
+
+    def _approached(self, laplace: Laplace, starts: Sequence[Evaluation]) -> list[Ascent]:
+        """An ascent from each start; of those that come to one likelihood, only the first."""
+        distinct: list[Ascent] = []
+        for ascent in (self._ascent(laplace, start) for start in starts if start.expansions):
+            ascent.approach()
+            if all(
+                abs(ascent.at.value - other.at.value) > _SAME_ROUGH_DEVIANCE for other in distinct
+            ):
+                distinct.append(ascent)
+        return distinct
 
     def _best_from(self, laplace: Laplace, starts: Sequence[Evaluation]) -> Optimum:
+        return self._best_of(self._approached(laplace, starts))
+
+    def _best_of(self, ascents: Sequence[Ascent]) -> Optimum:
         """Of the ends that are as high as any, the first that has converged."""
-        optima = [self._maximised(laplace, start) for start in starts if start.expansions]
-        if not optima:
+        optima = [ascent.finish() for ascent in self._some(ascents)]
+        lowest = min(optimum.at.value for optimum in optima)
+        if any(o.converged and o.at.value > lowest + _OTHER_MODEL for o in optima):
+            self.warnings += (_SEVERAL_MAXIMA,)
+        as_low = [optimum for optimum in optima if optimum.at.value <= lowest + _SAME_DEVIANCE]
+        return max(as_low, key=lambda optimum: optimum.converged)
+
+    def _some(self, ascents: Sequence[Ascent]) -> Sequence[Ascent]:
+        if not ascents:
             raise InputError(
                 "at every start tried for RANDOM, the model is undefined for some group",
                 self.problem.place,
                 "give starts on PARAM, or leave out the cases at fault with WHERE",
             )
-        lowest = min(optimum.at.value for optimum in optima)
-        as_low = [optimum for optimum in optima if optimum.at.value <= lowest + _SAME_DEVIANCE]
-        return max(as_low, key=lambda optimum: optimum.converged)
+        return ascents
+
+
+def _deviance(ascents: Sequence[Ascent]) -> float:
+    """The least -2 log likelihood among them."""
+    return min((ascent.at.value for ascent in ascents), default=np.inf)

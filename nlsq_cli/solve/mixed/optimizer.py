@@ -22,6 +22,7 @@ MAX_STEPS = 300
 # In -2 log likelihood, whose curvature is about 2 in these units.
 FLAT = 1e-3  # a curvature that differences cannot tell from none
 CONVERGED = 1e-5  # the fall that a Newton step may still promise
+_ROUGHLY = 1e-3  # a promised fall at which the ends of several ascents are compared
 _NEAR = 1e-11  # a promised fall at which the Hessian is refreshed
 _SAME_HESSIAN = 1e-8  # a fall since then that leaves four digits of it right
 _SOLVED = 1e-17  # a promised fall at which the last digits are in
@@ -79,34 +80,38 @@ class Optimum(NamedTuple):
         return self.at.settled and self.curvature.promised(self.at.gradient) <= CONVERGED
 
 
-def maximise(
-    laplace: Laplace, at: Evaluation, lower: Array, upper: Array, max_steps: int = MAX_STEPS
-) -> Optimum:
-    """The likelihood, from a point at which it is finite."""
-    method = _TrustRegion(laplace, at, lower, upper)
-    while True:
-        began, was_free = method.at.value, method.free
-        method.descend(max_steps)
-        same_free = (was_free == method.outside_active_set()).all()
-        if method.is_exact and same_free and began - method.at.value < _SAME_HESSIAN:
-            break
-        method.refresh(exact=True)
-    information, out_of_steps = information_at(laplace, method.at), method.steps >= max_steps
-    return Optimum(method.at, method.free, method.fresh, information, method.log, out_of_steps)
+class Ascent:
+    """Of the likelihood, from a point at which it is finite."""
 
+    def __init__(
+        self, laplace: Laplace, at: Evaluation, bounds: tuple[Array, Array], max_steps: int
+    ) -> None:
+        self.laplace, self.at, (self.lower, self.upper) = laplace, at, bounds
+        self.log, self.steps, self.max_steps = [at._replace(expansions=())], 0, max_steps
+        self._refresh(exact=False)
 
-class _TrustRegion:
-    def __init__(self, laplace: Laplace, at: Evaluation, lower: Array, upper: Array) -> None:
-        self.laplace, self.at, self.lower, self.upper = laplace, at, lower, upper
-        self.log, self.steps = [at._replace(expansions=())], 0
-        self.refresh(exact=False)
+    def approach(self) -> None:
+        """Near enough to a maximum to tell it from another, unless that needs the Hessian."""
+        self._descend(_ROUGHLY)
 
-    def outside_active_set(self) -> Array:
+    def finish(self) -> Optimum:
+        while True:
+            began, was_free = self.at.value, self.free
+            self._descend(_SOLVED if self.is_exact else _NEAR)
+            same_free = (was_free == self._outside_active_set()).all()
+            if self.is_exact and same_free and began - self.at.value < _SAME_HESSIAN:
+                break
+            self._refresh(exact=True)
+        information = information_at(self.laplace, self.at)
+        out_of_steps = self.steps >= self.max_steps
+        return Optimum(self.at, self.free, self.fresh, information, self.log, out_of_steps)
+
+    def _outside_active_set(self) -> Array:
         return outside_active_set(self.at.phi, -self.at.gradient, self.lower, self.upper)
 
-    def refresh(self, *, exact: bool) -> None:
+    def _refresh(self, *, exact: bool) -> None:
         """The free parameters, the metric and the Hessian, which at first is the metric's own."""
-        self.free, self.is_exact = self.outside_active_set(), exact
+        self.free, self.is_exact = self._outside_active_set(), exact
         self.radius = math.sqrt(self.laplace.group_count)  # as far as one SD of the effects
         root = metric_root(self.laplace, information_at(self.laplace, self.at))
         basis = inverse_root(root, self.free, self.laplace.rank_tolerance)[0]
@@ -115,11 +120,11 @@ class _TrustRegion:
         hessian = self._differences(basis) if exact else 2 * np.eye(basis.shape[1])
         self.curvature = self.fresh = Curvature(basis, hessian)
 
-    def descend(self, max_steps: int) -> None:
-        """Until the Hessian is due to be refreshed, or nothing more can be gained."""
+    def _descend(self, enough: float) -> None:
+        """Until the Hessian is due to be refreshed, or a step promises less than `enough`."""
         for _ in range(2 * len(self.at.phi) + _STEPS_PER_REFRESH):
             promised = self.curvature.promised(self.at.gradient)
-            if promised < (_SOLVED if self.is_exact else _NEAR) or self.steps >= max_steps:
+            if promised < enough or self.steps >= self.max_steps:
                 return
             if self.radius < _SHORTEST or not self._try_step(promised):
                 return
@@ -153,7 +158,7 @@ class _TrustRegion:
             )
             self.at = trial
             self.log.append(trial._replace(expansions=()))
-        return bool((self.outside_active_set() == self.free).all())
+        return bool((self._outside_active_set() == self.free).all())
 
     def _within_bounds(self, phi: Array) -> Array:
         """The step is cut at the first bound that it meets, or else slides along those it is on."""

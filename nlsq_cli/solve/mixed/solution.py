@@ -73,7 +73,6 @@ def mixed_solution(
         relative_offset=math.nan,
         rounding_sse=float(np.square(ROUNDING * euclidean_norms(np.ravel(weighted), axis=0))),
         warnings=_not_identifiable(problem, unidentified, mixed, verdict),
-        origin="The start comes from the pooled and the separate fits.",
         mixed=mixed,
     )
 
@@ -195,4 +194,4 @@ def _not_identifiable(
     if not names:
         return ()
     message = f"the data do not determine {in_words(names)}: other values are as likely"
-    return (Notice("not_identifiable", f"{message}; simplify the model, or RANDOM"),)
+    return (Notice("not_identifiable", f"{message}; simplify the model, or name fewer on RANDOM"),)

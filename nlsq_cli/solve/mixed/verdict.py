@@ -14,7 +14,7 @@ import numpy as np
 from nlsq_cli.results import Status, Stop
 from nlsq_cli.solve.mixed.information import inverse_root
 from nlsq_cli.solve.mixed.laplace import Evaluation, Laplace
-from nlsq_cli.solve.mixed.optimizer import CONVERGED, Optimum, maximise
+from nlsq_cli.solve.mixed.optimizer import CONVERGED, Ascent, Optimum
 from nlsq_cli.solve.verdict.status import OUT_OF_STEPS, Verdict
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import in_words
@@ -35,7 +35,7 @@ _STALLED = Verdict(
     Status.STALLED,
     Stop.NO_DESCENT,
     "No step raises the likelihood, yet its gradient is not zero.",
-    "Make fewer parameters RANDOM, or give starts on PARAM.",
+    "Name fewer parameters on RANDOM, or give starts on PARAM.",
 )
 _KINKED = _STALLED._replace(
     message="No step raises the likelihood, yet its gradient is not zero: Laplace's approximation "
@@ -46,7 +46,7 @@ _EXACT = Verdict(
     Status.UNBOUNDED,
     Stop.SMALL_SSE,
     "The likelihood has no maximum: it grows as the variance of the cases shrinks to 0.",
-    "The groups' curves pass through their cases. Make fewer parameters RANDOM, or give SIGMA.",
+    "The groups' curves pass through their cases. Name fewer parameters on RANDOM, or give SIGMA.",
 )
 
 
@@ -124,7 +124,7 @@ def _held(
         return None
     is_held = np.arange(len(lower)) == j
     bounds = np.where(is_held, start.phi, lower), np.where(is_held, start.phi, upper)
-    return maximise(laplace, start, *bounds, _PROBE_STEPS)
+    return Ascent(laplace, start, bounds, _PROBE_STEPS).finish()
 
 
 def _has_no_scatter(laplace: Laplace, at: Evaluation) -> bool:

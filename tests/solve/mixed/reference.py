@@ -21,6 +21,12 @@ def decays(count=12, sizes=(4, 9), seed=0, sd=(1.5, 0.1), scatter=lambda f: 0.3)
     return {"g": g, "x": x, "y": f + scatter(f) * rng.standard_normal(len(g))}
 
 
+def on_grid(x, curves, rng, sd):
+    """`curves` has a row for each group."""
+    y = curves + rng.normal(0, sd, curves.shape)
+    return {"g": np.repeat(np.arange(len(y)), len(x)), "x": np.tile(x, len(y)), "y": y.ravel()}
+
+
 def mixed_fit(formula, table, random, **cards):
     (fit,) = nlsq_cli.fit(formula, table, by="g", random=random, **cards).fits
     return fit

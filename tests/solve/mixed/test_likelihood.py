@@ -17,6 +17,7 @@ from tests.solve.mixed.reference import (
     laplace_deviance,
     linear_deviance,
     mixed_fit,
+    on_grid,
 )
 
 ORANGE = Path(__file__).parents[3] / "decks/examples/orange.csv"
@@ -134,11 +135,39 @@ def test_groups_of_one_or_two_cases_need_no_fit_of_their_own():
 def test_each_group_finds_its_own_peak():
     rng, x = np.random.default_rng(4), np.linspace(0, 20, 30)
     centres = rng.normal(10, 3, 15)
-    y = 5 * np.exp(-np.square(x - centres[:, None])) + rng.normal(0, 0.1, (15, 30))
-    table = {"g": np.repeat(np.arange(15), 30), "x": np.tile(x, 15), "y": y.ravel()}
+    table = on_grid(x, 5 * np.exp(-np.square(x - centres[:, None])), rng, 0.1)
     fit = mixed_fit("y ~ a*exp(-((x - m)/s)^2)", table, "m")
     found = [fit.parameters["m"].estimate + row["m"] for row in fit.random.effects.values()]
     assert found == pytest.approx(centres, abs=0.05)
+
+
+def test_a_group_far_from_the_rest_is_found_and_the_other_maximum_is_warned_of():
+    rng, x = np.random.default_rng(0), np.linspace(0, 12, 20)
+    rates = np.append(rng.normal(1, 0.02, 7), 1.7)
+    fit = mixed_fit("y ~ a*sin(w*x)", on_grid(x, 2.5 * np.sin(rates[:, None] * x), rng, 1), "w")
+    found = [fit.parameters["w"].estimate + row["w"] for row in fit.random.effects.values()]
+    assert found == pytest.approx(rates, abs=0.05)
+    assert "several maxima" in warning(fit, "search_uncertain")
+
+
+@pytest.mark.parametrize(("fast", "slow"), [("j", "k"), ("k", "j")])
+def test_with_no_start_the_effects_go_to_the_term_that_varies(fast, slow):
+    rng, x = np.random.default_rng(0), np.geomspace(0.1, 20, 10)
+    y = 8 * np.exp(-rng.normal(2, 0.5, (10, 1)) * x) + 4 * np.exp(-0.1 * x)
+    table, formula = on_grid(x, y, rng, 0.1), "y ~ a*exp(-j*x) + b*exp(-k*x)"
+    fit = mixed_fit(formula, table, fast)
+    assert fit.parameters[slow].estimate == pytest.approx(0.1, rel=0.05)
+    started = mixed_fit(formula, table, fast, param={fast: 0.1, slow: 2})
+    assert started.parameters[fast].estimate == pytest.approx(0.1, rel=0.2)
+
+
+def test_a_start_is_kept_and_a_higher_likelihood_elsewhere_is_warned_of():
+    rng, x = np.random.default_rng(0), np.linspace(0, 20, 41)
+    y = rng.normal(2, 0.1, (5, 1)) * x + 3 * np.exp(-((x - 5) ** 2)) + 6 * np.exp(-((x - 15) ** 2))
+    table = on_grid(x, y, rng, 0.3)
+    fit = mixed_fit("y ~ b*x + a*exp(-(x - m)^2)", table, "b", param="a=3 b=2 m=5")
+    assert fit.parameters["m"].estimate == pytest.approx(5, abs=0.1)
+    assert "m=15" in warning(fit, "better_minimum")
 
 
 def test_a_bound_gives_the_fit_that_fix_does_and_the_effects_may_pass_it():
