@@ -22,8 +22,6 @@ _NUDGE = 1e-9  # of each parameter
 _NEAR_EDGE = 0.1  # of a standard error
 _ENDING = ("sqrt", "pow", "asin", "acos", "acosh")  # finite up to the edge of their domains
 _ZERO_AT_ZERO = ("mul", "div", "neg", "square", "sqrt", "abs", "pow")  # of the first operand
-_OF_UNIT_SCALE = ("exp", "expm1", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "atan")
-_SLIGHT = 1e-2  # an argument of one of those, below which it is as good as a polynomial
 _VISIBLE_NUDGE = 1e-5  # enough to take a whole exponent off its whole number
 
 
@@ -98,23 +96,16 @@ def divisors(model: Model) -> Array:
     return np.array([bool(node.mask & mask) for node in graph.parameter_nodes])
 
 
-def slight_rates(objective: Objective, theta: Array, members: Array) -> Array:
-    """(B, p): rates, as k in exp(k*x) or sin(k*x), whose products with the data are nearly 0."""
-    model, sizes = objective.model, np.full(theta.shape, np.nan)
+def frequencies_and_phases(model: Model) -> Array:
+    """Which parameters do nothing but turn waves, so that the model has no limit as they grow."""
     graph = model.graph
-    if graph and (outer := [n for n in topological_order([graph.root]) if n.op in _OF_UNIT_SCALE]):
-        nodes = graph.parameter_nodes
-        rates = [
-            (j, rate)
-            for partials in gradients([node.args[0] for node in outer], nodes)
-            for j, rate in enumerate(partials)
-            if rate.reads_data and not rate.mask & nodes[j].mask
-        ]
-        inputs = model.prepare(objective.sample(PROBE_CASES).part(members).columns)
-        values = graph.evaluate([rate for _, rate in rates], theta, inputs) if rates else []
-        for (j, _), value in zip(rates, values, strict=True):
-            sizes[:, j] = np.fmax(sizes[:, j], np.abs(theta[:, [j]] * value).max(axis=1))
-    return sizes < _SLIGHT
+    waves = [n for n in topological_order([graph.root]) if n.op in ("sin", "cos")] if graph else []
+    if not (graph and waves):
+        return np.zeros(len(model.parameters), dtype=bool)
+    nodes, outside = graph.parameter_nodes, set(topological_order([graph.root], waves))
+    rates = gradients([wave.args[0] for wave in waves], nodes)
+    is_linear = [not any(each[j].mask & n.mask for each in rates) for j, n in enumerate(nodes)]
+    return np.array(is_linear) & [node not in outside for node in nodes]
 
 
 def underflow_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:

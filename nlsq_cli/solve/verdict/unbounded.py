@@ -18,8 +18,13 @@ from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import assess
-from nlsq_cli.solve.tolerances import SAME_SSE, SAMPLE_CASES
-from nlsq_cli.solve.verdict.domain import divisors, is_saturated, overflows_at, slight_rates
+from nlsq_cli.solve.tolerances import SAMPLE_CASES
+from nlsq_cli.solve.verdict.domain import (
+    divisors,
+    frequencies_and_phases,
+    is_saturated,
+    overflows_at,
+)
 from nlsq_cli.util.arrays import Array
 
 _FACTORS = np.array([1.0, 2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-9])  # as it is, doubled, and shrunk
@@ -65,8 +70,7 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence
     collinear = (fits.stationarity.unidentified & ~fits.stationarity.no_effect)[
         np.arange(len(rows)), columns
     ] & (powers > 0)
-    matters = (profiles.sse[:, 2:] > (1 + SAME_SSE) * profiles.sse[:, :1]).any(axis=1)
-    running |= free_to_grow & collinear & matters & np.isin(rows, rows[running & collinear])
+    running |= free_to_grow & collinear & np.isin(rows, rows[running & collinear])
     running &= ~_is_misjudged(profiles.theta, rows, columns, powers, running, worse)
     found.diverging[rows[running], columns[running]] = powers[running]
     lower = np.flatnonzero(better)
@@ -145,7 +149,7 @@ def _suspects(bounded: BoundedObjective, result: BatchResult) -> tuple[Array, Ar
     outward = np.isinf(np.where(points.theta > 0, upper, lower))
     # Near the limit of rounding, the profile of one that goes to 0 may look like the opposite.
     outward &= np.abs(points.theta) > _VANISHED
-    outward &= ~slight_rates(bounded.objective, points.theta, points.members)
+    outward &= ~frequencies_and_phases(bounded.objective.model)
     return worst(outward), worst((lower <= 0) & (upper >= 0) & divisors(bounded.objective.model))
 
 

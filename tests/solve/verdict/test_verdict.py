@@ -187,6 +187,13 @@ def test_a_frequency_that_goes_to_zero_is_not_said_to_run_off():
     assert result.message.endswith("it falls as a runs off to infinity.")
 
 
+def test_nor_is_a_factor_that_goes_to_zero_as_its_exponent_grows():
+    result = fit("c + a*exp(-k*x) + b*exp(l*x)", ENDS, param="a=3 b=1e-8 c=2 k=1 l=1")
+    assert result.status == "unbounded"
+    assert abs(result.parameters["b"].estimate) < 1e-100
+    assert not re.search(r"\bb\b", result.message)
+
+
 @pytest.mark.parametrize("bound", [30, 1e4])
 def test_the_bound_that_the_verdict_advises_gives_a_minimum(bound):
     result = fit("a*(1 - exp(-k*x))", PLATEAU, max={"k": bound})
