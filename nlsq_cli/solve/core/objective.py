@@ -285,7 +285,7 @@ class Objective:
 
     def _repair_slopes(self, theta: Array, inputs: Inputs, augmented: Array) -> None:
         """A slope can be infinite where the value is not, as that of sqrt at 0."""
-        finite = np.isfinite(augmented).all(axis=2)
+        finite = np.asarray(np.isfinite(augmented).all(axis=2))
         if not len(rows := np.flatnonzero(finite[:, -1] & ~finite.all(axis=1))):
             return
         theta, slopes = theta[rows], augmented[rows, :-1]
