@@ -65,19 +65,21 @@ class Collocation:
         self.scheme, self._rates, self._tolerance = radau(stages), rates, tolerance
         # Newton's method squares the error, so this correction leaves 1% of the tolerance.
         self._last_correction = np.sqrt(tolerance / 100)
+        if rates.is_under_a_root.any():  # near its zero, it does not
+            self._last_correction = min(self._last_correction, 10 * tolerance)
         self._tiled = -np.tile(self.scheme.integration, rates.state_count)
 
-    def stages(self, first: Points, step: Array, least: Array, zero: Array) -> Stages:
+    def stages(self, first: Points, step: Array, least: Array) -> Stages:
         """Newton's method from `first`, whose states are all the step's first.
 
-        No state is measured against less than `least`, and one within `zero` of 0 may count as 0.
+        No state is measured against less than `least`.
         """
         points = first._replace(states=first.states.copy())
         found = Stages(points, np.zeros(len(step), bool), least.copy(), np.empty_like(least))
         rows, points, origin = np.arange(len(step)), first, first.states
         step, last_size = step[:, None, None, None], np.inf
         for iteration in range(_MAX_ITERATIONS):
-            terms = step * evaluated(self._rates.linearized, points, zero)
+            terms = step * _evaluated(self._rates.linearized, points)
             residual = origin - points.states + self._integrated(terms[:, :, 0])
             correction = self._solved(terms[:, :, 1:], residual[..., None])[..., 0]
             points = points._replace(states=points.states + correction)
@@ -95,15 +97,15 @@ class Collocation:
                 if not going.any():
                     break
                 rows, points, origin = rows[going], points.take(going), origin[going]
-                step, least, zero, size = step[going], least[going], zero[going], size[going]
+                step, least, size = step[going], least[going], size[going]
             if iteration >= _FREE_ITERATIONS:
                 last_size = size
         return found
 
-    def sensitivity_changes(self, points: Points, first: Array, step: Array, zero: Array) -> Array:
+    def sensitivity_changes(self, points: Points, first: Array, step: Array) -> Array:
         """(L, m, s, q): how the sensitivities change from `first` to each stage."""
         size = first.shape[1]
-        terms = step[:, None, None, None] * evaluated(self._rates.with_sensitivities, points, zero)
+        terms = step[:, None, None, None] * _evaluated(self._rates.with_sensitivities, points)
         jacobian = terms[:, :, 1 : 1 + size]
         slopes = terms[:, :, 1 + size :] + first[:, None].swapaxes(2, 3) @ jacobian
         return self._solved(jacobian, self._integrated(slopes).swapaxes(2, 3))
@@ -137,17 +139,10 @@ class Collocation:
         return noise
 
 
-def evaluated(matrix: NodeMatrix, points: Points, zero: Array) -> Array:
-    """Rates and their derivatives, allowing for what a power or root does at a state of 0.
-
-    A state that has decayed to nothing may be a little below it, and a slope may be infinite.
-    """
+def _evaluated(matrix: NodeMatrix, points: Points) -> Array:
+    """Rates and their derivatives. One that is infinite, as a root's is at 0, is left out."""
     terms = matrix.at(points)
     if not np.isfinite(terms.sum()):
-        states = points.states
-        rounded = (states < 0) & (states > -zero[:, :, None])
-        if rounded.any():
-            terms = matrix.at(points._replace(states=np.where(rounded, 0.0, states)))
         slopes = terms[:, :, 1:]
         slopes[~np.isfinite(slopes)] = 0.0
     return terms

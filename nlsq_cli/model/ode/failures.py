@@ -44,7 +44,7 @@ def _failed(
         limit = f"{MAX_INTEGRATION_STEPS:,} steps"
         return f"the integration would take over the limit of {limit}; it reached {at}", None
     if failure == Failure.CHATTERS:
-        return f"a rate switches back and forth without end at {at}", None
+        return f"a rate switches back and forth without end at {at}; make it gradual", None
     states = np.array([point.case[state.key] for state in system.states])
     rates = np.array([point.value(rate) for rate in system.rates])
     if np.isfinite(rates).all():

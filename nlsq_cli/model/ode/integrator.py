@@ -8,11 +8,10 @@ not matter. The work is bounded by counts, and a trajectory that fails leaves th
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.limits import MAX_INTEGRATION_STEPS
+from nlsq_cli.model.ode.accuracy import FULL, Accuracy
 from nlsq_cli.model.ode.collocation import Collocation, Stages, chebyshev
 from nlsq_cli.model.ode.events import first_crossings, sensitivity_jumps
 from nlsq_cli.model.ode.rates import Points, Rates
@@ -26,20 +25,8 @@ from nlsq_cli.model.ode.trajectories import (
 )
 from nlsq_cli.util.arrays import EPSILON, Array
 
-
-class Accuracy(NamedTuple):
-    tolerance: float  # of the last coefficient of a step; the error itself is several times less
-    stages: int  # for a small system
-    max_steps: int
-    patience: int  # steps, after each such number of which those that crawl are given up
-
-
-FULL = Accuracy(1e-8, 14, MAX_INTEGRATION_STEPS, 250)
-ROUGH = Accuracy(1e-3, 8, 150, 25)  # ranks the candidates of a search
-
 _MAX_UNKNOWNS = 60  # stages times states: beyond it, longer steps do not pay for the algebra
 _FEWEST_STAGES = 6
-_DECAYED = 1e-6  # of its peak: a state is followed in proportion down to here
 _MAX_RANGE = 100  # times its least size in a step: the most that a state is measured against
 _NEXT_TO_LAST = 0.05  # the weight of that coefficient, lest the last vanish by symmetry
 _LOOSER_SENSITIVITIES = 1e3
@@ -50,10 +37,13 @@ _MAX_TREND = 2.5
 _FORCED_STEPS = 8  # at least, where a rate depends on the time, so that a pulse is not missed
 _SHORTEST_STEP = 1e-12  # of the time so far
 _STEP_OVER_A_POLE = 1e-10  # likewise: one that only so short a step meets is no pole, as in x/x
+_BEYOND_A_ROOT = 0.03  # times the tolerance: how far below 0 its argument may stray
 _EARLIEST = 1e-30  # of the whole time: stands for the time so far at the start
 _NEGLIGIBLE = 1e-6  # of a state's peak, in the shortest step
 _ROUGHLY_RIGHT = 0.05  # an error at which a refused step still shows how large a state will be
 _MAX_REJECTIONS = 30  # in a row
+# Switches within this share of a step, one after another, may be spurious: a shorter step shows.
+_EARLY_CUT, _AFTER_EARLY_CUTS = 1 / 64, 0.1
 _HOPELESS = 10  # times the limit: steps that a trajectory would need at its pace so far
 _MAX_VALUES = 4_000_000  # in the largest array of a step
 
@@ -72,6 +62,7 @@ class _Lanes:
     step: Array
     ideal_step: Array  # as judged by the last accepted step
     rejections: Array  # in a row
+    early_cuts: Array  # in a row
     switches: Array  # since the last check of progress
     checked_at: Array  # the time elapsed then
     next_time: Array  # the first of its wanted times that it has not reached
@@ -105,8 +96,10 @@ class _Integrator:
         self._scheme = self._collocation.scheme
         self._keys = sorted_pairs(wanted.owner, wanted.elapsed)
         self._has_sensitivities = initial.shape[2] > 1
+        # No step is short enough to follow a state very far where it runs out under a root.
+        self._depth = np.where(rates.is_under_a_root, FULL.depth, accuracy.depth)
         # Of its peak: Newton's method may leave a decayed state so far below 0.
-        self._zero = _DECAYED * accuracy.tolerance**0.5
+        self._zero = self._depth * accuracy.tolerance**0.5
         self.result = empty_integration(wanted, initial.shape[1:])
         at_start = wanted.elapsed == 0
         self.result.states[at_start] = initial[wanted.owner[at_start]]
@@ -142,6 +135,7 @@ class _Integrator:
             step=wanted.elapsed[np.minimum(next_time, last_time)],
             ideal_step=np.full(count, np.nan),
             rejections=zeros.copy(),
+            early_cuts=zeros.copy(),
             switches=zeros.copy(),
             checked_at=zeros.copy(),
             next_time=next_time,
@@ -157,7 +151,7 @@ class _Integrator:
     def _attempt(self) -> None:
         lanes, stages = self.lanes, self._stages
         longest = lanes.end if self._rates.is_autonomous else lanes.end / _FORCED_STEPS
-        left = lanes.end - lanes.elapsed
+        left = self._next_stop() - lanes.elapsed
         step = np.minimum(lanes.step, longest)
         lanes.step = step = np.where(step > _SAFETY * left, left, step)
         first = Points(
@@ -166,13 +160,16 @@ class _Integrator:
             lanes.held.T[:, :, None].repeat(stages, axis=2),
         )
         peak = lanes.peak[:, :, 0]
-        least = np.maximum(_DECAYED * peak, np.abs(lanes.value[:, :, 0])) + np.finfo(float).tiny
-        found = self._collocation.stages(first, step, least, self._zero * peak)
+        decayed = self._depth * peak
+        least = np.maximum(decayed, np.abs(lanes.value[:, :, 0])) + np.finfo(float).tiny
+        found = self._collocation.stages(first, step, least)
         series = (found.points.states - first.states) @ self._scheme.to_series.T
-        errors = _tail(series) / _error_scale(found, lanes.value[:, :, 0], peak)
+        errors = _tail(series) / _error_scale(found, lanes.value[:, :, 0], decayed)
         error = np.where(found.converged, errors.max(axis=1) / self._accuracy.tolerance, np.nan)
         if self._rates.has_poles:
             error[self._passes_a_pole(found.points)] = np.nan
+        if self._rates.is_under_a_root.any():
+            error[self._leaves_a_root(found.points)] = np.nan
         if not peak.all():
             # Rising from 0 as a high or fractional power, it is never right in proportion.
             shown = (peak == 0) & (errors < _ROUGHLY_RIGHT) & found.converged[:, None]
@@ -180,6 +177,24 @@ class _Integrator:
         if len(rows := np.flatnonzero(error <= 1)):
             self._complete(rows, found, series[..., None], error)
         self._choose_steps(error)
+
+    def _next_stop(self) -> Array:
+        lanes = self.lanes
+        if not self._rates.has_centres:
+            return lanes.end
+        centres = self._rates.centres.at(self._here(slice(None)))[:, 0, :, 0]
+        ahead = centres > (1 + _STEP_OVER_A_POLE) * lanes.elapsed[:, None]
+        return np.minimum(np.where(ahead, centres, np.inf).min(axis=1), lanes.end)
+
+    def _leaves_a_root(self, points: Points) -> Array:
+        """Whether a rate is undefined by more than the error of the states can explain."""
+        bases = self._rates.bases.at(points)
+        errors = np.abs(bases[:, :, 1:]) * self.lanes.peak[:, None, :, :1]
+        margin = _BEYOND_A_ROOT * self._accuracy.tolerance * errors.sum(axis=2)
+        beyond = (bases[:, :, 0] < -margin).any(axis=(1, 2))
+        if beyond.any():
+            beyond &= np.isnan(self._rates.as_written.at(points)).any(axis=(1, 2, 3))
+        return np.asarray(beyond)
 
     def _passes_a_pole(self, points: Points) -> Array:
         """A long step may carry C right over the thin layer where C/(Km + C) stops it."""
@@ -195,9 +210,8 @@ class _Integrator:
         own = slice(None) if len(rows) == len(error) else rows
         points, series, step = found.points.take(own), series[own], lanes.step[own]
         if self._has_sensitivities:
-            zero = self._zero * lanes.peak[own, :, 0]
             first = lanes.value[own, :, 1:]
-            changes = self._collocation.sensitivity_changes(points, first, step, zero)
+            changes = self._collocation.sensitivity_changes(points, first, step)
             series = np.concatenate([series, self._scheme.to_series @ changes], axis=3)
             error[own] = np.fmax(error[own], self._sensitivity_error(own, series))
         guards = np.empty((len(rows), 0, self._stages))
@@ -240,6 +254,8 @@ class _Integrator:
             fraction = np.minimum(fraction + 2 * EPSILON * clock / step[cut], 1.0)
             reached[cut] = elapsed[cut] + fraction * step[cut]
             change[cut] = _values(series[cut], fraction)
+            is_early = reached - elapsed < _EARLY_CUT * step
+            lanes.early_cuts[rows] = (lanes.early_cuts[rows] + 1) * is_early
         self._record(rows, series, reached)
         lanes.elapsed[rows] = reached
         lanes.value[rows] += change
@@ -282,6 +298,8 @@ class _Integrator:
         proposed = lanes.step * np.where(
             lanes.rejections > 0, np.minimum(factor, 1.0), np.minimum(factor * trend, _MAX_GROWTH)
         )
+        if self._rates.switch_count:
+            proposed = np.where(lanes.early_cuts > 1, _AFTER_EARLY_CUTS * lanes.step, proposed)
         if accepted.all():
             lanes.step, lanes.ideal_step = proposed, ideal
             lanes.rejections[:] = 0
@@ -351,10 +369,10 @@ class _Integrator:
             self.lanes.held[rows, -count:] = self._rates.modes(self._here(rows))
 
 
-def _error_scale(found: Stages, first: Array, peak: Array) -> Array:
+def _error_scale(found: Stages, first: Array, decayed: Array) -> Array:
     """A state that grows or decays by decades in one step must be right at its small end too."""
     least = (found.points.states * np.sign(first)[:, :, None]).min(axis=2)
-    limit = np.maximum(_MAX_RANGE * np.minimum(least, np.abs(first)), _DECAYED * peak)
+    limit = np.maximum(_MAX_RANGE * np.minimum(least, np.abs(first)), decayed)
     scale: Array = np.where(least > 0, np.minimum(found.scale, limit), found.scale)
     return np.maximum(scale, found.noise)
 

@@ -16,14 +16,15 @@ from nlsq_cli.model.graph.derivatives import gradients
 from nlsq_cli.model.graph.graph_model import GraphModel
 from nlsq_cli.model.graph.nodes import Node
 from nlsq_cli.model.graph.program import Program
-from nlsq_cli.model.ode.integrator import FULL, ROUGH
+from nlsq_cli.model.ode.accuracy import FULL, ROUGH
 from nlsq_cli.model.ode.solver import Solver
-from nlsq_cli.model.ode.system import System, columns_in, internal_variable
+from nlsq_cli.model.ode.system import System, columns_in, dependents, internal_variable
 from nlsq_cli.model.ode.trajectories import Integration, Trajectories, layout_of, numbered
 from nlsq_cli.util.arrays import Array
 
 _TRUE_ERROR = 0.03  # of the tolerance: what the states are usually in error by
 _DIRECT_ERROR = 1e-13  # of a linear system's states
+_DEPTH_OF_LOGARITHMS = 1e-16  # of a state's peak: a fit of its logarithm sees it that small
 _REMEMBERED = 3  # integrations: the solver asks several things of each point
 _MAX_REMEMBERED_VALUES = 10_000_000
 
@@ -48,6 +49,8 @@ class OdeModel(Model):
         self.variables = tuple(node.key for node in self._columns)
         self.trajectory_variables = tuple(node.key for node in conditions)
         self._solver, self._accuracy = Solver(system), FULL
+        if _takes_logarithm_of_a_state(system):
+            self._accuracy = FULL._replace(depth=_DEPTH_OF_LOGARITHMS)
         self._output = GraphModel(system.output, self.parameters)
         self._active = active = self._solver.rates.active
         inside = _total_mask([*system.rates, *system.initial, system.start])
@@ -78,7 +81,7 @@ class OdeModel(Model):
     def rough(self) -> OdeModel:
         """The same model to three or four digits, and quick to give up."""
         other = copy(self)
-        other._accuracy, other._remembered = ROUGH, {}
+        other._accuracy, other._remembered = ROUGH._replace(depth=self._accuracy.depth), {}
         return other
 
     def prepare(self, columns: Mapping[str, Array]) -> Inputs:
@@ -207,6 +210,10 @@ class OdeModel(Model):
         pairs = zip(self._by_state, self.system.states, strict=True)
         effects = (slope.call("chain", state).call("abs") for slope, state in pairs)
         return Program(self._inputs, [sum(effects, self.system.graph.zero)])
+
+
+def _takes_logarithm_of_a_state(system: System) -> bool:
+    return any(n.op in ("log", "log10", "log2") for n in dependents([system.output], system.states))
 
 
 def _total_mask(nodes: Sequence[Node]) -> int:

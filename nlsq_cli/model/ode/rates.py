@@ -15,6 +15,7 @@ import numpy as np
 from nlsq_cli.model.graph.derivatives import gradients
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.graph.program import Program
+from nlsq_cli.model.ode.singularities import centres, linear_denominators, with_roots_extended
 from nlsq_cli.model.ode.switches import with_modes
 from nlsq_cli.model.ode.system import System, dependents, internal_variable
 from nlsq_cli.util.arrays import Array
@@ -63,7 +64,8 @@ class Rates:
         elapsed = internal_variable(graph, "elapsed time")
         shifted = [graph.substitute(f, {system.time: system.start + elapsed}) for f in system.rates]
         moving = [elapsed, *states]
-        rates, switches = with_modes(shifted, moving)
+        as_written, switches = with_modes(shifted, moving)
+        rates, bases = with_roots_extended(as_written, states)
         guards, modes = [s.guard for s in switches], [s.mode for s in switches]
         used = set(topological_order([*rates, *guards, *system.initial]))
         self.state_count, self.switch_count = len(states), len(switches)
@@ -84,8 +86,12 @@ class Rates:
             [not varying.isdisjoint(g[1:][: len(moving)]) for g in guard_rows]
         )
 
-        denominators = _linear_denominators(rates, states)
-        self.has_poles = bool(denominators)
+        denominators, moments = linear_denominators(rates, states), centres(rates, elapsed, states)
+        self.has_poles, self.has_centres = bool(denominators), bool(moments)
+        self.is_under_a_root = np.array([state in topological_order(bases) for state in states])
+        base_rows = _with_gradients(bases, states)
+        entries += [*moments, *(node for row in base_rows for node in row)]
+        entries += as_written if bases else []
         constants = _constants_of(entries, dependents(entries, [*moving, *modes]))
         inputs = [*moving, *constants, *modes]
         self._rates, self._states = rates, states
@@ -95,6 +101,9 @@ class Rates:
         self.linearized = NodeMatrix(inputs, [row[: 1 + len(states)] for row in rate_rows])
         self.with_sensitivities = NodeMatrix(inputs, rate_rows)
         self.denominators = NodeMatrix(inputs, [denominators])
+        self.centres = NodeMatrix(inputs, [moments])
+        self.bases = NodeMatrix(inputs, base_rows)
+        self.as_written = NodeMatrix(inputs, [as_written if bases else []])
         self.guards = NodeMatrix(inputs, [guards])
         self.guard_slopes = NodeMatrix(inputs, [row[1:] for row in guard_rows])  # by time first
         self._modes = NodeMatrix(inputs, [_true_modes(guards, modes, self.is_floor)])
@@ -130,15 +139,6 @@ class Rates:
 def _with_gradients(roots: Sequence[Node], leaves: Sequence[Node]) -> list[list[Node]]:
     slopes = gradients(roots, leaves) if roots else []
     return [[root, *row] for root, row in zip(roots, slopes, strict=True)]
-
-
-def _linear_denominators(rates: Sequence[Node], states: Sequence[Node]) -> list[Node]:
-    """Those like Km + C. Others, like expm1(x), often pass through 0 with their numerator."""
-    nodes, with_states = topological_order(rates), dependents(rates, states)
-    below = [node.args[1] for node in nodes if node.op == "div" and node.args[1] in with_states]
-    rows = _with_gradients(list(dict.fromkeys(below)), states)
-    varying = dependents([slope for row in rows for slope in row], states)
-    return [denominator for denominator, *slopes in rows if varying.isdisjoint(slopes)]
 
 
 def _constants_of(roots: Sequence[Node], varying: set[Node]) -> list[Node]:

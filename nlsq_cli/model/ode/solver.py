@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlsq_cli.model.ode.integrator import Accuracy, integrate
+from nlsq_cli.model.ode.accuracy import Accuracy
+from nlsq_cli.model.ode.integrator import integrate
 from nlsq_cli.model.ode.linear import linear_states, matrices_of, squarings
 from nlsq_cli.model.ode.rates import Rates
 from nlsq_cli.model.ode.system import System

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import erf
 
 from tests.model.ode.systems import assert_agrees, evaluated, integrated, model_of
 
@@ -61,6 +62,43 @@ def test_closed_forms(equations, initial, values, curve):
     assert_agrees(evaluated("A", equations, initial, values, t=T), curve, values)
 
 
+@pytest.mark.parametrize(
+    ("equation", "initial", "output"),
+    [
+        ("-k*max(A, 0)^n", "A=1", "A"),
+        ("ifelse(A > 0, -k*A^n, 0)", "A=1", "A"),
+        ("-k*sign(A - 1)*abs(A - 1)^n", "A=2", "A - 1"),
+        ("k*(1 - A)^n", "A=0", "1 - A"),
+        ("k*max(1 - A, 0)^n", "A=0", "1 - A"),
+    ],
+)
+def test_what_runs_out_under_a_root_stays_so_however_it_is_written(equation, initial, output):
+    model = model_of(output, f"dA/dt = {equation}", initial, {"k": 1, "n": 1}, {"t": T})
+    theta = np.random.default_rng(0).uniform([0.15, 0.3], [0.3, 0.7], (12, 2))
+    k, n = theta.T[:, :, None]
+    expected = np.maximum(1 - k * (1 - n) * T, 0) ** (1 / (1 - n))
+    np.testing.assert_allclose(model.values(theta, model.prepare({"t": T})), expected, atol=1e-7)
+
+
+def test_a_whole_power_of_a_negative_state_is_not_taken_for_a_root():
+    model = model_of("A", "dA/dt = -A^n", "A=-1", {"n": 3}, {"t": T})
+    whole, fractional = model.values(np.array([[3.0], [2.5]]), model.prepare({"t": T}))
+    np.testing.assert_allclose(whole, -((1 + 2 * T) ** -0.5), rtol=1e-7)
+    assert np.isnan(fractional[1:]).all()
+
+
+@pytest.mark.parametrize(
+    ("clock", "centres"), [("t", lambda at: [at]), ("mod(t, 8)", lambda at: [at, at + 8, at + 16])]
+)
+def test_a_narrow_smooth_pulse_is_not_missed(clock, centres):
+    def absorbed(at, width):
+        return sum(erf((T - one) / width) + 1 for one in centres(at)) * np.pi**0.5 * width / 2
+
+    values = {"at": 3.3, "w": 1e-3}
+    found = evaluated("A", f"dA/dt = exp(-(({clock} - at)/w)^2)", "A=0", values, t=T)
+    assert_agrees(found, absorbed, values, slope_tolerance=1e-3)
+
+
 def test_a_rate_that_is_infinite_at_the_start():
     values = {"k": 0.3, "n": 0.4}
     found = evaluated("A", "dA/dt = -k*n*t^(n - 1)*A", "A=1", values, t=T)
@@ -83,6 +121,11 @@ def test_a_state_that_falls_by_decades_is_right_in_proportion():
 def test_a_decay_is_followed_in_proportion():
     found = evaluated("log(A)", "dA/dt = -k*A*(1 + 0*A)", "A=1", {"k": 1}, t=T)[0]
     np.testing.assert_allclose(found, -T, atol=1e-6)
+
+
+def test_a_logarithm_is_right_fifteen_decades_down():
+    found = evaluated("log(A)", "dA/dt = -k*A*(1 + A)", "A=1", {"k": 1.7}, t=T)[0]
+    np.testing.assert_allclose(found, -np.log(2 * np.exp(1.7 * T) - 1), atol=1e-6)
 
 
 def test_sensitivities_are_resolved_where_the_state_is_at_rest():
@@ -114,6 +157,7 @@ def test_a_failure_spoils_only_its_own_later_times():
     [
         ("dA/dt = k*A^2", "A=0.5", "the rate of A grows without bound near t = 2"),
         ("dA/dt = -k + 1e-20*log(A)", "A=3", "the integration stops at t = 3: log(-"),
+        ("dA/dt = -k - 1e-20*sqrt(A)", "A=3", "the integration stops at t = 3: sqrt(-"),
         ("dA/dt = sqrt(-k)*A", "A=3", "sqrt(-1)"),
         ("dA/dt = k*A^2", "A=log(-k)", "in the initial values, log(-1)"),
         ("dA/dt = k*A*cos(1e7*t)", "A=1", "over the limit of 10,000 steps"),
