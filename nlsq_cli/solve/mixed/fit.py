@@ -7,6 +7,7 @@ likelihood of the whole problem is maximised, and the modes are sought again unt
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,8 @@ _SAME_DEVIANCE = 1e-3
 _SAME_ROUGH_DEVIANCE = 0.01  # the same, before the ascents are finished
 _MAX_RESTARTS = 4  # from better modes, the usual form of a built-in model, or a probe
 _OTHER_MODEL = 0.1  # in -2 log likelihood, between maxima that are worth telling apart
+_AS_LIKELY = 6.0  # likewise: a likelihood ratio of 20, within which the data do not choose
+_RIVAL = "the same typical curve, with the effects on other terms, is about as likely"
 _OF_IMAGES = (
     " Other values give the same typical curve, with the effects on other terms; these are the "
     "most likely. Give starts to choose."
@@ -48,6 +51,17 @@ _SEVERAL_MAXIMA = Notice(
 def solve_mixed(problem: Problem) -> Solution:
     with np.errstate(all="ignore"):
         return _MixedFit(problem).solve()
+
+
+class _Form(NamedTuple):
+    """A point of the pooled problem, and the ascents that started from it."""
+
+    pooled: Array
+    ascents: list[Ascent]
+
+    @property
+    def deviance(self) -> float:
+        return min((ascent.at.value for ascent in self.ascents), default=np.inf)
 
 
 class _MixedFit:
@@ -93,24 +107,25 @@ class _MixedFit:
         """From the pooled curve, in the form that makes the groups most likely."""
         pooled, images = pooled_curve(pilots)
         starts = Starts(pilots, pooled, laplace, self.moving)
-        first, *others = (
-            self._approached(laplace, starts.near(theta)) for theta in (pooled.theta, *images)
-        )
-        if first and any(abs(_deviance(x) - _deviance(first)) > _OTHER_MODEL for x in others if x):
+        forms = [
+            _Form(theta, self._approached(laplace, starts.near(theta)))
+            for theta in (pooled.theta, *images)
+        ]
+        least = min(form.deviance for form in forms)
+        best = next(form for form in forms if form.deviance <= least + _SAME_ROUGH_DEVIANCE)
+        if others := [form for form in forms if least + _OTHER_MODEL < form.deviance < np.inf]:
             self.origin += _OF_IMAGES
-        ascents = first
-        for other in others:
-            ascents = (
-                other if _deviance(other) < _deviance(ascents) - _SAME_ROUGH_DEVIANCE else ascents
-            )
+            if (rival := min(others, key=lambda form: form.deviance)).deviance < least + _AS_LIKELY:
+                self._warn("rival_minimum", _RIVAL, pilots, rival)
         if any(warning.code == "better_minimum" for warning in pooled.warnings):
-            rivals = self._approached(laplace, starts.near(pooled.other_minima[0]))
-            if ascents and _deviance(rivals) < _deviance(ascents) - _OTHER_MODEL:
-                card = param_card(pilots._replace(groups=None), pooled.other_minima[0])
-                self.warnings += (
-                    Notice("better_minimum", f"the likelihood is higher from {card}"),
-                )
-        return ascents
+            theta = pooled.other_minima[0]
+            other = _Form(theta, self._approached(laplace, starts.near(theta)))
+            if other.deviance < least - _OTHER_MODEL:
+                self._warn("better_minimum", "the likelihood is higher", pilots, other)
+        return best.ascents
+
+    def _warn(self, code: str, message: str, pilots: Problem, other: _Form) -> None:
+        self.warnings += (Notice(code, f"{message}, from {param_card(pilots, other.pooled)}"),)
 
     def _restarted(self, laplace: Laplace, optimum: Optimum) -> tuple[Optimum, Probe]:
         probe, bounds = Probe(), self._bounds(laplace)
@@ -195,8 +210,3 @@ class _MixedFit:
                 "give starts on PARAM, or leave out the cases at fault with WHERE",
             )
         return ascents
-
-
-def _deviance(ascents: Sequence[Ascent]) -> float:
-    """The least -2 log likelihood among them."""
-    return min((ascent.at.value for ascent in ascents), default=np.inf)

@@ -18,6 +18,7 @@ from nlsq_cli.util.arrays import Array
 
 _SEPARATE_GROUPS = 30  # that are fitted alone: enough for a median and a spread
 _FEWEST_SEPARATE = 3
+_CASES_PER_PARAMETER = 2  # in a group, below which its own minimum is not worth a search
 _SEPARATE_STEPS = 25
 _SAME_MODEL = 1e-4  # in -2 log likelihood, between the starts from two forms of the pooled curve
 _MAD_TO_SD = 1.4826
@@ -74,7 +75,8 @@ class Starts:
         starts = grouping_of(some).starts
         if starts is None or np.isnan(starts).any():
             starts = np.tile(theta, (len(pilots), 1))
-        if self._is_poor and not self._objective.is_slow:
+        are_long = len(some.observed) >= _CASES_PER_PARAMETER * len(pilots) * self._moving.sum()
+        if self._is_poor and are_long and not self._objective.is_slow:
             return list(filter(is_good, fit_groups(some, starts, np.inf)))
         return list(filter(is_good, descents_of_groups(some, starts, _SEPARATE_STEPS)))
 

@@ -161,6 +161,14 @@ def test_with_no_start_the_effects_go_to_the_term_that_varies(fast, slow):
     assert started.parameters[fast].estimate == pytest.approx(0.1, rel=0.2)
 
 
+def test_terms_that_vary_alike_are_said_to_be_interchangeable():
+    rng, x = np.random.default_rng(1), np.geomspace(0.1, 20, 10)
+    fast, slow = 4 * np.exp(-2 * x), 4 * np.exp(-0.1 * x)
+    y = (1 + rng.normal(0, 0.03, (6, 1))) * fast + (1 + rng.normal(0, 0.02, (6, 1))) * slow
+    fit = mixed_fit("y ~ a*exp(-j*x) + b*exp(-k*x)", on_grid(x, y, rng, 0.15), "a")
+    assert "about as likely, from PARAM" in warning(fit, "rival_minimum")
+
+
 def test_a_start_is_kept_and_a_higher_likelihood_elsewhere_is_warned_of():
     rng, x = np.random.default_rng(0), np.linspace(0, 20, 41)
     y = rng.normal(2, 0.1, (5, 1)) * x + 3 * np.exp(-((x - 5) ** 2)) + 6 * np.exp(-((x - 15) ** 2))
