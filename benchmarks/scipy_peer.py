@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from families import curve
@@ -16,10 +17,16 @@ _MAX_EVALUATIONS = 5_000
 _COMPLEX_STEP = 1e-100
 
 
+class Answer(NamedTuple):
+    estimates: dict[str, float]
+    sse: float
+    warned: bool = False  # that the covariance could not be estimated
+
+
 def fit_with_scipy(
     formula: str, columns: Mapping[str, Array], observed: Array, start: Mapping[str, float]
-) -> tuple[dict[str, float], float] | None:
-    """The estimates and their SSE, or None if curve_fit reports a failure."""
+) -> Answer | None:
+    """None if curve_fit reports a failure."""
     function = curve(formula)
 
     def model(_: Array, *theta: float) -> Array:
@@ -28,16 +35,17 @@ def fit_with_scipy(
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            theta = curve_fit(model, observed, observed, list(start.values()))[0]
+            theta, covariance = curve_fit(model, observed, observed, list(start.values()))
         except (RuntimeError, ValueError):
             return None
         sse = float(np.sum((observed - model(observed, *theta)) ** 2))
-    return dict(zip(start, theta.tolist(), strict=True)), sse
+    estimates = dict(zip(start, theta.tolist(), strict=True))
+    return Answer(estimates, sse, warned=not np.isfinite(covariance).all())
 
 
 def fit_with_tight_scipy(
     formula: str, columns: Mapping[str, Array], observed: Array, start: Mapping[str, float]
-) -> tuple[dict[str, float], float] | None:
+) -> Answer | None:
     """The same by MINPACK's scaled Levenberg-Marquardt, with exact derivatives by complex steps."""
     function = curve(formula)
 
@@ -58,4 +66,4 @@ def fit_with_tight_scipy(
         except ValueError:
             return None
     estimates = dict(zip(start, found.x.tolist(), strict=True))
-    return (estimates, 2 * float(found.cost)) if found.success else None
+    return Answer(estimates, 2 * float(found.cost)) if found.success else None
