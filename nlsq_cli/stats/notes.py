@@ -49,7 +49,8 @@ def _about_the_fit(solved: FitArrays, member: int) -> str:
         return f"The fit is exact: with no scatter to measure, there is no {lost}."
     if np.isnan(solved.scale[member]):
         criterion = solved.problem.error_model.short_criterion
-        return f"There are no standard errors or intervals, because the {criterion} has no minimum."
+        lacking = "" if solved.solutions[member].posterior else " or intervals"
+        return f"There are no standard errors{lacking}, because the {criterion} has no minimum."
     if status is not Status.CONVERGED:
         return "Standard errors hold at a minimum, and this point is not known to be one."
     return ""

@@ -22,6 +22,7 @@ _FORMS = {
     Law.UNIFORM: "uniform(low, high)",
 }
 _EXAMPLE = "write, for example, K ~ lognormal(-3, 1)"
+_NARROWEST = 1e-13  # of its centre
 _LARGEST_LOG = 700.0  # whose exponential is a finite number
 
 
@@ -65,7 +66,7 @@ def _prior(text: Text, rows: Rows) -> Prior:
             did_you_mean(word, list(Law)) or _EXAMPLE,
         )
     law = Law(word.lower())
-    inside = re.fullmatch(r"[^(]*\(([^~]*\S[^~]*)\)", text.value)
+    inside = re.fullmatch(r"[^(]*\(\s*([^~\s][^~]*)\)", text.value)
     spans = parse_values(text.excerpt(*inside.span(1))) if inside else []
     if [len(span) for span in spans] != [1, 1]:
         hint = f"write {_FORMS[law]}, and each prior by itself"
@@ -78,6 +79,9 @@ def _prior(text: Text, rows: Rows) -> Prior:
         raise InputError(
             f"the sd must be positive, not {second.written}", second.place, _FORMS[law]
         )
+    width = prior.second - prior.first if law is Law.UNIFORM else prior.second
+    if width < _NARROWEST * (1.0 if law is Law.LOGNORMAL else abs(prior.first)):
+        raise InputError("this prior is narrower than rounding", text.place(), "use FIX instead")
     if law is Law.LOGNORMAL and abs(prior.first) > _LARGEST_LOG:
         hint = f"it is the mean of the logarithm: did you mean log({first.written})?"
         raise InputError(f"exp({first.written}) is out of range", first.place, hint)

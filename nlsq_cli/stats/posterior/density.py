@@ -7,8 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nlsq_cli.error_models.curve import Curve
+from nlsq_cli.error_models.scored import ScoredErrors
 from nlsq_cli.priors import Prior
 from nlsq_cli.problem import Problem
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
@@ -21,21 +24,15 @@ _FEW_DF = 100
 class LogPosterior:
     """A point, (d,), holds those of the curve's and the noise's parameters that are not fixed."""
 
-    def __init__(self, problem: Problem, fitted: Array, case_weights: Array | None) -> None:
-        """`fitted` has every parameter. `case_weights` are the inverse variances of the cases
-        that count, if the error model has found them."""
+    def __init__(self, problem: Problem, fitted: Array) -> None:
+        """`fitted` has every parameter."""
         if problem.weights is not None and not problem.weights.all():
             problem = problem.with_cases(problem.weights > 0)
         self.model, self.error_model = problem.model, problem.error_model
         self.data = self.error_model.prepared(problem.observations)
+        self._columns = {name: np.atleast_2d(x) for name, x in problem.variables.items()}
         self._inputs = self.model.prepare(problem.variables)
-        self._objective = Objective(
-            self.model,
-            problem.variables,
-            problem.observed,
-            problem.weights if case_weights is None else case_weights,
-        )
-        self._knows_scale = case_weights is not None or not self.error_model.estimates_scale
+        self._objective = Objective(self.model, problem.variables, problem.observed)
         parameters = (*problem.parameters, *problem.noise)
         self.moving = np.flatnonzero([p.lower < p.upper for p in parameters])
         chosen = [parameters[j] for j in self.moving.tolist()]
@@ -86,13 +83,25 @@ class LogPosterior:
         size, curve = points.shape[1], np.flatnonzero(self.of_curve)
         roots = np.zeros((len(points), size, size))
         for rows in self._blocks(len(points), self.curve_size + 1) if len(curve) else ():
-            residuals, slopes = self._objective.jacobian(self.whole(points[rows])[0])
-            scale = np.sqrt(np.square(residuals).mean(axis=1)[:, None, None])
-            slopes = slopes[:, self.moving[curve]] / (1.0 if self._knows_scale else scale)
+            theta, noise = self.whole(points[rows])
+            residuals, slopes = self._objective.jacobian(theta)
+            weights = self._weights(theta, noise)
+            sse = self.error_model.sse_for_scale(self.data, self.data.observed - residuals, noise)
+            if sse is not None:
+                weights = weights * (self.case_count / sse[:, None])
+            slopes = slopes[:, self.moving[curve]] * np.sqrt(weights)[:, None, :]
             slopes = np.where(np.isfinite(slopes), slopes, 0.0)
             factor = np.asarray(np.linalg.qr(slopes.swapaxes(1, 2), "r"))
             roots[rows, : factor.shape[1], : len(curve)] = factor
         return roots
+
+    def least_squares(self) -> BoundedObjective:
+        """The curve within the priors' ranges, and with the weights of the fit."""
+        weights = np.nan_to_num(self._weights(*self.whole(self.fit[None])))
+        weights = np.broadcast_to(weights, (1, self.case_count))
+        lower, upper = self.whole(np.stack([self.lower, self.upper]))[0]
+        objective = Objective(self.model, self._columns, self.data.observed, weights)
+        return BoundedObjective(objective, lower, upper)
 
     def new_errors(self, points: Array, draws: Draws) -> Array:
         """At each point, the error of a new case whose sd is s. An unknown s is drawn too."""
@@ -105,6 +114,18 @@ class LogPosterior:
         variances = np.concatenate(sums) / _chi_squared(self.case_count, len(points), draws)
         errors: Array = normal * np.sqrt(variances)
         return errors
+
+    def as_moved(self, noise: Array) -> Array:
+        """The noise as the solver moves it, with any hidden variance at 1."""
+        if not isinstance(errors := self.error_model, ScoredErrors):
+            return noise
+        return np.hstack([errors.internal(noise), np.ones((len(noise), len(errors.hidden_noise)))])
+
+    def _weights(self, theta: Array, noise: Array) -> Array:
+        if not isinstance(errors := self.error_model, ScoredErrors):
+            return np.ones((1, 1)) if self.data.weights is None else self.data.weights
+        curve = Curve(self.model, theta, self._columns, self.case_count, inputs=self._inputs)
+        return errors.figures(curve, self.data, self.as_moved(noise), np.ones(len(theta))).weights
 
     def _blocks(self, count: int, width: int) -> Iterator[slice]:
         on_trajectories = self.model.trajectory_variables is not None

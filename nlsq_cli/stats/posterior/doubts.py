@@ -17,7 +17,7 @@ from nlsq_cli.stats.posterior.schedule import HIGHEST_R_HAT, WANTED_ESS
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import first_few
 
-_NAMED = 4  # parameters in one warning
+MOST_NAMED = 4  # parameters in one warning
 _LEAST_ESS = 400  # where the user chose the number of draws: Vehtari and others' advice
 _WEIGHTY_MODE = 0.01  # of the mass about the fit; less would hardly move a 95% interval
 _SAME_CURVE = 0.1  # the squared distance between two curves, over the variance of one case
@@ -34,7 +34,7 @@ def improper_posterior(names: Sequence[str], plateaus: Sequence[Plateau]) -> Not
         "improper_posterior",
         f"the posterior is improper: as {names[worst.parameter]} "
         f"{'grows' if worst.side > 0 else 'falls'}, its density levels off at {level}. "
-        f"Give a PRIOR, or both bounds, for {first_few(culprits, _NAMED)}",
+        f"Give a PRIOR, or both bounds, for {first_few(culprits, MOST_NAMED)}",
     )
 
 
@@ -44,7 +44,7 @@ def poor_mixing(sample: PosteriorSample, problem: Problem) -> Notice | None:
     is_short = ~(np.minimum(sample.ess, sample.tail_ess) >= wanted)
     disagrees = ~(sample.r_hat <= HIGHEST_R_HAT)
     faults = [
-        f"{fault} for {first_few([sample.names[k] for k in np.flatnonzero(which)], _NAMED)}"
+        f"{fault} for {first_few([sample.names[k] for k in np.flatnonzero(which)], MOST_NAMED)}"
         for fault, which in (
             (f"R-hat is over {HIGHEST_R_HAT}", disagrees),
             (f"the effective sample size is under {wanted:,}", is_short),
@@ -76,7 +76,7 @@ def second_mode(sample: PosteriorSample, surface: Surface, peaks: Peaks) -> Noti
         return None
     rival = points[rivals[np.round(masses[rivals], 1).argmax()]]
     outside = np.flatnonzero((rival < low) | (rival > high))
-    where = first_few([f"{sample.names[k]}={rival[k]:.3g}" for k in outside], _NAMED)
+    where = first_few([f"{sample.names[k]}={rival[k]:.3g}" for k in outside], MOST_NAMED)
     return Notice(
         "second_mode",
         f"the posterior has another mode, near {where}, which the intervals leave out. "

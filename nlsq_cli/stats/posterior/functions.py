@@ -19,9 +19,18 @@ _VALUES_AT_ONCE = 2_000_000
 
 
 def central_limits(values: Array, level: float) -> Array:
-    """(2, m), from draws (K, m). NaN where a function is undefined at any of the draws."""
-    tail = (1 - level) / 2
-    limits = np.quantile(values, [tail, 1 - tail], axis=0)
+    """(2, m), from draws (K, m); NaN for a limit that is not finite.
+
+    A draw at which a function is undefined could lie on either side, and so counts against both.
+    """
+    tail, is_undefined = (1 - level) / 2, np.isnan(values)
+    if is_undefined.any():
+        sides = ((-np.inf, tail), (np.inf, 1 - tail))
+        limits = np.array(
+            [np.quantile(np.where(is_undefined, x, values), q, axis=0) for x, q in sides]
+        )
+    else:
+        limits = np.quantile(values, [tail, 1 - tail], axis=0)
     return np.where(np.isfinite(limits), limits, np.nan)
 
 

@@ -88,7 +88,7 @@ def fitted_mixture(points: Array, weights: Array) -> Mixture:
     coefficients = (size + 1) * (size + 2) // 2
     count = min(int(effective / (_POINTS_PER_COEFFICIENT * coefficients) + 0.5), _MOST_COMPONENTS)
     if count < 2:
-        return whole
+        return _shrunk(points, weights, whole)
     seeds = _chosen(weights / weights.sum(), (np.arange(count) + 0.5) / count)
     mixture = Mixture(np.ones(count), points[seeds], np.repeat(whole.roots / 2, count, axis=0))
     for _ in range(_EM_STEPS):
@@ -96,6 +96,26 @@ def fitted_mixture(points: Array, weights: Array) -> Mixture:
     mixture = mixture._replace(shares=mixture.shares * (1 / _WHOLE_SHARE - 1))
     both = Mixture(*(np.concatenate(parts) for parts in zip(mixture, whole, strict=True)))
     return both._replace(shares=both.shares / both.shares.sum())
+
+
+def _shrunk(points: Array, weights: Array, whole: Mixture) -> Mixture:
+    """Towards a sphere about 0, by as much as the two halves of the points disagree.
+
+    In many dimensions the noise in a fitted covariance is enough to stop most proposals.
+    """
+    is_first = np.arange(len(points)) < len(points) // 2
+    halves = _moments(points, np.stack([weights * is_first, weights * ~is_first]))
+    covariance = whole.roots[0] @ whole.roots[0].T
+    sphere = np.eye(len(covariance)) * np.diag(covariance).mean()
+    kept = _agreement(*(halves.roots @ halves.roots.swapaxes(1, 2) - sphere))
+    roots = np.linalg.cholesky(sphere + kept * (covariance - sphere))[None]
+    return Mixture(whole.shares, _agreement(*halves.means) * whole.means, roots)
+
+
+def _agreement(first: Array, second: Array) -> float:
+    """The share of the squared length of their mean that is not noise."""
+    signal, total = (first * second).sum(), np.square((first + second) / 2).sum()
+    return float(signal / total) if signal > 0 else 0.0
 
 
 def _moments(points: Array, weights: Array) -> Mixture:

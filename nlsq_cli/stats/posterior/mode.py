@@ -23,6 +23,7 @@ _STEPS = 60
 _RIDGE = 1e-9  # of a column of the information, so that a singular one has an inverse
 _NO_EFFECT = 1e-3  # the root information given to a parameter that has none, times its size
 _BOUNDED_ROOT = 0.5  # the root information that the Jacobian of a bounded coordinate has, about
+_REACH = 10.0  # times the distance from a bound to the fit
 _INSIDE = np.array([1.0, 1e-2, 1e-4, 1e-8])  # uncertainties from a bound, at which to try a start
 
 
@@ -39,12 +40,15 @@ class Surface(NamedTuple):
 
     density: LogPosterior
     coordinates: Coordinates
-    has_jacobian: bool = True  # if not, its height is the density of the parameters themselves
+    steepest: Array  # (d,): the most that dx/du adds to the density
+    has_jacobian: Array | bool = True  # (d,); where not, the density is per unit of the parameter
 
     def __call__(self, u: Array) -> Array:
         points = self.coordinates.parameters(u).reshape(-1, u.shape[-1])
         heights = self.density(points).reshape(u.shape[:-1])
-        return heights + self.coordinates.log_jacobian(u) if self.has_jacobian else heights
+        slopes = np.minimum(self.coordinates.slopes(u), self.steepest)
+        heights = heights + np.log(slopes).sum(axis=-1, where=self.has_jacobian)
+        return np.where(np.isfinite(heights), heights, -np.inf)
 
     def climb(self, starts: Array, held: Array | None = None, steps: int = _STEPS) -> Peaks:
         """From each of the starts, (B, d), with any of its coordinates `held`."""
@@ -83,8 +87,7 @@ class Surface(NamedTuple):
         x = self.coordinates.parameters(u)
         of_data = density.root_information(x) * (slopes * ~held)[:, None, :]
         own = _root_information_besides(density, x) * slopes
-        if self.has_jacobian:
-            own = np.hypot(own, _BOUNDED_ROOT * self.coordinates.is_bounded)
+        own = np.hypot(own, _BOUNDED_ROOT * (self.coordinates.is_bounded & self.has_jacobian))
         norms = np.hypot(euclidean_norms(of_data, axis=1), own)
         norms = np.where(norms > 0, norms, _NO_EFFECT / np.maximum(np.abs(u), 1))
         diagonal = np.maximum(own / norms, np.where(of_data.any(axis=1), _RIDGE, 1.0))
@@ -112,21 +115,28 @@ def _uncertainties(density: LogPosterior, x: Array) -> Array:
 
 
 def modes_of(density: LogPosterior, elsewhere: Sequence[Array]) -> tuple[Surface, Peaks]:
-    """The first is the mode about the fit. The others are reached from points `elsewhere`."""
+    """Those reached from the fit, from the priors' medians, and from points `elsewhere`.
+
+    The first is the one about the fit, unless priors have made another clearly higher.
+    """
     of_priors, has_prior = density.fit.copy(), np.zeros(len(density.fit), dtype=bool)
     for k, prior in density.priors.items():
         of_priors[k], has_prior[k] = prior.median, True
     points = np.clip([density.fit, of_priors, *elsewhere], density.lower, density.upper)
     uncertainty = _uncertainties(density, points[1])
     coordinates = Coordinates.within(density.lower, density.upper, points[1], uncertainty)
-    surface = Surface(density, coordinates)
+    # Above a bound, the Jacobian alone would lead a climb along any plateau to overflow.
+    room = np.minimum(points[0] - coordinates.lower, coordinates.upper - points[0])
+    steepest = np.where(has_prior, np.inf, _REACH * np.maximum(room, uncertainty))
+    surface = Surface(density, coordinates, steepest)
     starts = _moved_inside(surface, points, uncertainty)
     if has_prior.any():
         starts[1] = surface.climb(starts[1:2], has_prior[None]).u[0]
     peaks = surface.climb(starts)
-    is_lost = peaks.height[0] < peaks.height[1] - 1
-    order = [1, 0] if is_lost else [0, 1]
-    return surface, Peaks(*(part[[*order, *range(2, len(starts))]] for part in peaks))
+    highest = int(np.round(peaks.height, 1).argmax()) if has_prior.any() else 0
+    first = highest if peaks.height[0] < peaks.height[highest] - 1 else 0
+    order = np.argsort(np.arange(len(starts)) != first, kind="stable")
+    return surface, Peaks(*(part[order] for part in peaks))
 
 
 def _moved_inside(surface: Surface, points: Array, uncertainty: Array) -> Array:

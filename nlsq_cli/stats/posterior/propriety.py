@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlsq_cli.priors import Law
 from nlsq_cli.stats.posterior.mode import Surface
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
@@ -35,8 +36,11 @@ class Plateau(NamedTuple):
 
 def plateaus_of(surface: Surface, u: Array, axes: Array) -> list[Plateau]:
     """From the mode `u`, to each side of each such parameter."""
-    density, surface = surface.density, surface._replace(has_jacobian=False)
-    is_flat = np.array([k not in density.priors for k in range(len(u))])
+    density = surface.density
+    laws = [density.priors[k].law if k in density.priors else None for k in range(len(u))]
+    # A wide lognormal has a spike near 0 that holds no mass, and so is measured by its logarithm.
+    surface = surface._replace(has_jacobian=np.array([law is Law.LOGNORMAL for law in laws]))
+    is_flat = np.array([law is None for law in laws])
     indices, is_up = np.nonzero(is_flat[:, None] & np.isinf([density.lower, density.upper]).T)
     if not len(indices):
         return []

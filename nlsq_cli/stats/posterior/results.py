@@ -11,7 +11,10 @@ from nlsq_cli.results import Fit
 from nlsq_cli.solution import Solution
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.intervals.refitting import with_limits
+from nlsq_cli.stats.posterior.doubts import MOST_NAMED
 from nlsq_cli.stats.posterior.functions import central_limits
+from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.wording import first_few
 
 
 def with_posterior_intervals(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
@@ -40,4 +43,18 @@ def _with_sample(solved: FitArrays, fit: Fit, solution: Solution) -> Fit:
         posterior=dict(zip(sample.names, map(Posterior, *columns), strict=True)),
         draws={name: sample.values[:, :, k] for k, name in enumerate(sample.names)},
     )
-    return with_limits(fit, limits, ())
+    return with_limits(fit, limits, _on_priors(fit, limits) if problem.requests.priors else ())
+
+
+def _on_priors(fit: Fit, limits: Array) -> list[str]:
+    apart = [
+        name
+        for (name, row), (lower, upper) in zip(fit.parameters.items(), limits, strict=False)
+        if row.se and row.estimate is not None and not lower <= row.estimate <= upper
+    ]
+    if not apart:
+        return []
+    names = first_few(apart, MOST_NAMED)
+    return [
+        f"The priors pull against the data: the best fit lies outside the interval for {names}."
+    ]

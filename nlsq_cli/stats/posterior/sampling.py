@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from nlsq_cli.error_models.scored import ScoredErrors
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DRAWN_VALUES, MAX_SAMPLED_PARAMETERS
-from nlsq_cli.problem import Problem
+from nlsq_cli.problem import Problem, Search
 from nlsq_cli.results import Status
 from nlsq_cli.solution import PosteriorSample, Progress, Solution
+from nlsq_cli.solve.search.starts import searched_starts
 from nlsq_cli.stats.fit_arrays import FitArrays
 from nlsq_cli.stats.posterior import doubts
 from nlsq_cli.stats.posterior.convergence import Convergence
@@ -27,6 +27,7 @@ from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
 _DRAWS_FOR_CURVES = 20_000  # at most; more would cost much, and hardly move a limit
+_MOST_SEARCHED = 12  # parameters
 _NO_DENSITY = "the posterior density is 0 at and around the fit"
 
 
@@ -61,9 +62,12 @@ def _with_posterior(
     problem, solution = solved.problem_of(member), solved.solutions[member]
     if obstacle := _obstacle(solved, member):
         return solution._replace(no_posterior=obstacle)
-    noise, weights = solved.noise[member], solution.error_fit and solution.error_fit.weights
-    density = LogPosterior(problem, np.append(solution.theta, noise), weights)
-    others = [np.append(theta[: len(solution.theta)], noise) for theta in solution.other_minima]
+    noise = solved.noise[member]
+    density = LogPosterior(problem, np.append(solution.theta, noise))
+    others = [
+        np.append(theta[: len(solution.theta)], noise)
+        for theta in _minima(problem, solution, density)
+    ]
     surface, peaks = modes_of(density, [theta[density.moving] for theta in others])
     if not np.isfinite(peaks.height[0]):
         return solution._replace(no_posterior=_NO_DENSITY)
@@ -97,6 +101,17 @@ def _obstacle(solved: FitArrays, member: int) -> str:
     return ""
 
 
+def _minima(problem: Problem, solution: Solution, density: LogPosterior) -> Sequence[Array]:
+    """Those that the fit met, and where it is cheap those of a search within the priors."""
+    is_dear = problem.model.cost > 1 or problem.model.blocks or problem.search is Search.NEVER
+    if is_dear or len(problem.names) > _MOST_SEARCHED or not density.of_curve.any():
+        return solution.other_minima
+    bounded = density.least_squares()
+    given = np.where(bounded.movable, np.nan, solution.theta)[None]
+    minima = searched_starts(bounded, given, np.zeros(1, dtype=np.intp), problem.seed).minima
+    return [*solution.other_minima, *minima.points[0, np.isfinite(minima.scores[0])]]
+
+
 def _seed_of(solved: FitArrays, member: int) -> int:
     """Groups need independent draws, which should not depend on what other groups there are."""
     groups = solved.separate_groups
@@ -110,9 +125,7 @@ def _sample_of(
     points = values.reshape(-1, len(density.names))
     points = points[:: math.ceil(len(points) / _DRAWS_FOR_CURVES)]
     theta, noise = density.whole(points)
-    if isinstance(errors := density.error_model, ScoredErrors):
-        noise = np.hstack([errors.internal(noise), np.ones((len(noise), len(errors.hidden_noise)))])
-    for_functions = theta, noise, density.new_errors(points, draws)
+    for_functions = theta, density.as_moved(noise), density.new_errors(points, draws)
     return PosteriorSample(
         tuple(density.names), density.moving, values, *convergence, *for_functions
     )

@@ -23,12 +23,14 @@ HIGHEST_R_HAT = 1.05
 _CHAINS, _FEWEST_CHAINS = 32, 4
 _SHORTEST_CHAIN = 25
 _FIRST_DRAWS, MOST_DRAWS = 4_000, 8_000  # of a round, over all chains
+_ROUND_DRAWS = _CHAINS * _SHORTEST_CHAIN  # the number of draws is a multiple of this
 _MARGIN = 2.0  # times the steps that the last round says are needed, since that is a rough figure
 _GROWTH = 1.5, 4.0  # of the steps from one round to the next: at least, and at most
 _TUNING_ROUNDS = 3  # after these the least growth is tried: a better proposal may be enough
 _FEWEST_STEPS, _MOST_STEPS = 40_000, 600_000  # over all chains and rounds
 _MOST_WORK = 4e8  # steps times cases times the model's cost
 _LEAST_EFFICIENCY = 0.15  # ESS per draw kept, which thinning is to give a number that was asked for
+_DRAWS_PER_COEFFICIENT = 8  # of a transform: one fitted to fewer is worse than the first guess
 # A step of the walk needs a call of the model for itself, and an integrator is slow to call.
 _STEPS_BETWEEN_WALKS, _STEPS_BETWEEN_DEAR_WALKS = 4, 32
 
@@ -78,11 +80,12 @@ def drawn(
     """
     if (crowd := warmed_up(target.through(first), len(first.centre), draws)) is None:
         return None
-    values = first.parameters(crowd)
+    z, transform = crowd, first
     count, thinning, left = _FIRST_DRAWS, 1, budget.steps
     for number in itertools.count(1):
-        chains, transform = _tuned(target, values, budget, draws)
-        values = transform.parameters(chains.run(count // _CHAINS, thinning, show))
+        chains, transform = _tuned(target, transform, z, budget, draws)
+        z = chains.run(count // _CHAINS, thinning, show)
+        values = transform.parameters(z)
         steps = count * thinning
         left -= steps
         found = convergence_of(values)
@@ -91,7 +94,7 @@ def drawn(
         most = _GROWTH[1] if number > _TUNING_ROUNDS else _GROWTH[0]
         steps = int(min(steps * np.clip(_MARGIN * shortfall, _GROWTH[0], most), left))
         thinning = math.ceil(steps / MOST_DRAWS)
-        count = steps // thinning
+        count = math.ceil(steps / thinning / _ROUND_DRAWS) * _ROUND_DRAWS
     if budget.draws is None:
         return values, found
     # The whole of a number that was asked for is drawn afresh, as it would not be if it were cut.
@@ -103,12 +106,15 @@ def drawn(
     return values, convergence_of(values)
 
 
-def _tuned(target: Target, values: Array, budget: Budget, draws: Draws) -> tuple[Chains, Transform]:
+def _tuned(
+    target: Target, transform: Transform, z: Array, budget: Budget, draws: Draws
+) -> tuple[Chains, Transform]:
     """Chains that are fitted to these draws, and that go on from some of them."""
-    points = values.reshape(-1, values.shape[-1])
-    transform, z = fitted_transform(points, target.lower, target.upper)
-    starts = z[len(z) - 1 - _spread(len(z), _CHAINS)]
+    z = z.reshape(-1, z.shape[-1])
+    if len(z) >= _DRAWS_PER_COEFFICIENT * z.shape[1] ** 2:
+        transform, z = fitted_transform(transform.parameters(z), target.lower, target.upper)
     proposal = fitted_mixture(z, np.ones(len(z)))
+    starts = z[len(z) - 1 - _spread(len(z), _CHAINS)]
     density = target.through(transform)
     return Chains(density, proposal, starts, draws, budget.steps_between_walks), transform
 

@@ -45,8 +45,10 @@ def fitted_transform(x: Array, lower: Array, upper: Array) -> tuple[Transform, A
     coordinates = _most_normal(x, lower, upper)
     u = coordinates.of(x)
     count, size = u.shape
-    origin = u.mean(axis=0)
-    u = u - origin
+    origin = np.median(u, axis=0)
+    units = np.abs(u - origin).max(axis=0) + np.finfo(float).tiny  # so that no square overflows
+    origin = origin + units * ((u - origin) / units).mean(axis=0)
+    u = (u - origin) / units
     z, roots, centre = np.zeros(u.shape), np.zeros((size, size)), np.zeros(size)
     bends = np.zeros((size, _products(z[:1]).shape[1]))
     for k in range(size):
@@ -62,7 +64,8 @@ def fitted_transform(x: Array, lower: Array, upper: Array) -> tuple[Transform, A
                 roots[k, :k] += bent[1 : k + 1]
         roots[k, k] = np.sqrt(np.mean(residuals**2 + _RIDGE * u[:, k] ** 2)) or 1.0
         z[:, k] = residuals / roots[k, k]
-    return Transform(coordinates, origin + centre, roots, bends if bends.any() else None), z
+    roots, bends = roots * units[:, None], bends * units[:, None]
+    return Transform(coordinates, origin + centre * units, roots, bends if bends.any() else None), z
 
 
 def _typical(residuals: Array) -> float:

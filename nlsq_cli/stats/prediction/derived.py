@@ -25,6 +25,9 @@ def with_derived(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
         columns.append(map(Derived, *map(to_optional_list, [value, se, *limits])))
         for member in np.flatnonzero(np.isnan(se) & ~np.isnan(solved.sse)).tolist():
             notes[member] += _why_missing(solved, member, name, value, unscaled_se)
+        for member in np.flatnonzero(np.isnan(limits).any(axis=0)).tolist():
+            if solved.solutions[member].posterior:
+                notes[member].append(f"No interval for {name}: it is undefined at too many draws.")
     return [
         replace(fit, derived=dict(zip(derive, row, strict=True)), notes=(*fit.notes, *added))
         for fit, added, *row in zip(fits, notes, *columns, strict=True)

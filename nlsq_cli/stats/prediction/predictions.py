@@ -47,6 +47,10 @@ def with_predictions(solved: FitArrays, fits: list[Fit], rows: Mapping[str, Arra
     for member, (fit, gap) in enumerate(zip(fits, gaps, strict=True)):
         notes = [] if fit.sse is None else _about_gaps(solved, member, *gap) + on_weights
         own = everything[member * count : (member + 1) * count]
+        if fit.draws and (lost := sum(row.lower is None and row.fit is not None for row in own)):
+            notes.append(
+                f"No interval for {lost} of the predictions: too many draws have no value."
+            )
         extended.append(replace(fit, predictions=own, notes=(*fit.notes, *notes)))
     return extended
 
