@@ -112,18 +112,24 @@ def coverage(_: Path, options: argparse.Namespace) -> None:
     print("how often the 95% intervals hold the truth.\n")
     truths = {**SDS, "residual": RESIDUAL_SD}
     headings = ["Groups", "Converged", *(f"SD of {name}" for name in truths), *FIXED]
+    headings += [f"SD of {name}" for name in SDS]
     print(f"| {' | '.join(headings)} |\n|" + " --: |" * len(headings))
     for groups in (8, 40):
         tables = (population(groups, seed) for seed in range(options.populations))
         fits = [nlsq_cli.fit(GROWTH, t, by="g", random="top middle").fits[0] for t in tables]
         sds = np.mean([[*fit.random.sd.values(), fit.residual_sd] for fit in fits], axis=0)
-        held = [
-            np.mean([fit.parameters[name].lower < x < fit.parameters[name].upper for fit in fits])
-            for name, x in FIXED.items()
+        held = [np.mean([_holds(f.parameters[name], x) for f in fits]) for name, x in FIXED.items()]
+        held += [
+            np.mean([_holds(fit.random.estimates[f"SD of {name}"], x) for fit in fits])
+            for name, x in SDS.items()
         ]
         cells = [str(groups), str(sum(fit.status == "converged" for fit in fits))]
         cells += [f"{sd / truth - 1:+.1%}" for sd, truth in zip(sds, truths.values(), strict=True)]
         print(f"| {' | '.join([*cells, *(f'{share:.0%}' for share in held)])} |", flush=True)
+
+
+def _holds(row: nlsq_cli.Estimate, truth: float) -> bool:
+    return row.lower is not None and row.upper is not None and row.lower < truth < row.upper
 
 
 def main() -> None:
@@ -131,7 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--populations", type=int, default=100)
+    parser.add_argument("--populations", type=int, default=400)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in options.parts or parts:

@@ -22,7 +22,10 @@ def with_random_effects(problem: Problem, stage: Stage, scope: Scope) -> Problem
         raise InputError("RANDOM needs groups", card.place, "name the column that forms them on BY")
     random, correlated = _parameters(card, scope, problem)
     _refuse_clashes(problem, stage)
-    if len(groups.labels) < 2:
+    counted = (
+        groups.membership if problem.weights is None else groups.membership[problem.weights > 0]
+    )
+    if len(counted) and counted.min() == counted.max():
         hint = "the spread of a parameter shows only between groups: check BY and WHERE"
         raise InputError("RANDOM needs at least two groups, and there is one", card.place, hint)
     method = problem.method if "METHOD" in stage else Method()  # and not a legacy deck's own

@@ -20,6 +20,7 @@ _RESULTS = (
     "observed",
     "fitted",
     "residual",
+    "standardized",
     "se_fit",
     "weight",
     "leverage",

@@ -24,7 +24,6 @@ from nlsq_cli.report.standard.precision import RATIO_DIGITS
 from nlsq_cli.report.standard.verdict import status_words
 from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import Comparison, Status
-from nlsq_cli.stats.mixed.comparison import BOUNDARY_CAUTION
 
 if TYPE_CHECKING:
     from nlsq_cli.report.standard.precision import FitFormatter
@@ -39,8 +38,8 @@ def comparison_table(analyses: Sequence[Analysis]) -> list[Section]:
     """Successive fits of the same cases."""
     formatters = [AnalysisView(analysis).formatter for analysis in analyses]
     errors = [analysis.problem.error_model for analysis in analyses]
-    by_likelihood = any(one.likelihood and not one.is_least_squares for one in errors)
-    by_likelihood |= any(formatter.fit.random for formatter in formatters)
+    is_mixed = any(formatter.fit.random for formatter in formatters)
+    by_likelihood = is_mixed or any(one.likelihood and not one.is_least_squares for one in errors)
     best = min(
         (formatter.fit.aicc for formatter in formatters if formatter.fit.aicc is not None),
         default=0.0,
@@ -58,6 +57,10 @@ def comparison_table(analyses: Sequence[Analysis]) -> list[Section]:
     if not all(one.likelihood for one in errors):
         figures = figures[:2]
     columns: list[Column | ColumnGroup] = [*figures, beside(f, p)]
+    if is_mixed:  # the residual df count no random effect, and so do not show the test's
+        tests = (analysis.against_previous for analysis in analyses)
+        columns[-1] = beside(f, numbers("df", (str(t.df1) if t else "" for t in tests)), p)
+        del columns[0]
     if any(formatter.fit.status is not Status.CONVERGED for formatter in formatters):
         columns.append(
             words("status", (status_words(formatter.fit.status) for formatter in formatters))
@@ -106,8 +109,10 @@ def _caution(analyses: Sequence[Analysis]) -> str:
     """A test rests on the error model, whatever the intervals do."""
     if any(analysis.solutions[0].sandwich for analysis in analyses):
         return "The test makes no use of the sandwich, so its p may be too small."
-    if any(BOUNDARY_CAUTION in analysis.fits[0].notes for analysis in analyses):
-        return BOUNDARY_CAUTION
+    if any(analysis.fits[0].random for analysis in analyses):
+        from nlsq_cli.stats.mixed.comparison import cautions
+
+        return " ".join(cautions(analyses))
     warnings = [{w.code for w in analysis.fits[0].warnings} for analysis in analyses]
     if all("overdispersion" in codes for codes in warnings):
         return "The counts scatter more than their family allows, so p may be too small."

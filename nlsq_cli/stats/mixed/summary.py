@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from nlsq_cli.stats.summary import summarize
 from nlsq_cli.util.wording import in_words
 
 RESIDUAL_SD = "residual SD"
+_NEAR_ZERO = 1.5  # standard errors; a well-measured SD of G groups is sqrt(2G) of them
 _SINGULAR = 1e-12  # from 1, a correlation that lies there
 
 
@@ -163,6 +164,12 @@ def _notes(problem: Problem, solution: Solution, mixed: Mixed) -> Iterator[str]:
             f"scatter explains. Leaving {pronoun} out of RANDOM gives the same fit."
         )
     varying = mixed.sd.value > 0
+    loose = varying & np.isfinite(mixed.sd.se) & (mixed.sd.value < _NEAR_ZERO * mixed.sd.se)
+    if loose.any():
+        yield (
+            f"The SD may well be zero for {in_words(list(compress(groups.random, loose)))}, which "
+            "an interval on the log scale cannot show. Compare a fit with fewer random parameters."
+        )
     directions = mixed.root[varying] / mixed.sd.value[varying, None]
     if varying.any() and np.linalg.matrix_rank(directions) < len(directions):
         yield (

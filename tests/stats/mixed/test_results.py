@@ -12,7 +12,7 @@ from scipy import stats
 import nlsq_cli
 from nlsq_cli.errors import InputError
 from tests.solve.mixed.reference import DECAY, decays, mixed_fit
-from tests.solve.mixed.test_likelihood import one_way
+from tests.solve.mixed.test_likelihood import lines, one_way
 
 ORANGE = Path(__file__).parents[3] / "decks/examples/orange.csv"
 GROWTH = [ORANGE, "girth ~ a/(1 + exp((m - age)/s))", "--by", "tree", "--random", "a"]
@@ -79,6 +79,37 @@ def test_successive_fits_compare_by_likelihood_ratio_with_a_caution_at_a_boundar
     assert "boundary" in str(result).split("COMPARISON OF THE FITS")[1]
 
 
+@pytest.mark.parametrize(("variance", "at_boundary"), [("s^2+(c*fitted)^2", 1), ("s^2*x^p", 0)])
+def test_a_further_term_of_the_variance_lies_on_a_boundary_too(tmp_path, variance, at_boundary):
+    cards = f"DATA {ORANGE}\nMODEL girth ~ a*age\nBY tree\nRANDOM a\nRUN\nLET x = age\n"
+    (tmp_path / "deck.txt").write_text(f"{cards}VARIANCE {variance}\n")
+    assert (
+        "".join(nlsq_cli.run(tmp_path / "deck.txt").fits[1].notes).count("boundary") == at_boundary
+    )
+
+
+def test_a_fit_with_share_is_not_tested_against_a_mixed_model(tmp_path):
+    cards = f"DATA {ORANGE}\nMODEL girth ~ a*age + b\nBY tree\nRANDOM a\nRUN\nRANDOM\nSHARE b\n"
+    (tmp_path / "deck.txt").write_text(cards)
+    result = nlsq_cli.run(tmp_path / "deck.txt")
+    assert [test.f is None for test in result.comparisons] == [False]  # that against separate fits
+    assert "cannot choose between them" in " ".join(str(result).split())
+
+
+def test_each_of_several_models_takes_the_random_parameters_that_it_has():
+    result = nlsq_cli.fit(["y ~ a*x", "y ~ a*x + b"], lines(), by="g", random="a b correlated")
+    assert [list(fit.random.estimates) for fit in result.fits] == [
+        ["SD of a", "residual SD"],
+        ["SD of a", "SD of b", "correlation of a and b", "residual SD"],
+    ]
+    assert list(mixed_fit("y ~ a*x + b", lines(), "all", fix="b=5").random.sd) == ["a"]
+
+
+def test_an_sd_that_is_within_its_error_of_zero_is_said_to_be():
+    (fit,) = nlsq_cli.fit(GROWTH[1], ORANGE, by="tree", random="a m").fits
+    assert [note.split(",")[0] for note in fit.notes] == ["The SD may well be zero for m"]
+
+
 def test_every_format_holds_the_same_fit(nlsq, tmp_path):
     (fit,) = json.loads(nlsq("fit", *GROWTH, "--format=json").stdout)["fits"]
     options = ["--format=csv", "--cases", tmp_path / "cases.csv"]
@@ -110,6 +141,8 @@ def test_the_picture_has_the_typical_curve_beside_each_groups():
         ({"random": "a a"}, "names 'a' twice"),
         ({"random": "correlated"}, "names no parameter"),
         ({"where": "g == 1"}, "at least two groups"),
+        ({"weight": "g == 1"}, "at least two groups"),
+        ({"interval": "bayes"}, "RANDOM and INTERVAL bayes"),
         ({"share": "k"}, "RANDOM and SHARE"),
         ({"loss": "huber"}, "RANDOM and LOSS"),
         ({"correlation": "ar1"}, "RANDOM and CORRELATION"),
