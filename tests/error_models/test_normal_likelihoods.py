@@ -138,3 +138,15 @@ def test_each_response_gets_its_own_variance():
     alone = fit_of(EVEN), fit_of(data["z"], formula="y ~ b*x")
     assert list(fit.noise) == ["sd[y]", "sd[z]"]
     assert field(fit.noise) == pytest.approx([np.sqrt(one.sse / 30) for one in alone])
+
+
+@pytest.mark.parametrize("test", ["lab == 'A'", "z > 0"])
+def test_a_new_case_has_no_variance_without_the_column_that_chooses_it(test):
+    data = {"x": X, "y": EVEN, "lab": np.where(SERIES, "A", "B"), "z": SERIES}
+    result = nlsq_cli.fit("y ~ a + b*x", data, variance=f"ifelse({test}, sa, sb)^2")
+    (fit,) = result.fits
+    assert fit.predict({"x": [1]})[0].prediction_upper is None
+    (given,) = fit.predict({"x": [1], "lab": ["B"], "z": [0]})
+    sd = np.hypot(given.se, fit.noise["sb"].estimate * np.sqrt(30 / 28))
+    assert given.prediction_upper == pytest.approx(given.fit + stats.t.ppf(0.975, 28) * sd)
+    assert [band.get_label() for band in result.plot().axes[0].collections] == ["confidence"]

@@ -50,7 +50,7 @@ class NewCaseScatter:
     def __init__(self, solved: FitArrays) -> None:
         self.solved, problem = solved, solved.problem
         self.was_unknown = False  # at any row so far where the curve has a value
-        self._common: dict[str, Array] = {}
+        self._choices: dict[str, Array] = {}  # the cases' common value, their least and their most
         for name in problem.error_model.reads:
             numbers = problem.response_numbers if problem.responses else np.zeros(1, np.intp)
             curves, column = curves_of(solved), problem.error_columns[name]
@@ -58,14 +58,20 @@ class NewCaseScatter:
             most, cells = least.copy(), (curves.membership, np.broadcast_to(numbers, len(column)))
             np.fmin.at(least, cells, column)
             np.fmax.at(most, cells, column)
-            self._common[name] = np.where(least == most, least, np.nan)
+            self._choices[name] = np.array([np.where(least == most, least, np.nan), least, most])
 
     def __call__(self, columns: Mapping[str, Array], fit: Array, noise: Array) -> Array | float:
         """At rows as `rows_on_curves` gives them."""
         problem, keys = self.solved.problem, (GROUP_VARIABLE, RESPONSE_VARIABLE)
         cells = tuple(np.asarray(columns.get(key, [[0]]), dtype=np.intp) for key in keys)
-        known = {name: common[cells] for name, common in self._common.items()} | dict(columns)
-        sd = problem.error_model.new_case_sd(NewCases(fit, known, noise, problem.weights))
+
+        def sd_with(choice: int) -> Array | float:
+            known = {name: x[choice][cells] for name, x in self._choices.items()} | dict(columns)
+            return problem.error_model.new_case_sd(NewCases(fit, known, noise, problem.weights))
+
+        sd = sd_with(0)
+        if self._choices.keys() - columns.keys():  # `ifelse` takes a branch even on a NaN
+            sd = np.where(sd_with(1) == sd_with(2), sd, np.nan)
         self.was_unknown |= bool((np.isnan(sd) & np.isfinite(fit)).any())
         return sd
 
@@ -85,6 +91,8 @@ def bands(problem: Problem, solution: Solution, columns: Mapping[str, Array]) ->
     """
 
     def scatter(rows: Mapping[str, Array], fit: Array, noise: Array) -> Array:
+        if set(problem.error_model.reads) - rows.keys():
+            return np.array(np.nan)
         sd = problem.error_model.new_case_sd(NewCases(fit, rows, noise, np.ones(1)))
         return np.asarray(sd / np.sqrt(common_weight(problem.weights)))
 
