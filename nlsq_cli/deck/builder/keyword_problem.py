@@ -15,6 +15,7 @@ from nlsq_cli.deck.builder.likely_slips import refuse_function_head, slip_warnin
 from nlsq_cli.deck.builder.names import (
     as_typed,
     definition_warnings,
+    letter_warnings,
     misspelling_warnings,
     parameters_among,
 )
@@ -154,6 +155,7 @@ def _find_parameters(
     _check_counts(found, read, scope, expression, starts)
     unstarted = [use.name for use in found if use.name not in starts.names]
     warnings = misspelling_warnings(unstarted, columns, used | read)
+    warnings += letter_warnings({use.name for use in uses if not use.quoted}, columns)
     needed = {let.name for let in dependencies_of(model, scope.definitions).definitions}
     warnings += definition_warnings(unstarted, [n for n in scope.definitions if n not in needed])
     if response.tree.kind in ("NAME", "COLUMN") and (both := read & used):
@@ -178,8 +180,7 @@ def _check_counts(
         )
     if not names:
         scope.model_builder().build(expression)  # a fault in the formula itself says more
-        raise InputError(
-            "the model has no parameter to fit",
-            expression.place,
-            "a parameter is any name that is neither a column nor defined by LET",
-        )
+        hint = "a parameter is any name that is neither a column nor defined by LET"
+        if taken := [name for name, column in scope.columns.aliases.items() if column in read]:
+            hint = f"give {comma_list(taken)} a start, so as not to mean a column in another case"
+        raise InputError("the model has no parameter to fit", expression.place, hint)

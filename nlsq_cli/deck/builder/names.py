@@ -103,6 +103,21 @@ def misspelling_warnings(
     return warnings
 
 
+def letter_warnings(names: Collection[str], columns: ColumnNames) -> list[Notice]:
+    """Of single letters that were taken for a column, as `K` for `k`, beside a true predictor."""
+    if not any(name in columns for name in names):
+        return []
+    return [
+        Notice(
+            "letter_as_column",
+            f"{name} is taken for the column {column}, and is not fitted. "
+            f"Write {column}, or give {name} a start if it is a parameter.",
+        )
+        for name, column in columns.aliases.items()
+        if len(name) == 1 and name in names
+    ]
+
+
 def definition_warnings(parameters: Iterable[str], unused: Collection[str]) -> list[Notice]:
     """Of parameters that look like a LET which the model does not use."""
     return [

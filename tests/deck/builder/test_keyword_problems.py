@@ -25,7 +25,6 @@ def table(header):
         ("MODEL rate ~ V*conc/(K + conc)", "Conc,RATE", "V K", "Conc"),
         ("MODEL y ~ T*t", "t,y", "T", "t"),
         ("MODEL y ~ Y*x", "x,y", "Y", "x"),
-        ("MODEL y ~ K*x + a", "x,y,k", "a", "k x"),
         ("MODEL y ~ K*x\nMINMUM K=0", "x,y,k", "K", "x"),
         ("MODEL y ~ K*x\nBY k", "x,y,k", "K", "x"),
         ("MODEL y ~ ab*x", "x,y,AB,Ab", "ab", "x"),
@@ -290,3 +289,22 @@ def test_a_short_name_that_where_keeps_from_its_column_is_warned_of(tmp_path):
     found = problem(tmp_path, "MODEL y ~ a*WT + b*x\nWHERE wt > 0", table("x,wt,y"))
     assert "WT" in found.names
     assert "column wt" in warning(found, "misspelt_column")
+
+
+@pytest.mark.parametrize(
+    ("cards", "parameters", "predictors", "warned"),
+    [
+        ("MODEL y ~ K*x + a", "a", "k x", True),
+        ("MODEL y ~ K*x + a\nPARAM K=1", "K a", "x", False),
+        ("MODEL Y ~ a*X", "a", "x", False),
+        ("MODEL Y ~ a*x + Dose", "a", "x dose", False),
+    ],
+)
+def test_a_letter_taken_for_a_column(tmp_path, cards, parameters, predictors, warned):
+    fit = problem(tmp_path, cards, table("x,y,k,dose"))
+    assert (" ".join(fit.names), " ".join(fit.variables)) == (parameters, predictors)
+    assert [notice.code for notice in fit.warnings] == ["letter_as_column"] * warned
+
+
+def test_a_model_whose_parameters_were_all_taken_for_columns(tmp_path):
+    assert "give a, b a start" in refusal(tmp_path, "MODEL y ~ a + b*x", table("x,A,B,y")).hint
