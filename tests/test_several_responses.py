@@ -129,3 +129,9 @@ def test_a_mistake_is_refused(model, options, words):
     with pytest.raises(nlsq_cli.InputError) as caught:
         nlsq_cli.fit(model, table(), **options)
     assert words in str(caught.value)
+
+
+def test_explain_shows_each_new_row_once(nlsq):
+    deck = "MODEL u ~ a*t; v ~ a + t\nPREDICT t=2,20\nDATA\nt,u,v\n1,2,3\n2,4,4\nEND\n"
+    lines = nlsq("explain", "-", stdin=deck).stdout.splitlines()
+    assert [line for line in lines if "predict at" in line] == ["  predict at  t: 2, 20"]

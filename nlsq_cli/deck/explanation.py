@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.errors import printable
+from nlsq_cli.model.base import RESPONSE_VARIABLE
 from nlsq_cli.problem import Parameter, Problem, Requests, predictors_of
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import comma_list
@@ -71,7 +72,7 @@ def _facts(problem: Problem) -> Iterator[tuple[str, str]]:
     )
     yield "method", " ".join([problem.method.name, *controls])
     yield "search", f"{problem.search}, seed {problem.seed}"
-    yield from _requested(problem.requests)
+    yield from _requested(problem.requests, max(len(problem.responses), 1))
 
 
 def _conditions(parameter: Parameter) -> Iterator[str]:
@@ -88,7 +89,7 @@ def _conditions(parameter: Parameter) -> Iterator[str]:
             yield f"{words} {_numbers([bound])}"
 
 
-def _requested(requests: Requests) -> Iterator[tuple[str, str]]:
+def _requested(requests: Requests, responses: int) -> Iterator[tuple[str, str]]:
     samples = f", {requests.samples:,} samples" if requests.interval.resamples else ""
     if requests.draws:
         samples = f", {requests.draws:,} draws"
@@ -96,7 +97,8 @@ def _requested(requests: Requests) -> Iterator[tuple[str, str]]:
     for name, (law, *numbers) in requests.priors.items():
         yield "prior", f"{name} ~ {law}({_numbers(numbers)})"
     for name, values in (requests.predict or {}).items():
-        yield "predict at", f"{name}: {_sample(values)}"
+        if name != RESPONSE_VARIABLE:  # the rows are repeated for each response
+            yield "predict at", f"{name}: {_sample(values[: len(values) // responses])}"
     if requests.invert:
         yield "invert", _sample(requests.invert)
     if requests.derive:

@@ -25,7 +25,7 @@ def dynamics_of(stage: Stage, scope: Scope, expression: Expression) -> Dynamics 
     cards, model = stage.cards("ODE"), stage.card("MODEL")
     if not cards:
         if model and (initial := stage.card("INITIAL")) and initial.run >= model.run:
-            hint = "add the equations, as in ODE dA/dt = -k*A; starts of parameters go on PARAM"
+            hint = "give equations such as dA/dt = -k*A on ODE; starts of parameters go on PARAM"
             raise InputError("INITIAL needs differential equations", initial.place, hint)
         return None
     states, uses = equations_of(cards), scope.uses(expression)
@@ -173,7 +173,7 @@ class Dynamics:
             if (early := times < starts).any():
                 row = int(early.argmax())
                 before = f"{time} = {times[row]:.10g}, before the initial time, {starts[row]:.10g}"
-                hint = f"set an earlier one with {time}=... on INITIAL"
+                hint = f"for an earlier one, add {time}=... to INITIAL"
                 if columns is not problem.variables:
                     place = self._start.place if self._start else None
                     raise InputError(f"PREDICT asks for {before}", place, hint)

@@ -146,7 +146,7 @@ def _sheet_table(content: bytes, file: str, options: TableOptions, mentions: Men
         raise InputError(
             "reading a workbook needs python-calamine, which is not installed",
             Place(file),
-            "pip install python-calamine; or save the sheet as CSV",
+            "pip install python-calamine (it is the extra 'excel'); or save the sheet as CSV",
         ) from None
     sheet = read_sheet(content, file, options, mentions)
     table = _text_table(sheet.text, options._replace(separator="\t", sheet=None), mentions)

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 def case_columns(analysis: Analysis) -> tuple[dict[str, Array], dict[str, Array]]:
     """The variables; and the results, under their names in JSON, with the weights if any."""
-    analysis = analysis.of_groups or analysis
+    fits, analysis = analysis.fits, analysis.of_groups or analysis
     problem = analysis.problem
     with np.errstate(all="ignore"):
         stack = FitArrays(problem, analysis.solutions)
-        parts = [fit.cases for fit in analysis.fits if fit.cases] or cases_of_each(stack)
+        parts = [fit.cases for fit in fits if fit.cases] or cases_of_each(stack)
     order = slice(None) if len(parts) == 1 else np.concatenate(list(stack.case_sets))
     results = {}
     for name, first in fields_of(parts[0]).items():
@@ -30,4 +30,10 @@ def case_columns(analysis: Analysis) -> tuple[dict[str, Array], dict[str, Array]
             results[name][order] = np.concatenate([getattr(part, name) for part in parts])
     if stack.weights is not None:
         results["weight"] = stack.weights
+    if robust := fits[0].robust:
+        from nlsq_cli.error_models.robust import LOSSES
+
+        with np.errstate(all="ignore"):
+            kept = LOSSES[robust.loss].at(results["standardized"] / robust.tuning).weight
+        results["weight"] = results["weight"] * kept
     return shown_variables(problem), results

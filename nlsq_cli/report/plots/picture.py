@@ -52,7 +52,7 @@ def picture_bytes(analyses: Sequence[Analysis], path: str) -> bytes:
 
 def figure_for_python(analyses: Sequence[Analysis]) -> Figure:
     if not can_draw():
-        raise ImportError("plot needs matplotlib: pip install matplotlib")
+        raise ImportError("plot needs matplotlib: pip install matplotlib (it is the extra 'plot')")
     with contextlib.suppress(ValueError):  # first as the user would, since they may want a window
         import_module("matplotlib")
     with _no_backend():

@@ -137,6 +137,8 @@ def _cards(solved: FitArrays, fitted: Array) -> list[list[str]]:
     card = problem.error_model.card
     is_positive = solved.sums(1.0 * (fitted <= 0)) == 0
     variances = np.where(is_positive, "VARIANCE s^2*fitted^(2*p)", "VARIANCE s^2*exp(2*d*fitted)")
+    standing = "VARIANCE " + dict(problem.echoed).get("Variance", "").replace(" ", "")
+    variances = np.where(variances == standing, "VARIANCE s0^2 + (cv*fitted)^2", variances)
     if problem.responses and card != "VARIANCE":
         variances = np.full(count, "VARIANCE response")
     if card == "FAMILY":

@@ -59,3 +59,21 @@ def test_a_legacy_deck_with_diagnostics(cases):
     rows = cases("run", BMDX85, "--print", "diagnostics")
     assert column(rows, "leverage").sum() == pytest.approx(3)
     assert column(rows, "fitted")[1] == pytest.approx(3.11487, abs=1e-5)  # as printed in 1972
+
+
+def test_the_weights_of_a_robust_fit_give_its_line_by_least_squares(cases):
+    x = np.arange(1.0, 21)
+    y = 2 * x + np.sin(3 * x) + 30 * (x == 8)
+    options = ("--loss", "bisquare", "--weight", "1/x")
+    rows = cases("fit", "-", "y ~ a + b*x", *options, stdin=table(x=x, y=y))
+    weights = column(rows, "weight")
+    assert weights[7] == 0
+    line = np.polyfit(x, y, 1, w=np.sqrt(weights))
+    assert column(rows, "fitted") == pytest.approx(np.polyval(line, x), rel=1e-6)
+
+
+def test_a_mixed_model_has_no_leverages(cases):
+    x, group = np.tile(np.arange(5.0), 4), np.repeat(np.arange(4.0), 5)
+    data = table(g=group, x=x, y=group + 2 * x + np.sin(7 * np.arange(20)) / 5)
+    options = ("--by", "g", "--random", "a", "--print", "diagnostics")
+    assert "leverage" not in cases("fit", "-", "y ~ a + b*x", *options, stdin=data)[0]

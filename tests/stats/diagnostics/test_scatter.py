@@ -42,3 +42,9 @@ def test_sound_errors_seldom_raise_an_alarm():
     fits = nlsq_cli.fit("y ~ a + b*x", data, by="g", param="a=0 b=1", print="scatter").fits
     for name in ("outliers", "trend", "serial"):
         assert np.mean([bool(getattr(fit.scatter, name).card) for fit in fits]) < 0.08
+
+
+def test_the_variance_that_stands_is_not_named_again():
+    cards = {"variance": "s^2 * fitted^(2*p)", "fix": "p=0"}
+    fit, _ = cards_named(ERRORS * X / 5, **cards)
+    assert fit.scatter.trend.card == "VARIANCE s0^2 + (cv*fitted)^2"
