@@ -13,6 +13,7 @@ from nlsq_cli.solve.core.primitives import ROUNDING, outside_active_set
 from nlsq_cli.util.arrays import Array
 
 _BOUND_PASSES = 3  # rounds of adding to the active set within one step; more seldom change it
+_SHARE_LEFT = 0.01  # of the way to a bound on which the model is undefined
 
 
 class Iterates(NamedTuple):
@@ -137,9 +138,20 @@ class BoundedObjective:
         lower, upper = self.bounds(points.members)
         return outside_active_set(points.theta, points.linearization.slope(), lower, upper)
 
-    def advance(self, points: Iterates, damping: Array | float = 0.0) -> tuple[Array, Array]:
-        """Where a damped Gauss-Newton step leads within the bounds, and that step, scaled."""
+    def advance(
+        self, points: Iterates, damping: Array | float = 0.0, kept_off: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Where a damped Gauss-Newton step leads within the bounds, and that step, scaled.
+
+        The parameters that are `kept_off` their bounds go only most of the way to them.
+        """
         bounds = self.bounds(points.members)
+        if kept_off is not None and kept_off.any():
+            lower, upper = (
+                np.where(kept_off, _SHARE_LEFT * points.theta + (1 - _SHARE_LEFT) * bound, bound)
+                for bound in bounds
+            )
+            bounds = lower, upper
         return self._step_within(
             points.theta, points.linearization, self.free(points), damping, bounds
         )

@@ -35,6 +35,9 @@ _MOST_REJECTIONS = 24  # in a row, each of which shortens the step twice as much
 _LOST_IN_ROUNDING = 0.1  # a reduction below this share of the residuals' rounding cannot be seen
 _UNSEEN_STEP_RELIEF = 1e-3  # multiplies the damping when it alone makes a step too short to see
 _MAX_LOG_STEP = 20  # on a plateau, a longer one would go straight to the end of the range
+# Trials on a bound at which the model is undefined, as V*x/(K + x) is at K = 0 if an x is 0. After
+# these the parameter is kept off it: to damp every step instead would stop the others too.
+_FAILED_LANDINGS = 3
 _NO_DAMPING = 1e-40  # far below the squared rank tolerance: less would not lengthen the step
 
 
@@ -69,6 +72,7 @@ class LevenbergMarquardt:
         self._scale = self._column_norms().copy()
         self._damping = np.full(len(self._rows), damping)
         self._rejections = np.zeros(len(self._rows))
+        self._failed_landings = np.zeros(self._here.theta.shape)
         self._most_rejections = _MOST_REJECTIONS if bounded.nonlinear else 1
 
     def run(self, trials: int, history: History | None = None) -> LevenbergMarquardt:
@@ -99,7 +103,8 @@ class LevenbergMarquardt:
         norms = self._column_norms()
         self._scale = remembered_scale(self._scale, norms)
         metric = np.fmax(self._scale / norms, 1.0) ** 2 * bounded.damped
-        theta, step = bounded.advance(here, self._damping[:, None] * metric)
+        kept_off = self._failed_landings >= _FAILED_LANDINGS
+        theta, step = bounded.advance(here, self._damping[:, None] * metric, kept_off)
         if self._logarithmic is not None:
             log_step = np.clip(theta / here.theta - 1, -_MAX_LOG_STEP, _MAX_LOG_STEP)
             multiplied = np.nan_to_num(here.theta * np.exp(log_step))
@@ -118,6 +123,10 @@ class LevenbergMarquardt:
         accepted = actual > 0
         self._adjust_damping(np.where(accepted, actual / np.abs(predicted), -1.0), curvature)
         if not accepted.all():
+            if bounded.has_bounds:
+                lower, upper = bounded.bounds(here.members)
+                landed = ((theta <= lower) | (theta >= upper)) & (theta != here.theta)
+                self._failed_landings += landed & ~np.isfinite(trial.sse)[:, None]
             rejected = np.flatnonzero(~accepted)
             trial.put(rejected, here.take(rejected))
         self._here = trial
@@ -148,6 +157,10 @@ class LevenbergMarquardt:
         remaining = slowed.linearization.predicted_reduction(
             slowed.linearization.step(self.bounded.free(slowed))
         )
+        if (kept_off := self._failed_landings[rows] >= _FAILED_LANDINGS).any():
+            step = self.bounded.advance(slowed, 0.0, kept_off)[1]
+            within_reach = np.abs(slowed.linearization.predicted_reduction(step))
+            remaining = np.where(kept_off.any(axis=1), within_reach, remaining)
         converged = ~(remaining > np.maximum(visible[rows], self.tolerance)) & np.isfinite(
             visible[rows]
         )
@@ -171,3 +184,4 @@ class LevenbergMarquardt:
         self._rows, self._here = self._rows[staying], self._here.take(staying)
         self._scale, self._damping = self._scale[staying], self._damping[staying]
         self._rejections = self._rejections[staying]
+        self._failed_landings = self._failed_landings[staying]

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear
 
+import nlsq_cli
 from tests.solve.fitting import NOISE, X, errors, estimates, fit, states
 
 DECAY = 5 * np.exp(-0.3 * X) + 1 + 0.05 * NOISE
@@ -121,3 +122,12 @@ def test_long_data_match_scipy():
     covariance = np.linalg.inv(best.jac.T @ best.jac) * 2 * best.cost / (len(x) - 3)
     np.testing.assert_allclose(estimates(result), best.x, rtol=1e-9)
     np.testing.assert_allclose(errors(result), np.sqrt(np.diag(covariance)), rtol=1e-8)
+
+
+def test_a_bound_where_the_model_is_undefined_does_not_stop_the_other_parameters():
+    x, y = np.array([0, 1, 2, 4, 8, 16]), np.array([0.1, 5.3, 5.1, 4.9, 5.0, 4.6])
+    cards = {"min": "K=0", "param": "V=3 K=1 c=0.1", "search": "never"}
+    (found,) = nlsq_cli.fit("y ~ V*x/(K + x)*exp(-c*x)", {"x": x, "y": y}, **cards).fits
+    limit = least_squares(lambda t: t[0] * (x > 0) * np.exp(-t[1] * x) - y, [5, 0.01], **TIGHT)
+    assert found.status == "converged"
+    assert found.sse == pytest.approx(2 * limit.cost, rel=1e-7)
