@@ -203,6 +203,20 @@ def predictors_of(problem: Problem) -> list[str]:
     return [name for name in problem.model.variables if name != GROUP_VARIABLE]
 
 
+def moving_predictors(problem: Problem) -> list[str]:
+    """The predictors, less any of several that is constant along each curve, as a dose may be."""
+    names = predictors_of(problem)
+    if len(names) < 2:
+        return names
+    groups, curves = problem.groups, np.zeros(len(problem.observed))
+    own = [p for p in problem.parameters if groups and not (p.fixed or p.name in groups.shared)]
+    if groups and own and not groups.random:  # a typical curve belongs to no one group
+        curves = groups.membership
+    _, firsts, group = np.unique(curves, return_index=True, return_inverse=True)
+    columns, first = problem.variables, firsts[group]
+    return [name for name in names if (columns[name] != columns[name][first]).any()] or names
+
+
 def for_each_response(problem: Problem, rows: Mapping[str, Array]) -> Mapping[str, Array]:
     """New rows, stacked as the cases are if there are several responses."""
     if not (count := len(problem.responses)):

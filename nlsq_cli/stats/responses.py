@@ -46,6 +46,8 @@ def _unequal_scatter(solved: FitArrays) -> tuple[Notice, ...]:
     problem = solved.problem
     if not problem.error_model.estimates_scale or problem.noise or solved.exact.all():
         return ()
+    if problem.error_model.card in ("VARIANCE", "WEIGHT"):  # the scatter follows a formula
+        return ()
     _, df, sd = scatter_of_responses(solved, weighted=True)
     if not (np.isfinite(sd) & (sd > 0)).all():
         return ()

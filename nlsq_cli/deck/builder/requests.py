@@ -23,7 +23,7 @@ from nlsq_cli.limits import MAX_DERIVED
 from nlsq_cli.model.base import Model
 from nlsq_cli.model.formula.definitions import Definition, Use, dependencies_of
 from nlsq_cli.model.formula.syntax import split_equation
-from nlsq_cli.problem import Problem, Requests, for_each_response, predictors_of
+from nlsq_cli.problem import Problem, Requests, for_each_response, moving_predictors, predictors_of
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.source import Text
 from nlsq_cli.util.wording import comma_list
@@ -45,11 +45,12 @@ def requests_of(problem: Problem, stage: Stage, rows: Rows, sources: Sources) ->
         requests = requests._replace(predict=for_each_response(problem, new_rows))
     if card := stage.card("INVERT"):
         number, text = _inverted(card, problem)
-        predictors = tuple(predictors_of(problem.of_response(number)))
+        predictors = tuple(moving_predictors(problem.of_response(number)))
         if len(predictors) != 1:
             found = f"{len(predictors)}: {comma_list(predictors)}" if predictors else "none"
             message = f"INVERT needs a model with one predictor, and this has {found}"
-            raise InputError(message, card.place)
+            hint = "others may stay if each is constant: choose rows with WHERE, or use BY"
+            raise InputError(message, card.place, hint if predictors else "")
         responses = _values(text, problem.of_response(number).response, rows, "INVERT")
         requests = requests._replace(invert=tuple(responses.tolist()), inverted_response=number)
     own = _groups_own_parameters(problem)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 _TRIAL_CASES = 100
+_CASES_OF_A_CURVE = 3  # on average, at least
 _OUTLYING = "(outlying)"  # an error column, so that it follows its cases
 _LOG_RATIO = 100  # of the largest value to the smallest, below which an axis stays linear
 _LOW_END = 0.15  # the share of a linear axis that holds half the values, if it wants a log
@@ -94,6 +95,8 @@ def _with_own_residuals(analysis: Analysis) -> Problem:
 def plot_data_of(analysis: Analysis, most_cases: int, most_groups: int) -> PlotData:
     problem, groups = analysis.problem, analysis.problem.groups
     case_sets = _case_sets(problem)
+    trajectories = {} if groups else _trajectories(problem, case_sets[0])
+    names, case_sets = list(trajectories) or [""], list(trajectories.values()) or case_sets
     count = len(case_sets)
     chosen = spread_sample(count, most_groups).tolist()
     series, total = [], 0
@@ -101,12 +104,12 @@ def plot_data_of(analysis: Analysis, most_cases: int, most_groups: int) -> PlotD
         cases = case_sets[number]
         total += len(cases)
         solution = analysis.solutions[number if len(analysis.solutions) > 1 else 0]
-        label = " ".join(groups.labels[number]) if groups else ""
+        label = " ".join(groups.labels[number]) if groups else names[number]
         if len(cases):
             cases = cases[spread_sample(len(cases), max(most_cases // len(chosen), 1))]
             series.append(_series(problem.with_cases(cases), solution, label, cases))
     drawn = sum(len(one.observed) for one in series)
-    parts = [(len(chosen), count, "groups"), (drawn, total, "cases")]
+    parts = [(len(chosen), count, "groups" if groups else "trajectories"), (drawn, total, "cases")]
     omitted = ", ".join(f"{some:,} of {all_:,} {noun}" for some, all_, noun in parts if some < all_)
     return PlotData(problem, series, _predictors(problem, series), omitted)
 
@@ -140,6 +143,22 @@ def _case_sets(problem: Problem) -> list[Array]:
     membership = groups.membership[cases]
     ends = np.cumsum(np.bincount(membership, minlength=len(groups.labels)))
     return np.split(cases[np.argsort(membership, kind="stable")], ends[:-1])
+
+
+def _trajectories(problem: Problem, cases: Array) -> dict[str, Array]:
+    """The cases of each, by its conditions; none unless they are several, and make curves."""
+    names = problem.model.trajectory_variables or ()
+    if not (names and len(cases)):
+        return {}
+    conditions = np.column_stack([problem.variables[name][cases] for name in names])
+    distinct, membership = np.unique(conditions, axis=0, return_inverse=True)
+    if not 1 < len(distinct) <= len(cases) / _CASES_OF_A_CURVE:
+        return {}
+    varying, membership = np.flatnonzero(np.ptp(distinct, axis=0)), membership.ravel()
+    labels = (", ".join(f"{names[j]} = {row[j]:.15g}" for j in varying) for row in distinct)
+    ends = np.cumsum(np.bincount(membership))[:-1]
+    parts = np.split(cases[np.argsort(membership, kind="stable")], ends)
+    return dict(zip(labels, parts, strict=True))
 
 
 def _series(problem: Problem, solution: Solution, label: str, cases: Array) -> Series:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from nlsq_cli.problem import Interval, predictors_of
+from nlsq_cli.problem import Interval, moving_predictors
 from nlsq_cli.report.document import (
     Column,
     Section,
@@ -125,7 +125,7 @@ def _inversions(problem: Problem, formatters: Sequence[FitFormatter]) -> Table |
     keys = label_columns([_whose(problem, formatter, row) for formatter, row in found])
     problem = problem.of_response(problem.requests.inverted_response)
     keys.append(_given(problem, problem.response, [row.response for _, row in found]))
-    (name,) = predictors_of(problem)
+    (name,) = moving_predictors(problem)
     span = float(problem.variables[name].max()) - float(problem.variables[name].min())
     rows = [_inversion_row(formatter, row, _ROOT_NOISE * span) for formatter, row in found]
     estimate, *ends = number_columns((name, "lower", "upper"), rows)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.errors import InputError
-from nlsq_cli.problem import Interval, predictors_of
+from nlsq_cli.problem import Interval, moving_predictors
 from nlsq_cli.results import Fit, Inversion
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
@@ -41,16 +41,18 @@ class _Inverter:
         problem = solved.problem.of_response(solved.problem.requests.inverted_response)
         if problem.responses:
             solved = FitArrays(problem, solved.solutions)
-        predictors = predictors_of(problem)
-        self.constants = {
-            name: problem.variables[name][:1, None] for name in problem.model.variables
-        }
+        predictors = moving_predictors(problem)
         if len(predictors) != 1:
             message = f"INVERT needs a model of one predictor, and this has {len(predictors)}"
             raise InputError(message, problem.place, "PREDICT on a grid serves for several")
         self.solved, self.predictor, self.curves = solved, predictors[0], curves_of(solved)
         self.scatter = NewCaseScatter(solved)
         x, count = problem.variables[self.predictor], len(self.curves.members)
+        a_case = np.zeros(count, dtype=np.intp)
+        a_case[self.curves.membership] = np.arange(len(x))
+        self.constants = {
+            name: problem.variables[name][a_case, None] for name in problem.model.variables
+        }
         self.first, self.last = np.full(count, np.inf), np.full(count, -np.inf)
         np.minimum.at(self.first, self.curves.membership, x)
         np.maximum.at(self.last, self.curves.membership, x)
@@ -66,7 +68,9 @@ class _Inverter:
         return delta_method(self.solved, model, members, self._rows(curves, x))[0]
 
     def _rows(self, curves: Array, x: Array) -> dict[str, Array]:
-        constants = {name: np.broadcast_to(c, x.shape) for name, c in self.constants.items()}
+        constants = {
+            name: np.broadcast_to(c[curves], x.shape) for name, c in self.constants.items()
+        }
         return rows_on_curves(curves, constants | {self.predictor: x})
 
     def _known_scatter(self, columns: Mapping[str, Array], fit: Array, noise: Array) -> Array:
