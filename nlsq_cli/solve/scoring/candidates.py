@@ -79,7 +79,10 @@ def _from_start(objective: ScoringObjective, given: Array, box: Box, options: Fi
 
 
 def _by_search(objective: ScoringObjective, given: Array, box: Box, options: FitOptions) -> Ends:
-    """Many problems get the further searches only if the first does not serve."""
+    """The last search has the weights of the best end so far, and alone is confirmed.
+
+    Many problems get the further searches only if the first does not serve.
+    """
     first, *others = objective.errors.approximations(objective.data)
     is_few = len(given) <= FEW_PROBLEMS
     curves = [
@@ -87,16 +90,21 @@ def _by_search(objective: ScoringObjective, given: Array, box: Box, options: Fit
         for data in (first, *others * is_few)
     ]
     if objective.errors.resists_outliers:
-        curves += _robust(objective, curves[0], given if is_few else curves[0], box, options)
+        # Of many groups, the median fit is a start that no one group's outliers have spoilt.
+        typical = np.tile(np.nanmedian(curves[0], axis=0), (len(given), 1))
+        curves += _robust(objective, curves[0], given if is_few else typical, box, options)
     ends = _best_of(objective, _descents(objective, curves, box, [START_SUPPLIED] * len(curves)))
     rows = np.flatnonzero(~ends.converged | is_few)
     if len(rows):
         part, own = objective.part(rows), ends.take(rows)
         problems = [_reweighted(part, own.theta)]
         problems += [] if is_few else part.errors.approximations(part.data)[1:]
-        curves = [least_squares_fits(part, data, given[rows], box, options) for data in problems]
+        curves = [
+            least_squares_fits(part, data, given[rows], box, options, confirm=True)
+            for data in problems
+        ]
         again = _descents(part, curves, box, [START_SUPPLIED] * len(curves))
-        ends.put(rows, _best_of(part, [own, *again]))
+        ends.put(rows, _best_of(part, [*again, own]))
     return ends
 
 

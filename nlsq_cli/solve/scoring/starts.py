@@ -12,6 +12,7 @@ from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.local_fit import refine
 from nlsq_cli.solve.driver import FitOptions, fit_batch
 from nlsq_cli.solve.scoring.objective import ScoringObjective
+from nlsq_cli.solve.tolerances import FEW_PROBLEMS
 from nlsq_cli.util.arrays import Array
 
 _PULLS, _PULL = 8, 30.0  # rounds, and the factor by which each raises the weight of a case
@@ -30,12 +31,26 @@ class Box(NamedTuple):
 
 
 def least_squares_fits(
-    objective: ScoringObjective, data: Observations, given: Array, box: Box, options: FitOptions
+    objective: ScoringObjective,
+    data: Observations,
+    given: Array,
+    box: Box,
+    options: FitOptions,
+    *,
+    confirm: bool = False,
 ) -> Array:
-    """Their estimates, (B, p). The search serves where `given` is NaN, and only there."""
+    """Their estimates, (B, p). The search serves where `given` is NaN, and only there.
+
+    They are only starts, so they get no verdict, and the search is repeated only to `confirm`.
+    """
     bounded = BoundedObjective(objective.least_squares(data), *box.of_curve())
     if not np.isnan(given).any():
         return refine(bounded.objective, given, *box.of_curve()).theta
+    if len(given) <= FEW_PROBLEMS:
+        from nlsq_cli.solve.search.starts import searched_starts
+
+        members = np.arange(len(given))
+        return searched_starts(bounded, given, members, options.seed, confirm=confirm).starts
     options = options._replace(search=Search.AUTO, keep_log=False, look_elsewhere=False)
     return np.array([solution.theta for solution in fit_batch(bounded, given, options)])
 

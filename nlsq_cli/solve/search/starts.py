@@ -38,9 +38,11 @@ class Found(NamedTuple):
     minima: Minima
 
 
-def searched_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Found:
-    """Each problem's own search. `given` is NaN where the user chose no start."""
-    minima = _search(bounded, given, members, Draws(seed))
+def searched_starts(
+    bounded: BoundedObjective, given: Array, members: Array, seed: int, *, confirm: bool = True
+) -> Found:
+    """Each problem's own search, repeated to `confirm` it. `given` is NaN where it has no start."""
+    minima = _search(bounded, given, members, Draws(seed), confirm=confirm)
     points = minima.theta
     if len(members) > FEW_PROBLEMS:
         return Found(points, points.copy(), minima)
@@ -92,14 +94,16 @@ def look_elsewhere(bounded: BoundedObjective, theta: Array, seed: int) -> Array 
     return searched_starts(bounded, given[None], _ONLY, seed).points[0]
 
 
-def _search(bounded: BoundedObjective, given: Array, members: Array, draws: Draws) -> Minima:
+def _search(
+    bounded: BoundedObjective, given: Array, members: Array, draws: Draws, *, confirm: bool = True
+) -> Minima:
     if equations := _equations(bounded):
         from nlsq_cli.solve.ode_search.multistart import OdeSearch
 
         return OdeSearch(equations, bounded, members, draws).run(given)
     search = RepeatedSearch(bounded, len(members), draws)
     pieces = (slice(first, first + _AT_ONCE) for first in range(0, len(members), _AT_ONCE))
-    found = [search.run(given[piece], members[piece]) for piece in pieces]
+    found = [search.run(given[piece], members[piece], confirm=confirm) for piece in pieces]
     return Minima(*map(np.concatenate, zip(*found, strict=True)))
 
 
