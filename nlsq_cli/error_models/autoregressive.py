@@ -25,7 +25,7 @@ from nlsq_cli.error_models.weighted import (
     resampled,
 )
 from nlsq_cli.model.graph.nodes import Graph
-from nlsq_cli.util.arrays import Array
+from nlsq_cli.util.arrays import EPSILON, Array
 from nlsq_cli.util.random_numbers import Draws
 
 PHI = "phi"
@@ -122,7 +122,8 @@ class Autoregressive(VarianceFormula):
         residuals, k = data.observed - curve.values, self._phi
         start = np.zeros((len(residuals), len(given)))
         if self.hidden_noise:
-            start[:, -1] = data.total(np.square(residuals * data.root_weights)) / data.counts
+            sizes = np.maximum(np.abs(residuals), EPSILON * np.abs(data.observed))  # if it is exact
+            start[:, -1] = data.total(np.square(sizes * data.root_weights)) / data.counts
         elif k:
             start[:, :k] = VarianceFormula(self.formula, tuple(self._squared)).noise_start(
                 curve, data, given, lower, upper

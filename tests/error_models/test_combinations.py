@@ -18,6 +18,7 @@ from tests.error_models.scattered import (
     everything,
     field,
     fit_of,
+    normal,
 )
 
 DECKS = Path(__file__).parents[2] / "decks"
@@ -55,6 +56,24 @@ def test_share_equals_the_model_written_out(cards, y):
             everything(written, name), rel=1e-6
         )
     assert len(shared.comparisons) == ("loss" not in cards and "weight" not in cards)
+
+
+@each_kind
+def test_many_groups_that_share_equal_the_model_written_out(cards, y):
+    """With so many, each group's own parameter is eliminated in turn."""
+    rows = np.tile(np.arange(30), 13)
+    groups = np.repeat(np.arange(13), 30)
+    data = {"x": X[rows], "y": y[rows] + (normal(4, 390) > 0), "g": groups}
+    (shared,) = nlsq_cli.fit(FORMULA, data, by="g", share="k", predict=3, **START, **cards).fits
+    cards = cards | ({"correlation": "ar1 within g"} if "correlation" in cards else {})
+    formula = f"y ~ ({' + '.join(f'v{g}*(g == {g})' for g in range(13))})*x/(k + x)"
+    start = {f"v{g}": 20 for g in range(13)} | {"k": 2}
+    (written,) = nlsq_cli.fit(
+        formula, data, param=start, search="never", predict="x=3 g=1", **cards
+    ).fits
+    for name in ("estimate", "se"):
+        assert everything(shared, name) == pytest.approx(everything(written, name), rel=1e-5)
+    assert shared.predictions[1].se == pytest.approx(written.predictions[0].se, rel=1e-5)
 
 
 @each_kind

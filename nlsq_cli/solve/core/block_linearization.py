@@ -61,7 +61,10 @@ class BlockLinearization(Linearization):
         tolerance = RANK_MARGIN * objective.model.derivative_error
         blocks = _eliminate(columns, keys, layout.own.shape, tolerance)
         schur = factor_of(columns[layout.own.shape[1] :].transpose(1, 2, 0))
-        return cls(_stacked(blocks, schur), norms, tolerance, layout)
+        matrix = _stacked(blocks, schur)
+        if not objective.is_sum_of_squares:
+            _put_in_corner(objective.sse(theta, members), matrix, norms)
+        return cls(matrix, norms, tolerance, layout)
 
     def __getitem__(self, rows: Array) -> Self:
         return type(self)(self.matrix[rows], self.norms[rows], self.rank_tolerance, self.layout)
@@ -188,6 +191,16 @@ def _stacked(blocks: Array, schur: Array) -> Array:
     matrix[:, : groups * q] = blocks.reshape(problems, groups * q, width)
     matrix[:, groups * q :, q:] = schur
     return matrix
+
+
+def _put_in_corner(sse: Array, matrix: Array, norms: Array) -> None:
+    """Make the last column as long as the root of the objective, and leave J'r as it is."""
+    explained = np.nan_to_num(matrix[:, :-1, -1] * (norms[:, -1] / np.sqrt(sse))[:, None])
+    reach = dot(explained, explained)
+    excess = np.sqrt(np.maximum(reach, 1.0))[:, None]  # a step may promise more than there is
+    matrix[:, :-1, -1], matrix[:, -1, -1] = explained / excess, np.sqrt(np.maximum(1 - reach, 0.0))
+    norms[:, :-1] *= excess
+    norms[:, -1] = np.where(np.isinf(norms[:, -1]), np.inf, np.sqrt(sse))
 
 
 def _normalise(columns: Array, keys: Array, layout: BlockLayout) -> Array:

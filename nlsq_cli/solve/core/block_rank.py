@@ -30,10 +30,10 @@ def block_rank(linearization: BlockLinearization, among: Array) -> BlockRank:
     """Of the columns `among`, (B, P)."""
     layout, tolerance = linearization.layout, linearization.rank_tolerance
     blocks, schur = linearization.parts(among)
-    problems, _, q, _ = blocks.shape
+    problems, groups, q, _ = blocks.shape
     own_root, own_null, coupling, dependent = _own_blocks(blocks[..., :-1], tolerance)
     # A row that no own parameter can explain belongs with the Schur complement.
-    left_over = (coupling * dependent[..., None]).reshape(problems, -1, coupling.shape[-1])
+    left_over = (coupling * dependent[..., None]).reshape(problems, groups * q, coupling.shape[-1])
     reduced = factor_of(np.concatenate([schur[:, :, :-1], left_over], axis=1))
     _, singular, right = np.linalg.svd(reduced)
     lost, axes = singular <= tolerance, right.swapaxes(1, 2)

@@ -47,6 +47,8 @@ class Block(NamedTuple):
 
 
 class Objective:
+    is_sum_of_squares = True  # of the residuals that `jacobian` gives
+
     def __init__(
         self,
         model: Model,

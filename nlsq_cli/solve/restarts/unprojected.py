@@ -34,12 +34,14 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     """Where plain steps lead from the starts of these fits, if that is to be preferred."""
     bounded, result = fits.bounded, fits.result.take(rows)
     projecting = bounded.with_factorization(QrLinearization, project=True)
+    if not (projecting.linear and len(rows)):
+        return Restart(rows[:0], starts[:0])
     is_long = bounded.objective.length > LONG_DATA
     # Long data take plain steps in any case, once a sample has shown the way.
     wanted = ~result.stationarity.regular
     if projecting.nonlinear and not is_long:
         wanted |= ~_is_in_basin(bounded, result, starts)
-    if not (projecting.linear and wanted.any()):
+    if not wanted.any():
         return Restart(rows[:0], starts[:0])
     members = result.points.members
     history = History(bounded, starts, members) if fits.history else None

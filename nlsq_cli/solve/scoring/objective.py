@@ -31,6 +31,8 @@ _CURVATURE_STEP = 1e-6  # of the length of the residuals: the effect of a step i
 
 
 class ScoringObjective(Objective):
+    is_sum_of_squares = False
+
     def __init__(self, model: Model, errors: ScoredErrors, data: Observations) -> None:
         """`data` are prepared, and their columns include the model's variables."""
         wrapper = WithNoise(model, (*errors.noise, *errors.hidden_noise))

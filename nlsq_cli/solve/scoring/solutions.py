@@ -15,6 +15,7 @@ from nlsq_cli.solve.driver import FitOptions, fit_locally
 from nlsq_cli.solve.scoring.fixed_point import settle
 from nlsq_cli.solve.scoring.objective import ScoringObjective
 from nlsq_cli.solve.scoring.starts import Box
+from nlsq_cli.solve.verdict.status import STATIONARY
 from nlsq_cli.util.arrays import Array
 
 _ATTEMPTS = 3
@@ -43,6 +44,8 @@ def judged(
         bounded, members = BoundedObjective(held, box.lower, box.upper), np.arange(len(rows))
         before = held.sse(theta[rows])
         found = fit_locally(bounded, theta[rows], members, options, given=given[rows])
+        if held.model.blocks:
+            found = [_with_blocks(bounded, found[0])]
         joint.update(zip(rows.tolist(), found, strict=True))
         theta[rows] = [solution.theta for solution in found]
         rows = rows[[_has_moved(*pair) for pair in zip(found, before.tolist(), strict=True)]]
@@ -73,6 +76,16 @@ def with_log(
     return logged
 
 
+def _with_blocks(bounded: BoundedObjective, solution: Solution) -> Solution:
+    """A joint fit of many groups, with its matrices as the statistics take them."""
+    from nlsq_cli.solve.joint.verdict import joint_solution
+
+    if solution.status is Status.FAILED:
+        return solution
+    again = joint_solution(bounded, solution.theta[None], STATIONARY, ())
+    return solution._replace(inverse_root=again.inverse_root, blocks=again.blocks)
+
+
 def _has_moved(solution: Solution, before: float) -> bool:
     gain = before - solution.sse
     allowed = _AT_REST * before + solution.rounding_sse + math.sqrt(before * solution.rounding_sse)
@@ -86,7 +99,7 @@ def _of_curve(objective: ScoringObjective, joint: list[Solution], theta: Array) 
     figures = errors.figures(*state, np.array([s.cases for s in joint]) - ranks)
     roots = np.array([solution.inverse_root for solution in joint])
     blocks = joint[0].blocks
-    if blocks and roots.shape[2] < theta.shape[1]:  # compressed, so the noise keeps its columns
+    if roots.shape[2] < theta.shape[1]:  # compressed, so the noise keeps its columns
         roots = roots[:, :size]
     elif theta.shape[1] > size:
         if blocks:
