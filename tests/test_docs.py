@@ -10,7 +10,7 @@ from nlsq_cli import Stop
 from nlsq_cli.cli.app import COMMANDS
 
 ROOT = Path(__file__).parents[1]
-DOCS = sorted((ROOT / "docs").glob("*.md"))
+DOCS = sorted((ROOT / "docs").rglob("*.md"))
 MAKERS_OF_WARNINGS = {"Notice", "lines_notice", "warn"}
 
 

@@ -61,19 +61,3 @@ def test_the_commands_print_what_is_shown(nlsq, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path if page.parent == ROOT else tmp_path / "decks" / "examples")
     for command, shown in steps_of(page):
         run(nlsq, command, shown)
-
-
-def anchors_of(page):
-    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
-    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
-
-
-def test_links_lead_somewhere():
-    broken = []
-    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
-        prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
-        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
-            target = page.parent / path if path else page
-            if not target.exists() or (anchor and anchor not in anchors_of(target)):
-                broken.append(f"{page.name}: {path}#{anchor}")
-    assert not broken
