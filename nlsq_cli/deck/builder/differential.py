@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from nlsq_cli.deck.cards.differential import equations_of, initial_entries
 from nlsq_cli.deck.cards.stages import Stage
 from nlsq_cli.errors import InputError, Notice, did_you_mean
 from nlsq_cli.model.formula.syntax import Expression, parse_expression
+from nlsq_cli.model.graph.derivatives import gradients
 from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.model.ode.ode_model import OdeModel
-from nlsq_cli.model.ode.system import System, columns_in, internal_key
+from nlsq_cli.model.ode.system import System, columns_in, dependents, internal_key
 from nlsq_cli.problem import Problem
 from nlsq_cli.util.wording import comma_list
+
+_SHORTEST_SERIES = 4  # rows, on average; fewer may be a table that is sorted by time
 
 
 def dynamics_of(stage: Stage, scope: Scope, expression: Expression) -> Dynamics | None:
@@ -55,6 +58,7 @@ class Dynamics:
         return [*rates, *self._initial.values(), *([self._start] if self._start else [])]
 
     def model(self, expression: Expression, parameters: Sequence[str]) -> OdeModel:
+        self._check_derivatives([expression, *self.expressions])
         builder = self._scope.model_builder()
         graph, names = builder.graph, tuple(self._equations)
         states = {name: graph.variable(key) for name, key in self._scope.states.items()}
@@ -69,6 +73,7 @@ class Dynamics:
             message = "the initial time cannot depend on the time or on a state"
             raise InputError(message, self._start.place)
         rates = tuple(build(equation.rate) for equation in self._equations.values())
+        _check_instants(rates, time, list(states.values()))
         output = build(expression)
         self._scope.positive = builder.positive
         if set(states.values()).isdisjoint(topological_order([output])):
@@ -83,10 +88,10 @@ class Dynamics:
         assert problem.model.equations is not None
         self._check_times(problem, problem.model.equations, rows)
         echoed = (
-            ("ODE", "\n".join(equation.written for equation in self._equations.values())),
+            ("ODE", "\n".join(equation.written.value for equation in self._equations.values())),
             ("Initial", " ".join(entry.whole.value for entry in self._entries.values())),
         )
-        warnings = (*problem.warnings, *self._misspelt_states(problem))
+        warnings = (*problem.warnings, *self._misspelt_states(problem), *_inputs(problem))
         return problem._replace(echoed=(*echoed, *problem.echoed), warnings=warnings)
 
     def _time_column(self) -> str:
@@ -131,6 +136,16 @@ class Dynamics:
             if name in self._scope.definitions:
                 hint = "give one of them another name"
                 raise InputError(f"'{name}' is both a state and a LET", equation.place, hint)
+
+    def _check_derivatives(self, expressions: list[Expression]) -> None:
+        """Within a formula, dC/dt would be one new parameter over another."""
+        uses = {use.name: use for one in expressions for use in self._scope.uses(one)}
+        for name, equation in self._equations.items():
+            above, below = f"d{name}", f"d{equation.time.name}"
+            if above in uses and below in uses and below not in self._scope.columns:
+                hint = f"name the rate, as in LET rate = ..., and use that in {above}/{below} too"
+                message = "a derivative can stand only on the left of its own equation"
+                raise InputError(message, uses[above].place, hint)
 
     def _resolved(
         self, initial: dict[str, Node], states: dict[str, Node], time: Node
@@ -189,3 +204,39 @@ class Dynamics:
             if np.isnan(p.start) and len(p.name) > 2 and len(state) > 2
             if one_edit_apart(p.name, state) and p.name[1:].lower() != state.lower()
         ]
+
+
+def _check_instants(rates: Sequence[Node], time: Node, states: list[Node]) -> None:
+    """A test such as t == 12 would be ignored. That of t == 0 may be a guard against 0/0."""
+    with_states = dependents(rates, states)
+    for test in topological_order(rates):
+        if test.op not in ("eq", "ne") or test in with_states:
+            continue
+        gap = test.args[0] - test.args[1]
+        if set(test.args) != {time, time.graph.zero} and gradients([gap], [time])[0][0].value != 0:
+            message = "this singles out an instant, which has no effect on a state"
+            hint = "write a dose as a short infusion: ifelse(t > 12 and t < 12.01, dose/0.01, 0)"
+            raise InputError(message, test.place, hint)
+
+
+def _inputs(problem: Problem) -> Iterator[Notice]:
+    """Columns of the rates that change while the time runs on from row to row."""
+    assert problem.model.equations is not None
+    system = problem.model.equations.system
+    times = problem.variables[system.time.key]
+    runs_on = np.diff(times) > 0
+    if problem.groups:
+        runs_on &= np.diff(problem.groups.membership) == 0
+    series = len(times) - np.count_nonzero(runs_on)
+    if len(times) < _SHORTEST_SERIES * series:
+        return
+    settings = {system.time, *columns_in([*system.initial, system.start])}
+    for column in (node for node in columns_in(system.rates) if node not in settings):
+        changes = runs_on & (np.diff(problem.variables[column.key]) != 0)
+        if np.count_nonzero(changes) > series / 2:
+            yield Notice(
+                "varying_condition",
+                f"{as_typed(column.key)} changes with the time, but a column in a rate is held "
+                "constant from the start, so each of its values is taken for a separate "
+                "experiment. Write an input that varies as a formula of the time.",
+            )

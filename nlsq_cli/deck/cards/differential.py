@@ -24,7 +24,7 @@ class Equation(NamedTuple):
     place: Place  # of the state's name
     time: Use
     rate: Expression
-    written: str
+    written: Text
 
 
 def equations_of(cards: Sequence[Card]) -> dict[str, Equation]:
@@ -39,10 +39,21 @@ def equations_of(cards: Sequence[Card]) -> dict[str, Equation]:
         equations[equation.state], runs[equation.state] = equation, card.run
         if len(equations) > MAX_STATES:
             raise InputError(f"there are too many states: over {MAX_STATES}", equation.place)
-        if sum(len(one.written) for one in equations.values()) > MAX_FORMULA_LENGTH:
+        if sum(len(one.written.value) for one in equations.values()) > MAX_FORMULA_LENGTH:
             message = f"the equations are too long: over {MAX_FORMULA_LENGTH:,} characters in all"
             raise InputError(message, equation.place)
+    for equation in equations.values():
+        _check_plain_states(equation, list(equations))
     return equations
+
+
+def _check_plain_states(equation: Equation, states: list[str]) -> None:
+    text, names = equation.written, "|".join(map(re.escape, states))
+    pattern = rf"(?<![\w.`])({names})\(\s*{re.escape(equation.time.name)}\b\s*(\)?)"
+    if call := re.search(pattern, text.value):
+        hint = f"write {call[1]} alone" if call[2] else "for a delay, add a chain of states"
+        message = f"{call[1]} is a state, which has only its present value"
+        raise InputError(message, text.place(*call.span()), hint)
 
 
 def initial_entries(cards: Sequence[Card]) -> dict[str, Entry]:
@@ -83,9 +94,10 @@ def _equation(text: Text) -> Equation:
         hint = _FORM + ("; LET defines other names" if is_name(left.value) else "")
         raise InputError(f"'{left.value[:40]}' is not a derivative", left.place(), hint)
     if not is_name(found[1]):
-        raise InputError(f"'{found[1][:40]}' is not a name for a state", left.place(*found.span(1)))
+        message = f"'{found[1][:40]}' is not a name for a state"
+        raise InputError(message, left.place(*found.span(1)), "use letters, digits and _ alone")
     if another := re.search(r"[\s,]" + _DERIVATIVE + r"\s*=(?!=)", right.value):
         place = right.place(another.start() + 1, another.end())
         raise InputError("another equation begins here", place, "put ';' before it")
     time = Use(unquoted(found[2]), left.place(*found.span(2)), quoted=found[2][0] == "`")
-    return Equation(found[1], left.place(*found.span(1)), time, parse_expression(right), text.value)
+    return Equation(found[1], left.place(*found.span(1)), time, parse_expression(right), text)
