@@ -1,6 +1,6 @@
 """SHARE and RANDOM: whole processes beside their peers, growth with the groups, and coverage.
 
-    python benchmarks/many_groups.py [share random scaling coverage]
+    python benchmarks/many_groups.py [share random theophylline scaling coverage]
 
 nlsq gets no starts, and the peers good ones. Rscript with nlme runs where it is installed.
 """
@@ -86,12 +86,21 @@ def share(folder: Path, options: argparse.Namespace) -> None:
 
 
 def random(folder: Path, options: argparse.Namespace) -> None:
-    for groups in (20, 1_000):
+    for groups in (20, 1_000, 10_000):
         data = _written(population(groups), folder / "population.csv")
         commands = {"nlsq": _random(data)}
         if shutil.which("Rscript"):
             commands["R nlme"] = ["Rscript", HERE / "peers/mixed.R", data]
         _report(f"RANDOM, {groups:,} groups", commands, "log_likelihood", options.repeats)
+
+
+def theophylline(_: Path, options: argparse.Namespace) -> None:
+    data = HERE.parent / "decks/examples/theophylline.csv"
+    model = ["conc ~ SSfol(dose, time, lKe, lKa, lCl)", "--by", "subject", "--random", "lKa lCl"]
+    commands: dict[str, Command] = {"nlsq": [NLSQ, "fit", data, *model, "--format", "csv"]}
+    if shutil.which("Rscript"):
+        commands["R nlme"] = ["Rscript", HERE / "peers/mixed.R", data]
+    _report("RANDOM, theophylline", commands, "log_likelihood", options.repeats)
 
 
 def scaling(folder: Path, _: argparse.Namespace) -> None:
@@ -101,10 +110,6 @@ def scaling(folder: Path, _: argparse.Namespace) -> None:
         }
         commands = {f"{n:,} groups": _share(model, data) for n, data in files.items()}
         _report(f"SHARE, {model}, with {flat:.0%} of the groups flat", commands, "sse", 1)
-    files = {n: _written(population(n), folder / f"{n}.csv") for n in (1_000, 10_000)}
-    _report(
-        "RANDOM", {f"{n:,} groups": _random(data) for n, data in files.items()}, "top_estimate", 1
-    )
 
 
 def coverage(_: Path, options: argparse.Namespace) -> None:
@@ -133,7 +138,7 @@ def _holds(row: nlsq_cli.Estimate, truth: float) -> bool:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (share, random, scaling, coverage)}
+    parts = {part.__name__: part for part in (share, random, theophylline, scaling, coverage)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--repeats", type=int, default=3)

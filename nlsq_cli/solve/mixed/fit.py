@@ -20,7 +20,7 @@ from nlsq_cli.solve.driver import FitOptions
 from nlsq_cli.solve.joint.problem import grouping_of, some_groups
 from nlsq_cli.solve.joint.starts import spread_over
 from nlsq_cli.solve.mixed.laplace import Evaluation, Laplace
-from nlsq_cli.solve.mixed.optimizer import MAX_STEPS, Ascent, Optimum
+from nlsq_cli.solve.mixed.optimizer import MAX_STEPS, SAME_ROUGH_DEVIANCE, Ascent, Optimum
 from nlsq_cli.solve.mixed.pooled import pooled_curve
 from nlsq_cli.solve.mixed.scatter import ConstantScatter, Scatter
 from nlsq_cli.solve.mixed.solution import mixed_solution
@@ -30,9 +30,8 @@ from nlsq_cli.solve.single import model_to_fit
 from nlsq_cli.solve.verdict.better_minimum import param_card
 from nlsq_cli.util.arrays import Array
 
-_PILOT_GROUPS = 200  # on which the starts are compared
+_PILOT_GROUPS = 120  # on which the starts are compared
 _SAME_DEVIANCE = 1e-3
-_SAME_ROUGH_DEVIANCE = 0.01  # the same, before the ascents are finished
 _MAX_RESTARTS = 4  # from better modes, the usual form of a built-in model, or a probe
 _OTHER_MODEL = 0.1  # in -2 log likelihood, between maxima that are worth telling apart
 _AS_LIKELY = 6.0  # likewise: a likelihood ratio of 20, within which the data do not choose
@@ -112,7 +111,7 @@ class _MixedFit:
             for theta in (pooled.theta, *images)
         ]
         least = min(form.deviance for form in forms)
-        best = next(form for form in forms if form.deviance <= least + _SAME_ROUGH_DEVIANCE)
+        best = next(form for form in forms if form.deviance <= least + SAME_ROUGH_DEVIANCE)
         if others := [form for form in forms if least + _OTHER_MODEL < form.deviance < np.inf]:
             self.origin += _OF_IMAGES
             if (rival := min(others, key=lambda form: form.deviance)).deviance < least + _AS_LIKELY:
@@ -180,13 +179,10 @@ class _MixedFit:
         return Ascent(laplace, start, self._bounds(laplace), self.max_steps)
 
     def _approached(self, laplace: Laplace, starts: Sequence[Evaluation]) -> list[Ascent]:
-        """An ascent from each start; of those that come to one likelihood, only the first."""
+        """An ascent from each start; of those that lead to one maximum, only the first."""
         distinct: list[Ascent] = []
         for ascent in (self._ascent(laplace, start) for start in starts if start.expansions):
-            ascent.approach()
-            if all(
-                abs(ascent.at.value - other.at.value) > _SAME_ROUGH_DEVIANCE for other in distinct
-            ):
+            if ascent.approach(distinct):
                 distinct.append(ascent)
         return distinct
 

@@ -9,6 +9,7 @@ follow negative curvature. The method ends only on a fresh Hessian, which the ve
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ MAX_STEPS = 300
 FLAT = 1e-3  # a curvature that differences cannot tell from none
 CONVERGED = 1e-5  # the fall that a Newton step may still promise
 _ROUGHLY = 1e-3  # a promised fall at which the ends of several ascents are compared
+SAME_ROUGH_DEVIANCE = 0.01  # between two of those
+_SAME_SLOPE = 1.0  # in standard errors: no second maximum lies so near to one
 _NEAR = 1e-11  # a promised fall at which the Hessian is refreshed
 _SAME_HESSIAN = 1e-8  # a fall since then that leaves four digits of it right
 _SOLVED = 1e-17  # a promised fall at which the last digits are in
@@ -90,9 +93,19 @@ class Ascent:
         self.log, self.steps, self.max_steps = [at._replace(expansions=())], 0, max_steps
         self._refresh(exact=False)
 
-    def approach(self) -> None:
-        """Near enough to a maximum to tell it from another, unless that needs the Hessian."""
-        self._descend(_ROUGHLY)
+    def approach(self, others: Sequence[Ascent]) -> bool:
+        """Near enough to a maximum to tell it from others; False if it is one of theirs."""
+        self._descend(_ROUGHLY, others)
+        return not any(other._holds(self.at) for other in others)
+
+    def _holds(self, point: Evaluation) -> bool:
+        """Whether a point is on the slope of this maximum. The signs of SDs do not matter."""
+        rise, phi = point.value - self.at.value, point.phi.copy()
+        part = self.laplace.root_part
+        if part.stop - part.start == len(self.laplace.random):
+            phi[part] = np.copysign(phi[part], self.at.phi[part])
+        distance = np.linalg.norm(self.metric @ (phi - self.at.phi))
+        return abs(rise) < SAME_ROUGH_DEVIANCE or (rise > 0 and bool(distance < _SAME_SLOPE))
 
     def finish(self) -> Optimum:
         while True:
@@ -120,11 +133,13 @@ class Ascent:
         hessian = self._differences(basis) if exact else 2 * np.eye(basis.shape[1])
         self.curvature = self.fresh = Curvature(basis, hessian)
 
-    def _descend(self, enough: float) -> None:
+    def _descend(self, enough: float, others: Sequence[Ascent] = ()) -> None:
         """Until the Hessian is due to be refreshed, or a step promises less than `enough`."""
         for _ in range(2 * len(self.at.phi) + _STEPS_PER_REFRESH):
             promised = self.curvature.promised(self.at.gradient)
             if promised < enough or self.steps >= self.max_steps:
+                return
+            if any(other._holds(self.at) for other in others):
                 return
             if self.radius < _SHORTEST or not self._try_step(promised):
                 return

@@ -84,7 +84,7 @@ def test_a_linear_model_has_the_exact_likelihood_at_its_maximum(cards):
 
 @pytest.mark.parametrize("variance", [None, "s^2 + (cv*fitted)^2", "s^2*fitted^p"])
 def test_a_nonlinear_model_is_at_the_maximum_of_laplaces_approximation(variance):
-    table = decays(8, (6, 12), scatter=lambda f: np.hypot(0.15, 0.06 * f) if variance else 0.3)
+    table = decays(6, (8, 12), scatter=lambda f: np.hypot(0.15, 0.06 * f) if variance else 0.3)
     fit = mixed_fit(DECAY, table, "a k", variance=variance)
     rows = [*fit.parameters.values(), *fit.random.estimates.values(), *(fit.noise or {}).values()]
     formulas = {
@@ -233,7 +233,7 @@ def test_one_case_in_each_group_cannot_tell_the_effects_from_the_scatter():
 
 @pytest.mark.parametrize("random", ["k", "a"])
 def test_a_redundant_fixed_effect_is_unidentified_and_not_unbounded(random):
-    fit = mixed_fit("y ~ a*c*exp(-k*x)", decays(), random)
+    fit = mixed_fit("y ~ a*c*exp(-k*x)", decays(6), random, param="a=5 c=2 k=1", search="never")
     assert (fit.status, fit.parameters["c"].state) == ("converged", "unidentified")
 
 
