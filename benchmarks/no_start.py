@@ -2,13 +2,14 @@
 
     python benchmarks/no_start.py [--nist FOLDER] [--first-seed 1000] [--each 20]
 
-curve_fit gets its default start of all ones. With NIST's files, the time of a fit without starts
-inside the process is set beside that of `python -c "import numpy"`.
+curve_fit gets its default start of all ones. With NIST's files, the processor time of a fit
+without starts is set beside that of `python -c "import numpy"`.
 """
 
 from __future__ import annotations
 
 import argparse
+import os
 import statistics
 import subprocess
 import sys
@@ -23,7 +24,7 @@ from scipy_peer import fit_with_scipy
 import nlsq_cli
 
 AS_LOW = 1 + 1e-6
-REPEATS = 5
+REPEATS = 3
 
 
 def reached(name: str, seed: int) -> tuple[bool, bool, bool]:
@@ -54,17 +55,22 @@ def _row(name: str, outcomes: list[tuple[bool, bool, bool]], decimals: int = 0) 
     return f"| {name} | {' | '.join(rates)} |"
 
 
+def _processor_seconds_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def report_nist_times(folder: Path) -> None:
     seconds, imports, solved = {}, [], 0
     for problem in read_problems(folder):
-        start = time.perf_counter()
+        start = _processor_seconds_of_children()
         subprocess.run([sys.executable, "-c", "import numpy"], check=True)
-        imports.append(time.perf_counter() - start)
+        imports.append(_processor_seconds_of_children() - start)
         times = []
         for _ in range(REPEATS):
-            start = time.perf_counter()
+            start = time.process_time()
             (fit,) = nlsq_cli.fit(problem.model, problem.columns).fits
-            times.append(time.perf_counter() - start)
+            times.append(time.process_time() - start)
         seconds[problem.name] = statistics.median(times)
         solved += problem.is_reached_by(fit.sse)
     unit, median = statistics.median(imports), statistics.median(seconds.values())
