@@ -1,6 +1,6 @@
 """How often the 95% intervals of each error model hold the truth, on errors of its own kind.
 
-    python benchmarks/error_coverage.py [--replicates 1000] [--interval KIND] [-k TEXT]
+    python benchmarks/error_coverage.py [--replicates 1000] [--interval KIND] [--cases N] [-k TEXT]
 
 Each replicate is a group, started at the truth. One with no interval counts as a miss, and an open
 side reaches to infinity. A parameter of the error model that ends on its bound has no interval.
@@ -49,13 +49,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--interval", help="in place of Wald's, such as 'bootstrap-t 400'")
+    parser.add_argument("--cases", type=int, help="in place of 40, and of 12 for LOSS")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("-k", default="", help="only the designs whose names hold this")
     arguments = parser.parse_args()
     print("| Errors | n | Curve (a, m, w) | Error model | Converged |\n" + "| --- " * 5 + "|")
     for design in [*CLEAN_LOSSES, *DESIGNS]:
         few = [(design, 12), (with_width_known(design), 12)] if "loss" in design.cards else []
-        for one, n in [(design, 40), *few]:
+        for one, n in [(design, arguments.cases)] if arguments.cases else [(design, 40), *few]:
             if arguments.k in one.name:
                 print(f"| {' | '.join(row(one, n, arguments))} |", flush=True)
 

@@ -10,7 +10,7 @@ from nlsq_cli.util.random_numbers import Draws
 
 FORMULA = "y ~ a/(1 + exp((m - x)/w))"
 CURVE = {"a": 100.0, "m": 5.0, "w": 1.2}
-SD, TRIALS, CLUSTERS = 3.0, 20, 20
+SD, TRIALS, CLUSTERS, SERIES = 3.0, 20, 20, 5
 
 
 class Design(NamedTuple):
@@ -62,6 +62,13 @@ def correlated(curve, x, draws):
     return {"y": curve + SD * _series(0.5, x.shape, draws)}
 
 
+def several_series(curve, x, draws):
+    """Each has every fifth x, as subjects that are measured in turn do."""
+    errors = _series(0.5, (len(x) * SERIES, x.shape[1] // SERIES), draws)
+    errors = errors.reshape(len(x), SERIES, -1).swapaxes(1, 2).reshape(x.shape)
+    return {"y": curve + SD * errors, "series": np.arange(x.shape[1]) % SERIES + 0 * x}
+
+
 def correlated_and_proportional(curve, x, draws):
     return {"y": curve * (1 + 0.08 * _series(0.5, x.shape, draws))}
 
@@ -100,6 +107,12 @@ DESIGNS = [
         {"s0": 1.5, "cv": 0.08},
     ),
     Design("CORRELATION ar1", {"correlation": "ar1"}, correlated, {"phi": 0.5}),
+    Design(
+        "CORRELATION ar1, 5 series",
+        {"correlation": "ar1 within series"},
+        several_series,
+        {"phi": 0.5},
+    ),
     Design(
         "CORRELATION ar1 with VARIANCE",
         {"correlation": "ar1", "variance": "(cv*fitted)^2"},

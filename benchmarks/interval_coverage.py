@@ -119,6 +119,9 @@ def coverage(design, arguments):
         "Bootstrap": parameter_coverage(
             design, fits_with(interval=f"bootstrap {arguments.samples}")
         ),
+        "Bootstrap-t": parameter_coverage(
+            design, fits_with(interval=f"bootstrap-t {arguments.samples}")
+        ),
         "DERIVE": percent([holds(d.lower, d.upper, design.derived_truth) for d in derived]),
         "PREDICT, the curve": percent([holds(p.lower, p.upper, mean) for p in predicted]),
         "PREDICT, a new case": percent(

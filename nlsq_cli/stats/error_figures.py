@@ -22,6 +22,7 @@ from nlsq_cli.stats.notes import reasons_for_gaps
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.dataclass_fields import from_columns
 
+_SHORT_SERIES = 30  # cases for each parameter of the curve
 _OUTLIER_CHANCE = 0.05  # that a fit of normal errors has any
 _OVERDISPERSED_CHANCE, _OVERDISPERSED_RATIO = 0.01, 1.1  # of Pearson's chi-squared, and over its df
 
@@ -35,6 +36,9 @@ def error_fields(solved: FitArrays) -> Mapping[str, Iterable[Any]]:
     }
     fields["r_squared"] = fields["anova"] = [None] * len(solved)
     fields["notes"] = reasons_for_gaps(solved, np.zeros(len(solved), dtype=bool), criteria)
+    if errors.card == "CORRELATION":
+        added = _on_short_series(solved)
+        fields["notes"] = [own + more for own, more in zip(fields["notes"], added, strict=True)]
     if errors.likelihood:
         fields["log_likelihood"] = to_optional_list(-deviance / 2)
     if errors.criterion == "deviance":
@@ -124,6 +128,22 @@ def dispersion_warnings(solved: FitArrays) -> list[tuple[Notice, ...]]:
             )
             warnings[k] = (Notice("overdispersion", message),)
     return warnings
+
+
+def _on_short_series(solved: FitArrays) -> list[tuple[str, ...]]:
+    """A curve through one series takes up part of its drift, so phi comes out too low."""
+    from nlsq_cli.error_models.autoregressive import SERIES
+
+    problem = solved.problem
+    is_one_series = problem.error_columns[SERIES].max() < len(solved)
+    applies = is_one_series and not problem.noise[-1].fixed
+    applies &= problem.requests.interval in (Interval.WALD, Interval.PROFILE)
+    short = applies & (solved.n < _SHORT_SERIES * solved.rank) & np.isfinite(solved.scale)
+    note = (
+        "On one short series phi is apt to be too low, and the intervals too narrow: "
+        "prefer INTERVAL bootstrap-t."
+    )
+    return [(note,) * is_short for is_short in short.tolist()]
 
 
 def _noise_estimates(solved: FitArrays) -> list[dict[str, Estimate]]:

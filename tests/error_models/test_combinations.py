@@ -147,10 +147,18 @@ def test_a_legacy_deck_takes_an_error_model():
     assert field(fit.parameters, "se") == pytest.approx(field(plain.parameters, "se"), rel=1e-5)
 
 
+def test_a_fortran_comment_may_begin_with_the_word_correlation(tmp_path):
+    deck, sine = tmp_path / "deck.txt", DECKS / "bmdx85" / "sine.txt"
+    deck.write_text("CORRELATION AREAS, BY SINES\n" + sine.read_text())
+    assert nlsq_cli.run(deck).fits[0].sse == nlsq_cli.run(sine).fits[0].sse
+    deck.write_text("CORRELATION ar1\n" + sine.read_text())
+    assert list(nlsq_cli.run(deck).fits[0].noise) == ["phi"]
+
+
 def test_successive_fits_are_compared_by_their_likelihoods(tmp_path):
     rows = "".join(f"{x} {y}\n" for x, y in zip(X, PROPORTIONAL, strict=True))
     deck = tmp_path / "deck.txt"
-    runs = "RUN\nVARIANCE s^2*fitted^(2*p)\nRUN\nVARIANCE\nLOSS huber\n"
+    runs = "RUN\nVARIANCE s^2*fitted^(2*p)\nPARAM p=1\nRUN\nVARIANCE\nLOSS huber\n"
     deck.write_text(f"MODEL {FORMULA}\nDATA\nx y\n{rows}END\n{runs}")
     result = nlsq_cli.run(deck)
     (test,), gain = result.comparisons, result.fits[0].aic - result.fits[1].aic + 2

@@ -150,3 +150,28 @@ def test_a_new_case_has_no_variance_without_the_column_that_chooses_it(test):
     sd = np.hypot(given.se, fit.noise["sb"].estimate * np.sqrt(30 / 28))
     assert given.prediction_upper == pytest.approx(given.fit + stats.t.ppf(0.975, 28) * sd)
     assert [band.get_label() for band in result.plot().axes[0].collections] == ["confidence"]
+
+
+def test_the_sd_of_one_response_can_be_fixed():
+    data, model = {"x": X, "y": EVEN, "z": 3 * X + 20 * normal(5)}, "y ~ v*x/(k + x); z ~ b*x"
+    cards = {"variance": "response", "param": "v=20 k=2 b=3", "search": "never"}
+    (fit,) = nlsq_cli.fit(model, data, fix="`sd[z]`=7", predict=3, **cards).fits
+    assert fit.parameters["b"].se == pytest.approx(7 * np.sqrt(60 / 57 / (X @ X)))
+    row = fit.predictions[1]
+    new_case = (row.prediction_upper - row.fit) / stats.t.ppf(0.975, 57)
+    assert new_case**2 == pytest.approx(row.se**2 + 49 * 60 / 57)
+    with pytest.raises(nlsq_cli.InputError, match=r"no parameter 'sd\[w\]'"):
+        nlsq_cli.fit(model, data, fix="`sd[w]`=7", **cards)
+
+
+def test_a_new_case_needs_the_columns_that_its_variance_reads():
+    fit = fit_of(EVEN, columns={"m": 1 + SERIES}, variance="s^2/m", param="v=20 k=2")
+    (without,), (given,) = fit.predict({"x": [3]}), fit.predict({"x": [3], "m": [4]})
+    new_case = (given.prediction_upper - given.fit) / stats.t.ppf(0.975, 28)
+    assert new_case**2 == pytest.approx(given.se**2 + fit.noise["s"].estimate ** 2 / 4 * 30 / 28)
+    assert without.prediction_upper is None
+
+
+def test_a_slip_for_fitted_is_warned_of():
+    fit = fit_of(EVEN, variance="fited^2", param="v=20 k=2", search="never")
+    assert [warning.code for warning in fit.warnings] == ["misspelt_column"]

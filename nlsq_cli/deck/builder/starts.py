@@ -23,11 +23,14 @@ class Starts:
 
     def __init__(self, stage: Stage) -> None:
         self._entries: dict[str, dict[str, Entry]] = {key: {} for key in PARAMETER_CARDS}
+        self._lapsing: set[Place] = set()  # entries that may be of an error model that has ended
         for card in stage.cards(*PARAMETER_CARDS):
             on_card: dict[str, Entry] = {}
             for entry in entries(card.plain, bare_names=card.keyword == "FIX"):
                 if on_card.setdefault(entry.name, entry) is not entry:
                     raise InputError(f"'{entry.name}' is on this card twice", entry.place)
+                if card.run < stage.former_noise.get(entry.name, card.run):
+                    self._lapsing.add(entry.place)
             self._entries[card.keyword].update(on_card)
 
     @property
@@ -43,6 +46,7 @@ class Starts:
             self._entries[keyword] = {
                 name if name in scope.noise else scope.parameter(Use(name, entry.place)): entry
                 for name, entry in given.items()
+                if entry.place not in self._lapsing or name in (*scope.parameters, *scope.noise)
             }
 
     def applied(self, problem: Problem, rows: Rows) -> Problem:

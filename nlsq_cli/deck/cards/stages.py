@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -20,6 +21,8 @@ class Stage:
     def __init__(self, cards: Iterable[Card] = ()) -> None:
         self._cards: dict[str, list[Card]] = {}
         self.warnings: list[Notice] = []
+        # Names that may have been parameters of an error model, and the RUN at which it ended.
+        self.former_noise: dict[str, int] = {}
         for card in cards:
             self.add(card)
 
@@ -35,6 +38,7 @@ class Stage:
 
     def add(self, card: Card) -> None:
         """A card replaces the one of its kind, unless they add up. An empty one removes them."""
+        self._note_end_of_noise(card.keyword, card.run)
         if card.is_empty:
             self._cards.pop(card.keyword, None)
         elif KEYWORDS[card.keyword].repeatable:
@@ -47,6 +51,11 @@ class Stage:
             if card.keyword in _EXCLUDES:
                 self.forget([_EXCLUDES[card.keyword]], before=card.run)
 
+    def _note_end_of_noise(self, keyword: str, run: int) -> None:
+        if keyword in ("VARIANCE", "CORRELATION") and (earlier := self.card(keyword)):
+            names = re.findall(r"\w+", earlier.plain.value) if keyword == "VARIANCE" else ["phi"]
+            self.former_noise = self.former_noise | dict.fromkeys(names, run)
+
     def forget(self, keywords: Iterable[str], before: int) -> None:
         """Remove such cards as stood at an earlier RUN."""
         for keyword in keywords:
@@ -56,7 +65,9 @@ class Stage:
         """An option replaces the cards of its kind, but a definition or prior its namesake."""
         stage = Stage()
         stage._cards = {keyword: list(cards) for keyword, cards in self._cards.items()}
-        stage.warnings = list(self.warnings)
+        stage.warnings, stage.former_noise = list(self.warnings), self.former_noise
+        for card in options:
+            stage._note_end_of_noise(card.keyword, sys.maxsize)
         replaced = {card.keyword for card in options} - {"LET", "DERIVE", "PRIOR"}
         stage.forget(replaced, before=sys.maxsize)
         for card in options:

@@ -226,7 +226,7 @@ def _kind_outside(line: Line, after_fortran: bool) -> _CardKind:
     text = line.text
     if not text:
         return _CardKind.COMMENT
-    if _first_word(line) in KEYWORDS and not text[0].isspace():
+    if _first_word(line) in KEYWORDS and not (text[0].isspace() or _is_about_correlation(line)):
         return _CardKind.KEYWORD
     if not after_fortran and job_control.is_cdc_card(text) and not _lacks_a_blank(text):
         return _CardKind.JOB_CARD
@@ -238,6 +238,13 @@ def _kind_outside(line: Line, after_fortran: bool) -> _CardKind:
     statement = text.expandtabs(6)
     is_statement = not statement[:6].strip() and statement[6:].lstrip()[:1].isalpha()
     return _CardKind.FORTRAN if is_statement or begins_unit(line) else _CardKind.STRAY
+
+
+def _is_about_correlation(line: Line) -> bool:
+    """With its C in column 1, CORRELATION OF THE RESIDUALS is a comment."""
+    rest = _squeezed(line).removeprefix("CORRELATION").replace("(", "")
+    names_a_form = rest.startswith("AR") and rest[2:3].isdigit()
+    return _first_word(line) == "CORRELATION" and bool(rest) and not names_a_form
 
 
 def _lacks_a_blank(text: str) -> bool:

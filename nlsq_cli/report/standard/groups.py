@@ -70,9 +70,11 @@ def group_table(view: AnalysisView) -> list[Section]:
 def interval_table(view: AnalysisView) -> list[Section]:
     problem, formatters = view.problem, view.formatters
     columns = []
-    for _, name in _fitted(problem):
+    estimates = [{**(f.fit.noise or {}), **f.fit.parameters} for f in formatters]
+    for name in (p.name for p in (*problem.parameters, *problem.noise) if not p.fixed):
         ends = [
-            formatter.parameter_interval(formatter.fit.parameters[name]) for formatter in formatters
+            formatter.parameter_interval(own[name])
+            for formatter, own in zip(formatters, estimates, strict=True)
         ]
         lower, upper = zip(*ends, strict=True)
         columns.append(beside(numbers(f"{name} lower", lower), numbers("upper", upper)))

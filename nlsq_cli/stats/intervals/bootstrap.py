@@ -1,8 +1,9 @@
 """INTERVAL bootstrap: percentiles of the estimates from data made anew around the fitted curve.
 
-The error model makes the data. INTERVAL bootstrap-t takes the percentiles of each sample's
-t = (its estimate - the fit's) / its standard error, and uses them in place of Student's (Efron and
-Tibshirani, 1993, chapter 12). That allows for the error in s, and so holds its level on few cases.
+The error model makes the data. INTERVAL bootstrap-t takes a percentile of each sample's
+|t| = |its estimate - the fit's| / its standard error, and uses that in place of Student's. This
+allows for the error in s. It is the symmetric form: with a percentile for each side, the interval
+held the truth in only 91% of fits to six cases.
 """
 
 from __future__ import annotations
@@ -68,7 +69,7 @@ def _refits(solved: FitArrays, member: int) -> Iterator[tuple[int, Array]]:
 
 
 def _statistics(solved: FitArrays, member: int, refits: Refits) -> Array:
-    """The estimates, or their t; infinite for a parameter that ran off.
+    """The estimates, infinite for a parameter that ran off; or their |t|.
 
     To leave such a sample out would narrow the interval, and the value that it stopped at is
     only where the solver gave up.
@@ -89,7 +90,7 @@ def _statistics(solved: FitArrays, member: int, refits: Refits) -> Array:
     t = standardized(points.theta, errors, start, _scales(solved, member))
     t = np.where(np.isnan(t), moves / se, t)
     # Far out, the standard error grows faster than the estimate.
-    return np.where(lost, 0.0, t)[fitted]
+    return np.where(lost, 0.0, np.abs(t))[fitted]
 
 
 def _scales(solved: FitArrays, member: int) -> Array:
@@ -100,13 +101,14 @@ def _scales(solved: FitArrays, member: int) -> Array:
     return scales
 
 
-def _limits(solved: FitArrays, member: int, percentiles: Array) -> Array:
-    """(p + q, 2), from the lower and upper percentiles of the statistics."""
-    problem, joint = solved.problem, solved.joint
+def _limits(solved: FitArrays, member: int, ordered: Array) -> Array:
+    """(p + q, 2), from each parameter's statistics in ascending order."""
+    problem, joint, level = solved.problem, solved.joint, solved.problem.requests.level
     if problem.requests.interval is Interval.BOOTSTRAP:
-        return percentiles
-    theta, scales = joint.theta[member], _scales(solved, member)
-    ends = [wald_limits(theta, t * joint.se[member], scales)[0] for t in percentiles.T[::-1]]
+        tail = (1 - level) / 2
+        return np.column_stack([_percentile(ordered, share) for share in (tail, 1 - tail)])
+    reach = _percentile(ordered, level) * joint.se[member]
+    ends = wald_limits(joint.theta[member], reach, _scales(solved, member))
     return reported(problem, np.clip(ends, *bounds_of(problem))).T
 
 
@@ -120,8 +122,7 @@ def _with_percentiles(solved: FitArrays, member: int, fit: Fit, estimates: Array
     if (len(estimates) + 1) * tail < 1 - 1e-9:
         return without_limits(fit, f"{len(estimates)} bootstrap samples are too few for this level")
     ordered = np.sort(estimates, axis=0)
-    percentiles = np.column_stack([_percentile(ordered, share) for share in (tail, 1 - tail)])
-    limits, names = _limits(solved, member, percentiles), reported_names(solved.problem)
+    limits, names = _limits(solved, member, ordered), reported_names(solved.problem)
     has_error = np.isfinite(solved.joint.se[member, : len(names), None])
     notes = [
         f"The bootstrap interval of {names[j]} is open {SIDES[side]}: "

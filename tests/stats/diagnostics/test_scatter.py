@@ -48,3 +48,11 @@ def test_the_variance_that_stands_is_not_named_again():
     cards = {"variance": "s^2 * fitted^(2*p)", "fix": "p=0"}
     fit, _ = cards_named(ERRORS * X / 5, **cards)
     assert fit.scatter.trend.card == "VARIANCE s0^2 + (cv*fitted)^2"
+
+
+def test_outliers_neither_hide_one_another_nor_taint_the_rest():
+    many = np.arange(60) % 4 == 1
+    assert cards_named(ERRORS + 15 * many)[0].scatter.outlier_lines == tuple(
+        np.flatnonzero(many) + 1
+    )
+    assert cards_named(ERRORS + 500 * (np.arange(60) == 30))[0].scatter.outlier_lines == (31,)

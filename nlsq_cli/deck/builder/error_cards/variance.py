@@ -7,16 +7,16 @@ import math
 import numpy as np
 
 from nlsq_cli.deck.builder.error_cards.base import ErrorCard, amended
-from nlsq_cli.deck.builder.names import misspelling_warnings, parameters_among
+from nlsq_cli.deck.builder.names import misspelling_warnings, one_edit_apart, parameters_among
 from nlsq_cli.deck.builder.quantity import Quantity
-from nlsq_cli.deck.builder.scope import Scope
+from nlsq_cli.deck.builder.scope import FITTED_NAME, Scope
 from nlsq_cli.deck.builder.selection import Rows, variables_of
 from nlsq_cli.deck.builder.starts import Starts
 from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.error_models.case_formula import CaseFormula
 from nlsq_cli.error_models.fitted_weights import FittedWeights
 from nlsq_cli.error_models.variance_formula import VarianceFormula
-from nlsq_cli.errors import InputError
+from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.limits import MAX_NOISE_PARAMETERS
 from nlsq_cli.model.base import FITTED_VARIABLE, RESPONSE_VARIABLE
 from nlsq_cli.model.formula.syntax import Expression, parse_expression
@@ -24,15 +24,16 @@ from nlsq_cli.model.graph.nodes import Graph, Node
 from nlsq_cli.problem import Parameter, Problem
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
+from nlsq_cli.util.wording import comma_list
 
 _PROBED_CASES, _PROBES = 50, 12  # at which a formula is tried, to learn its form
-_EACH_RESPONSE = "response"
+_EACH_RESPONSE, _SD_OF_RESPONSE = "response", "sd["
 
 
 def noise_names(card: Card, scope: Scope, started: set[str]) -> list[str]:
     """The names on a VARIANCE card that are its own parameters."""
     if _is_each_response(card, scope):
-        return []
+        return sorted(name for name in started if name.startswith(_SD_OF_RESPONSE))
     uses = scope.uses(parse_expression(card.plain))
     uses = [u for u in uses if u.name not in scope.parameters and not scope.is_fitted(u)]
     uses = [u for u in uses if u.name != _EACH_RESPONSE]
@@ -61,6 +62,10 @@ class VarianceCard(ErrorCard):
         squared = _sign_is_immaterial(formula, problem.observed, columns, parameters)
         unstarted = [name for name in self.names if name not in self.starts.names]
         misspelt = misspelling_warnings(unstarted, rows.scope.columns, set(columns))
+        if not formula.uses_fitted:
+            slips = (name for name in unstarted if one_edit_apart(name, FITTED_NAME))
+            message = "{} is a parameter, but looks like fitted. Correct it, or give it a start."
+            misspelt += [Notice("misspelt_column", message.format(name)) for name in slips]
         problem = problem._replace(
             error_model=VarianceFormula(formula, squared),
             noise=tuple(map(_taken_as_positive, parameters, squared)),
@@ -72,7 +77,13 @@ class VarianceCard(ErrorCard):
         if not problem.responses:
             hint = "give several equations, or a formula such as s^2*fitted^2"
             raise InputError("VARIANCE response needs several responses", self.card.place, hint)
-        graph, names = Graph(), [f"sd[{response.name}]" for response in problem.responses]
+        graph, names = (
+            Graph(),
+            [f"{_SD_OF_RESPONSE}{response.name}]" for response in problem.responses],
+        )
+        for name in set(self.names) - set(names):
+            message = f"VARIANCE response has no parameter '{name}'"
+            raise InputError(message, self.starts.place_of(name), f"it has {comma_list(names)}")
         number = graph.variable(RESPONSE_VARIABLE)
         terms = [number.call("eq", k) * graph.parameter(x) ** 2 for k, x in enumerate(names)]
         return CaseFormula(sum(terms[1:], terms[0]), names)
