@@ -80,3 +80,10 @@ def test_too_much_scatter_is_warned_of_unless_the_sandwich_allows_for_it():
 def test_the_bootstrap_draws_from_the_family(mean, trials, law):
     drawn = _drawn(np.array([mean * 1.0]), np.array([trials * 1.0]), Draws(1), 500)
     assert (drawn == law.ppf(Draws(1).uniform(500, 1))).all()
+
+
+def test_a_parameter_held_far_from_the_data_leaves_the_information_as_it_is():
+    fit = fit_of(COUNTS[::-1], formula="y ~ a*x^b", family="poisson", fix="b=3")
+    a = COUNTS.sum() / (X**3).sum()
+    assert fit.parameters["a"].estimate == pytest.approx(a)
+    assert fit.parameters["a"].se == pytest.approx(a / np.sqrt(COUNTS.sum()))

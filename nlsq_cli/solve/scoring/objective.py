@@ -16,6 +16,7 @@ from nlsq_cli.error_models.curve import Curve, Slopes
 from nlsq_cli.error_models.scored import Row, Score, ScoredErrors
 from nlsq_cli.model.base import Model
 from nlsq_cli.model.noise_model import WithNoise
+from nlsq_cli.solve.core.block_linearization import BlockLinearization
 from nlsq_cli.solve.core.linear_algebra import (
     cross_products,
     diagonal,
@@ -24,6 +25,7 @@ from nlsq_cli.solve.core.linear_algebra import (
     laid_out,
     triangular_factor,
 )
+from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.objective import Block, Objective, Subset
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
@@ -157,14 +159,23 @@ class ScoringObjective(Objective):
                 factor[block.rows] = triangular_factor(stacked.swapaxes(1, 2))
             sse, slope = self._objective(total, members)
             factor *= np.sqrt(slope)[:, None, None]
-            reach = dot(factor[:, :-1, -1], factor[:, :-1, -1])
-            # Far from the answer, scoring may promise more than there is to gain: damp it.
-            excess = np.sqrt(np.fmax(reach / sse, 1.0))[:, None]
-            factor[:, :, :-1] *= excess[:, None]
-            factor[:, :, -1] /= excess
-            factor[:, -1, -1] = np.sqrt(np.maximum(sse - reach, 0.0))
+            if not self.is_sum_of_squares:
+                _put_in_corner(sse, factor)
         factor[np.isinf(sse)] = np.nan
         return factor
+
+    def inflation(self, theta: Array) -> Array:
+        """By how much the factors overstate J at these points, to damp a step, (B,).
+
+        At a minimum that is 1, unless a parameter is held far from where the data would put it.
+        """
+        plain = self.with_data(self.data)
+        plain.is_sum_of_squares = True
+        kind = BlockLinearization if self.model.blocks else QrLinearization
+        damped, true = (
+            kind.at(o, theta, None, None).norms[:, :-1].max(axis=1) for o in (self, plain)
+        )
+        return np.where(damped > true, damped / true, 1.0)
 
     def cancellation(self, theta: Array, members: Array | None = None) -> Array:
         total = np.zeros(len(theta))
@@ -232,6 +243,15 @@ class ScoringObjective(Objective):
             score = self.errors.score(curve, data, noise)
             rows = [_augmented(score, row, of_noise, data) for row in score.rows]
             yield block, data.total(score.terms), rows
+
+
+def _put_in_corner(sse: Array, factor: Array) -> None:
+    """Far from the answer, scoring may promise more than there is to gain: then J is inflated."""
+    reach = dot(factor[:, :-1, -1], factor[:, :-1, -1])
+    excess = np.sqrt(np.fmax(reach / sse, 1.0))[:, None]
+    factor[:, :, :-1] *= excess[:, None]
+    factor[:, :, -1] /= excess
+    factor[:, -1, -1] = np.sqrt(np.maximum(sse - reach, 0.0))
 
 
 def _augmented(score: Score, row: Row, of_noise: list[int], data: Observations) -> Array:

@@ -46,6 +46,7 @@ def judged(
         found = fit_locally(bounded, theta[rows], members, options, given=given[rows])
         if held.model.blocks:
             found = [_with_blocks(bounded, found[0])]
+        found = _without_inflation(held, found)
         joint.update(zip(rows.tolist(), found, strict=True))
         theta[rows] = [solution.theta for solution in found]
         rows = rows[[_has_moved(*pair) for pair in zip(found, before.tolist(), strict=True)]]
@@ -84,6 +85,16 @@ def _with_blocks(bounded: BoundedObjective, solution: Solution) -> Solution:
         return solution
     again = joint_solution(bounded, solution.theta[None], STATIONARY, ())
     return solution._replace(inverse_root=again.inverse_root, blocks=again.blocks)
+
+
+def _without_inflation(objective: ScoringObjective, solutions: list[Solution]) -> list[Solution]:
+    if all(s.status is Status.CONVERGED and set(s.states) == {State.FREE} for s in solutions):
+        return solutions
+    factors = objective.inflation(np.array([solution.theta for solution in solutions])).tolist()
+    return [
+        s._replace(inverse_root=s.inverse_root * factor, r_matrix=s.r_matrix / factor)
+        for s, factor in zip(solutions, factors, strict=True)
+    ]
 
 
 def _has_moved(solution: Solution, before: float) -> bool:

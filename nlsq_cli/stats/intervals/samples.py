@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class Refits(NamedTuple):
     result: BatchResult
     converged: Array
-    scale: Array  # each sample's s
+    scale: Array  # what turns each sample's `inverse_root` into a root of its covariance
 
 
 def sampler_of(problem: Problem, theta: Array, df: int) -> Callable[[Draws, int], Refits]:
@@ -61,4 +61,6 @@ def _by_scoring(
     held = anew.held_at(ends).for_covariance()
     result = fit_many(BoundedObjective(held, *bounds), ends)
     scale = errors.figures(*held.state(result.points.theta), np.full(count, df)).scale
+    if result.stationarity.held.any():
+        scale = scale * held.inflation(result.points.theta)
     return Refits(result, settled, scale)
