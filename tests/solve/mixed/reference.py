@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import stats
-from scipy.optimize import minimize
+from scipy.optimize import fsolve
 
 import nlsq_cli
 
@@ -32,8 +32,11 @@ def mixed_fit(formula, table, random, **cards):
     return fit
 
 
-def laplace_deviance(table, beta, covariance, variance):
-    """Of the decay with both parameters random. `variance` is a function of the fitted values."""
+def laplace_deviance(table, beta, covariance, variance, near):
+    """Of the decay with both parameters random, whose modes are sought from the effects `near`.
+
+    `variance` is a function of the fitted values.
+    """
     total, precision = 0.0, np.linalg.inv(covariance)
     for group in set(table["g"]):
         x, y = (table[name][table["g"] == group] for name in "xy")
@@ -45,13 +48,15 @@ def laplace_deviance(table, beta, covariance, variance):
                 + b @ precision @ b
             )
 
-        start = {"hess_inv0": np.diag(np.diag(covariance)) / 100}
-        mode = minimize(joint, [0, 0], jac="cs", tol=1e-9, options=start)
-        f = decay(x, *(a_and_k := beta + mode.x))
+        def gradient(b, joint=joint):
+            return [joint(b + step).imag * 1e20 for step in 1e-20j * np.eye(2)]
+
+        mode = fsolve(gradient, list(near[str(group)].values()), xtol=1e-10)
+        f = decay(x, *(a_and_k := beta + mode))
         z = np.array([f / a_and_k[0], -x * f])
         slope = variance(f + 1e-20j).imag * 1e20
         weights = 1 / variance(f) + (slope / variance(f)) ** 2 / 2
-        total += mode.fun + np.log(np.linalg.det(np.eye(2) + covariance @ (z * weights) @ z.T))
+        total += joint(mode) + np.log(np.linalg.det(np.eye(2) + covariance @ (z * weights) @ z.T))
     return total
 
 
@@ -62,7 +67,7 @@ def linear_deviance(table, beta, covariance, sd, weights=None):
         own = (table["g"] == group) & (weights > 0)
         x = np.column_stack([np.ones(own.sum()), table["x"][own]])
         variance = x @ covariance @ x.T + np.diag(sd**2 / weights[own])
-        total -= 2 * stats.multivariate_normal(x @ beta, variance).logpdf(table["y"][own])
+        total -= 2 * stats.multivariate_normal.logpdf(table["y"][own], x @ beta, variance)
     return total
 
 

@@ -79,7 +79,7 @@ def test_a_linear_model_has_the_exact_likelihood_at_its_maximum(cards):
         fit.residual_sd,
     ]
     assert -2 * fit.log_likelihood == pytest.approx(deviance(found), abs=1e-8)
-    assert minimize(deviance, found).fun > deviance(found) - 1e-7
+    assert minimize(deviance, found, tol=1e-3).fun > deviance(found) - 1e-7
 
 
 @pytest.mark.parametrize("variance", [None, "s^2 + (cv*fitted)^2", "s^2*fitted^p"])
@@ -94,8 +94,9 @@ def test_a_nonlinear_model_is_at_the_maximum_of_laplaces_approximation(variance)
     }
 
     def deviance(v):
+        covariance, near = np.diag(v[2:4] ** 2), fit.random.effects
         return laplace_deviance(
-            table, v[:2], np.diag(v[2:4] ** 2), lambda f: formulas[variance](f, *v[4:])
+            table, v[:2], covariance, lambda f: formulas[variance](f, *v[4:]), near
         )
 
     at = np.array([row.estimate for row in rows])
