@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from copy import copy
 
 import numpy as np
 
@@ -42,7 +43,8 @@ class LogPosterior:
         }
         self.lower, self.upper = np.array([(p.lower, p.upper) for p in chosen]).reshape(-1, 2).T
         for k, prior in self.priors.items():
-            self.cut(k, *prior.support)
+            low, high = prior.support
+            self.lower[k], self.upper[k] = max(self.lower[k], low), min(self.upper[k], high)
         self._fitted, self.curve_size = fitted, len(problem.parameters)
         self.of_curve = self.moving < self.curve_size
         self.case_count = len(problem.observed)
@@ -51,9 +53,13 @@ class LogPosterior:
     def fit(self) -> Array:
         return self._fitted[self.moving]
 
-    def cut(self, index: int, lower: float, upper: float) -> None:
-        self.lower[index] = max(self.lower[index], lower)
-        self.upper[index] = min(self.upper[index], upper)
+    def cut(self, limits: Mapping[tuple[int, int], float]) -> LogPosterior:
+        """The same within new bounds, which are given by parameter and sign."""
+        other = copy(self)
+        other.lower, other.upper = self.lower.copy(), self.upper.copy()
+        for (parameter, sign), limit in limits.items():
+            (other.upper if sign > 0 else other.lower)[parameter] = limit
+        return other
 
     def __call__(self, points: Array) -> Array:
         """(B,), but for a constant; minus infinity where the density is 0 or undefined."""

@@ -12,7 +12,7 @@ from nlsq_cli.problem import Problem
 from nlsq_cli.solution import PosteriorSample
 from nlsq_cli.stats.posterior.density import LogPosterior
 from nlsq_cli.stats.posterior.mode import Peaks, Surface
-from nlsq_cli.stats.posterior.propriety import PLATEAU_THRESHOLD, Plateau
+from nlsq_cli.stats.posterior.propriety import PLATEAU_THRESHOLD, Side
 from nlsq_cli.stats.posterior.schedule import HIGHEST_R_HAT, WANTED_ESS
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import first_few
@@ -20,22 +20,37 @@ from nlsq_cli.util.wording import first_few
 MOST_NAMED = 4  # parameters in one warning
 _LEAST_ESS = 400  # where the user chose the number of draws: Vehtari and others' advice
 _WEIGHTY_MODE = 0.01  # of the mass about the fit; less would hardly move a 95% interval
+_STRAYS = 0.01  # of the draws
 _SAME_CURVE = 0.1  # the squared distance between two curves, over the variance of one case
 
 
-def improper_posterior(names: Sequence[str], plateaus: Sequence[Plateau]) -> Notice | None:
-    high = [plateau for plateau in plateaus if plateau.height > PLATEAU_THRESHOLD]
+def improper_posterior(names: Sequence[str], sides: Sequence[Side]) -> Notice | None:
+    high = [side for side in sides if side.plateau > PLATEAU_THRESHOLD]
     if not high:
         return None
-    worst = max(high, key=lambda plateau: round(math.log10(plateau.height), 1))
-    level = f"{worst.height:.1g} of its peak" if worst.height < 0.5 else "about its peak"
-    culprits = list(dict.fromkeys(names[plateau.parameter] for plateau in high))
-    return Notice(
-        "improper_posterior",
+    worst = max(high, key=lambda side: round(math.log10(side.plateau), 1))
+    level = f"{worst.plateau:.1g} of its peak" if worst.plateau < 0.5 else "about its peak"
+    finding = (
         f"the posterior is improper: as {names[worst.parameter]} "
-        f"{'grows' if worst.side > 0 else 'falls'}, its density levels off at {level}. "
-        f"Give a PRIOR, or both bounds, for {first_few(culprits, MOST_NAMED)}",
+        f"{'grows' if worst.sign > 0 else 'falls'}, its density levels off at {level}"
     )
+    return _improper(finding, names, high)
+
+
+def strayed(sample: PosteriorSample, sides: Sequence[Side]) -> Notice | None:
+    """Of chains that found a ridge which the search for a plateau had lost."""
+    beyond = [
+        side
+        for side in sides
+        if np.mean(side.sign * (sample.values[:, :, side.parameter] - side.end) > 0) > _STRAYS
+    ]
+    finding = "the posterior may be improper: the chains drift far from the fit"
+    return _improper(finding, sample.names, beyond) if beyond else None
+
+
+def _improper(finding: str, names: Sequence[str], sides: Sequence[Side]) -> Notice:
+    culprits = first_few(list(dict.fromkeys(names[side.parameter] for side in sides)), MOST_NAMED)
+    return Notice("improper_posterior", f"{finding}. Give a PRIOR, or both bounds, for {culprits}")
 
 
 def poor_mixing(sample: PosteriorSample, problem: Problem) -> Notice | None:

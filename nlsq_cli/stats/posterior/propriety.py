@@ -1,7 +1,8 @@
 """Whether a posterior levels off as a flat, unbounded parameter moves out, the rest refitted.
 
 Strictly, nearly every saturating curve has an improper posterior under flat priors. A plateau
-counts only if it is high enough to matter. A lower one is cut off, lest a chain get lost on it.
+counts only if it is high enough to matter. However low it is, its mass has no end, and a chain that
+strayed onto it would stay. So the chains are kept to the region about the fit.
 """
 
 from __future__ import annotations
@@ -16,7 +17,8 @@ from nlsq_cli.stats.posterior.mode import Surface
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 PLATEAU_THRESHOLD = 1e-6  # of the peak
-_NEGLIGIBLE = 1e-10  # of the peak: no chain would stay on a plateau as low as this
+_NEGLIGIBLE = 1e-10  # of the peak: a walk ends there
+_STILL_FALLING = 2.0  # in the log density, over a step
 _FIRST_DISTANCE, _GROWTH = 2.0, 3.0  # in standard deviations, and from each point to the next
 _NEAREST_END, _FARTHEST = 15.0, 1e8  # before the first, a level may only mean too small an sd
 _LEVEL = 0.02  # a change in the log density, as the distance grows e times
@@ -27,14 +29,17 @@ _REFIT_STEPS, _MOST_REFITS = 12, 60
 _STEEPER, _SHORTER, _SHORTEST = 1.2, 0.25, 0.05
 
 
-class Plateau(NamedTuple):
+class Side(NamedTuple):
+    """What lies to one side of the mode, along one parameter."""
+
     parameter: int
-    side: int  # -1 or 1
-    height: float  # as a share of the peak
-    edge: float  # where the density first fell below the threshold; NaN if it never did
+    sign: int
+    plateau: float  # as a share of the peak; 0 if there is none
+    end: float  # where the density has fallen below the threshold; or else infinite
+    limit: float  # of the region about the fit
 
 
-def plateaus_of(surface: Surface, u: Array, axes: Array) -> list[Plateau]:
+def sides_of(surface: Surface, u: Array, axes: Array) -> list[Side]:
     """From the mode `u`, to each side of each such parameter."""
     density = surface.density
     laws = [density.priors[k].law if k in density.priors else None for k in range(len(u))]
@@ -53,15 +58,14 @@ def plateaus_of(surface: Surface, u: Array, axes: Array) -> list[Plateau]:
     for _ in range(_MOST_REFITS):
         if len(walks.going):
             walks.step()
-    return [
-        Plateau(
-            int(indices[k]),
-            2 * int(is_up[k]) - 1,
-            math.exp(min(walks.height[k], 0.0)),
-            walks.edge[k],
-        )
-        for k in np.flatnonzero(walks.is_level).tolist()
-    ]
+    signs = 2 * is_up - 1
+    plateaus = np.where(walks.is_level, np.exp(np.minimum(walks.height, 0.0)), 0.0)
+    has_fallen = ~(walks.height >= math.log(PLATEAU_THRESHOLD))
+    ends = np.where(has_fallen, walks.edge, signs * np.inf)
+    # Some room beyond the end shows whether the chains agree that there is nothing there.
+    limits = np.where(walks.is_level, ends, 2 * ends - x[indices])
+    columns = indices, signs, plateaus, ends, limits
+    return list(map(Side, *(column.tolist() for column in columns)))
 
 
 class _Walks:
@@ -77,7 +81,11 @@ class _Walks:
         self._distance, self._share = np.zeros(count), np.ones(count)  # of a whole step
         self._slope = np.full(count, np.inf)
         self.height, self.edge = np.zeros(count), np.full(count, np.nan)
-        self.going, self.is_level = np.arange(count), np.zeros(count, dtype=bool)
+        self.going = np.arange(count)
+        self.is_level = np.zeros(count, dtype=bool)
+        # With few degrees of freedom, a marginal density falls as only this power of the profile.
+        cases = surface.density.case_count
+        self._power = max(cases - len(x) + 1, 1) / cases
 
     def step(self) -> None:
         rows = self.going
@@ -96,9 +104,11 @@ class _Walks:
         slope = np.abs(height - self.height[rows]) / np.log(distance / self._distance[rows])
         is_level = (slope < _LEVEL) & (slope <= self._slope[rows] + _LEVEL**2)
         is_level = (is_level & (distance > _NEAREST_END)) | (distance > _FARTHEST)
-        is_negligible = ~(height > math.log(_NEGLIGIBLE))
-        crosses = np.isnan(self.edge[rows]) & (height < math.log(PLATEAU_THRESHOLD))
-        self.edge[rows[crosses]] = points[self._held[rows]][crosses]
+        is_negligible = ~(height * self._power > math.log(_NEGLIGIBLE))
+        before, threshold = self.height[rows], math.log(PLATEAU_THRESHOLD)
+        falls = (before * self._power > threshold) & (height < before - _STILL_FALLING)
+        is_within = (before > threshold) | falls
+        self.edge[rows[is_within]] = points[self._held[rows]][is_within]
         self.is_level[rows] = is_level & ~is_negligible
         self._before[rows], self._last[rows] = self._last[rows], points
         self.height[rows], self._distance[rows], self._slope[rows] = height, distance, slope

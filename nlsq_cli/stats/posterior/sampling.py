@@ -20,7 +20,7 @@ from nlsq_cli.stats.posterior import doubts
 from nlsq_cli.stats.posterior.convergence import Convergence
 from nlsq_cli.stats.posterior.density import LogPosterior
 from nlsq_cli.stats.posterior.mode import modes_of
-from nlsq_cli.stats.posterior.propriety import plateaus_of
+from nlsq_cli.stats.posterior.propriety import sides_of
 from nlsq_cli.stats.posterior.schedule import MOST_DRAWS, Budget, Target, drawn
 from nlsq_cli.stats.posterior.transform import Transform
 from nlsq_cli.util.arrays import Array
@@ -71,20 +71,23 @@ def _with_posterior(
     surface, peaks = modes_of(density, [theta[density.moving] for theta in others])
     if not np.isfinite(peaks.height[0]):
         return solution._replace(no_posterior=_NO_DENSITY)
-    plateaus = plateaus_of(surface, peaks.u[0], peaks.axes[0])
-    if improper := doubts.improper_posterior(density.names, plateaus):
+    sides = sides_of(surface, peaks.u[0], peaks.axes[0])
+    if improper := doubts.improper_posterior(density.names, sides):
         warnings = (*solution.warnings, improper)
         return solution._replace(no_posterior="the posterior is improper", warnings=warnings)
-    for index, side, _, edge in plateaus:
-        density.cut(index, *((-math.inf, edge) if side > 0 else (edge, math.inf)))
+    region = density.cut({(side.parameter, side.sign): side.limit for side in sides})
     draws = Draws(_seed_of(solved, member))
-    target = Target(density, density.lower, density.upper)
+    target = Target(region, density.lower, density.upper)
     first = Transform(surface.coordinates, peaks.u[0], peaks.axes[0])
     budget = Budget.of(problem.requests.draws, density.case_count, problem.model, len(peaks.u[0]))
     if (found := drawn(target, first, budget, draws, show)) is None:
         return solution._replace(no_posterior=_NO_DENSITY)
     sample = _sample_of(density, *found, draws)
-    doubted = doubts.poor_mixing(sample, problem), doubts.second_mode(sample, surface, peaks)
+    doubted = (
+        doubts.strayed(sample, sides),
+        doubts.poor_mixing(sample, problem),
+        doubts.second_mode(sample, surface, peaks),
+    )
     warnings = (*solution.warnings, *filter(None, doubted))
     return solution._replace(posterior=sample, warnings=warnings)
 

@@ -7,6 +7,7 @@ import pytest
 
 import nlsq_cli
 from benchmarks.posterior import RISE, SATURATION
+from nlsq_cli.stats.posterior import propriety
 from tests.stats.fitting import CONC, DAYS, DEMAND, TREATED, X, Y, limits, says
 
 ALONG = np.linspace(0, 10, 30)
@@ -51,6 +52,20 @@ def test_a_plateau_at_the_end_of_a_curved_ridge():
     exponential = nlsq_cli.fit("y ~ a*exp(x/s)", {"x": x, "y": y}).fits[0]
     height = (fit.sse / exponential.sse) ** (len(x) / 2)
     assert f"levels off at {height:.1g} of" in messages(fit)["improper_posterior"]
+
+
+def test_chains_that_drift_where_no_density_was_found_are_warned_of(monkeypatch):
+    for name in ("_NEGLIGIBLE", "PLATEAU_THRESHOLD"):  # as if the ridge had been lost at once
+        monkeypatch.setattr(propriety, name, 0.5)
+    fit = fit_of(RISE, {"x": DAYS, "y": DEMAND})
+    assert "may be improper" in messages(fit)["improper_posterior"]
+
+
+def test_no_chain_reaches_a_plateau_that_is_ignored():
+    """That of the puromycin data is at 1e-11 of the peak."""
+    fit = fit_of(SATURATION, {"x": CONC, "y": TREATED}, seed=19)
+    assert not fit.warnings
+    assert fit.posterior["b"].sd == pytest.approx(0.0103, rel=0.1)  # by quadrature
 
 
 def test_a_bound_on_the_near_side_does_not_hide_a_plateau():
