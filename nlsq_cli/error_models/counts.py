@@ -17,7 +17,10 @@ from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.random_numbers import Draws
 
 TRIALS = "(trials)"
-_LEAST_VARIANCE = 1e-200  # a certain outcome adds nothing, but must not divide 0 by 0
+# Where the curve meets a count of none, or of all the trials, the variance is 0. It is taken to be
+# at least this share of that of half a count, so that one case cannot swamp the information.
+_LEAST_VARIANCE = 1e-10
+_NEARLY_CERTAIN = 1e-7  # the same share
 _TABLE_REACH = 12  # standard deviations, and as many counts, beyond which a draw has no chance
 _NORMAL_VARIANCE = 1e7  # above this a count is normal, but for a skewness of 3e-4
 _SMALL_FACTORIALS = np.array([math.lgamma(k + 1) - k * math.log(k or 1) + k for k in range(50)])
@@ -46,7 +49,7 @@ class _Counts(ScoredErrors):
         return self.unit_deviances(data, curve.values)
 
     def score(self, curve: Curve, data: Observations, noise: Array) -> Score:
-        root = 1 / np.sqrt(np.maximum(self.variance(data, curve.values), _LEAST_VARIANCE))
+        root = np.sqrt(self._weights(data, curve.values))
         row = Row((data.observed - curve.values) * root, [root])
         return Score(self.terms(curve, data, noise), [curve], [row])
 
@@ -57,8 +60,8 @@ class _Counts(ScoredErrors):
     def figures(self, curve: Curve, data: Observations, noise: Array, df: Array) -> Figures:
         """The SSE is Pearson's chi-squared."""
         fitted, residuals = curve.values, data.observed - curve.values
-        weights = 1 / np.maximum(self.variance(data, fitted), _LEAST_VARIANCE)
-        informative = weights < 1 / _LEAST_VARIANCE
+        weights = self._weights(data, fitted)
+        informative = ~self.is_certain(data, fitted)
         spread = data.total(np.where(informative, 2 + self.excess_kurtosis(data, fitted), 0.0))
         return Figures(
             residuals=np.sign(residuals) * np.sqrt(self.unit_deviances(data, fitted)),
@@ -70,8 +73,23 @@ class _Counts(ScoredErrors):
             sse_variance=spread * df / data.counts,
         )
 
-    def is_separated(self, data: Observations) -> Array:
-        return np.asarray(data.total(self.variance(data, data.observed)) == 0)
+    def is_certain(self, data: Observations, fitted: Array) -> Array:
+        return self.variance(data, fitted) < _NEARLY_CERTAIN * self._unit_at_edge(data)
+
+    def may_run_off(self, data: Observations, fitted: Array) -> Array:
+        """A variance of just 0, as at a dose of 0, is the model's own doing; unless all have it."""
+        certain = self.is_certain(data, fitted)
+        nearing = data.total(certain & (self.variance(data, fitted) > 0)) > 0
+        return np.asarray(nearing | (data.total(~certain) == 0))
+
+    def _weights(self, data: Observations, fitted: Array) -> Array:
+        least = _LEAST_VARIANCE * self._unit_at_edge(data)
+        return np.asarray(1 / np.maximum(self.variance(data, fitted), least))
+
+    def _unit_at_edge(self, data: Observations) -> Array:
+        """The variance of half a count where there is none, or no failure; and 0 elsewhere."""
+        at_edge = self.variance(data, data.observed) == 0
+        return np.where(at_edge, self.variance(data, self.stand_in(data)), 0.0)
 
     def response_sizes(self, data: Observations) -> Array:
         stand_in = self.stand_in(data)

@@ -121,9 +121,13 @@ class ScoredErrors(ErrorModel):
         """Whether each point is on the way to an objective of minus infinity, (B,)."""
         return np.zeros(len(curve.theta), dtype=bool)
 
-    def is_separated(self, data: Observations) -> Array:
-        """Whether a curve may near every case without end, and never reach them, (B,)."""
-        return np.zeros(1, dtype=bool)
+    def is_certain(self, data: Observations, fitted: Array) -> Array:
+        """Where the curve leaves all but no chance of any other response, (B, n)."""
+        return np.zeros(fitted.shape, dtype=bool)
+
+    def may_run_off(self, data: Observations, fitted: Array) -> Array:
+        """Whether the curve is nearing certainty, which it may never reach, (B,)."""
+        return np.zeros(len(fitted), dtype=bool)
 
     def internal(self, noise: Array) -> Array:
         """From the user's coordinates to the solver's, without the hidden ones."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,6 +23,7 @@ from nlsq_cli.stats.notes import reasons_for_gaps
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.dataclass_fields import from_columns
 
+_PINNED = 0.9  # a leverage
 _SHORT_SERIES = 30  # cases for each parameter of the curve
 _OUTLIER_CHANCE = 0.05  # that a fit of normal errors has any
 _OVERDISPERSED_CHANCE, _OVERDISPERSED_RATIO = 0.01, 1.1  # of Pearson's chi-squared, and over its df
@@ -105,7 +107,32 @@ def lines_marked(solved: FitArrays, marked: Array) -> list[tuple[int, ...]]:
     return [tuple(sorted(own)) for own in found]
 
 
-def dispersion_warnings(solved: FitArrays) -> list[tuple[Notice, ...]]:
+def count_warnings(solved: FitArrays) -> list[tuple[Notice, ...]]:
+    if solved.problem.error_model.card != "FAMILY":
+        return [()] * len(solved)
+    return list(map(operator.add, _dispersion_warnings(solved), _edge_warnings(solved)))
+
+
+def _edge_warnings(solved: FitArrays) -> list[tuple[Notice, ...]]:
+    """Of a curve that is held at a count of none, or of all, because it cannot go beyond."""
+    from nlsq_cli.stats.diagnostics.influence import at_the_cases, influence_of
+
+    problem, plain = solved.problem, solved.without_sandwich
+    errors, data = problem.error_model, problem.observations
+    assert isinstance(errors, ScoredErrors)
+    if not errors.is_certain(data, data.observed).any():
+        return [()] * len(solved)
+    at_cases = at_the_cases(plain)
+    pinned = influence_of(plain, at_cases)[0] > _PINNED
+    touches = solved.sums(1.0 * (errors.is_certain(data, at_cases[0][None])[0] & pinned)) > 0
+    message = (
+        "the curve touches the edge of what FAMILY allows at a case, so the standard errors are "
+        "rough: write a model that stays within it, or use INTERVAL profile"
+    )
+    return [(Notice("not_smooth", message),) * found for found in touches.tolist()]
+
+
+def _dispersion_warnings(solved: FitArrays) -> list[tuple[Notice, ...]]:
     """Of counts that scatter more than their family allows. A sandwich allows for that itself.
 
     Pearson's statistic is taken as a multiple of chi-squared that has its own mean and variance,

@@ -39,9 +39,9 @@ def _plain_fits(solved: FitArrays) -> list[Fit]:
     if solved.is_least_squares:
         figures = _of_least_squares(solved)
     else:
-        from nlsq_cli.stats.error_figures import dispersion_warnings, error_fields
+        from nlsq_cli.stats.error_figures import count_warnings, error_fields
 
-        figures, further = error_fields(solved), dispersion_warnings(solved)
+        figures, further = error_fields(solved), count_warnings(solved)
     return from_columns(
         Fit,
         len(solved),

@@ -87,3 +87,24 @@ def test_a_parameter_held_far_from_the_data_leaves_the_information_as_it_is():
     a = COUNTS.sum() / (X**3).sum()
     assert fit.parameters["a"].estimate == pytest.approx(a)
     assert fit.parameters["a"].se == pytest.approx(a / np.sqrt(COUNTS.sum()))
+
+
+def test_a_dose_of_zero_whose_outcome_is_certain_changes_nothing():
+    x, y = np.arange(5.0), np.array([0, 2, 5, 7, 9.0])
+    cards = {"formula": "y ~ 1 - exp(-k*x)", "family": "binomial 10", "interval": "profile"}
+    fit, without = fit_of(y, x, **cards), fit_of(y[1:], x[1:], **cards)
+    for name in ("estimate", "se", "upper"):
+        assert field(fit.parameters, name) == pytest.approx(field(without.parameters, name))
+    assert not fit.warnings
+
+
+def test_a_curve_that_touches_zero_has_its_estimates_and_a_warning():
+    fit = fit_of([0, 0, 1, 4, 9.0], np.arange(5.0) + 1, formula="y ~ a + b*x", family="poisson")
+    assert field(fit.parameters) == pytest.approx([-1.4, 1.4])  # 14 counts, over 10 units of x - 1
+    assert fit.parameters["b"].se == pytest.approx(np.sqrt(14) / 10, rel=1e-4)
+    assert [warning.code for warning in fit.warnings] == ["not_smooth"]
+
+
+def test_one_uncertain_dose_between_certain_ones_has_no_estimate():
+    cards = {"formula": "y ~ plogis(a + b*x)", "family": "binomial 10"}
+    assert fit_of([0, 0, 4, 10, 10.0], np.arange(5.0), **cards).status == "unbounded"

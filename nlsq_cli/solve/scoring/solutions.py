@@ -22,7 +22,7 @@ _ATTEMPTS = 3
 _AT_REST = 1e-8  # the share of the objective that a descent from a settled point may still gain
 _COLLAPSED = 1e3  # times the rounding of one residual: a robust scale that is no larger is 0
 _REMEDY = "Try a simpler error model, or a bound on its parameters, or more cases."
-_SEPARATED = "The curve can come as near as it likes to every outcome, so it has no best estimates."
+_SEPARATED = "The curve makes some outcomes ever more certain, so it has no best estimates."
 _SEPARATED_REMEDY = "Add cases where the outcome is uncertain, or bound the parameters."
 _TOO_FEW = "There are too few cases: the curve can pass through half of them, so the scale is 0."
 
@@ -119,7 +119,7 @@ def _of_curve(objective: ScoringObjective, joint: list[Solution], theta: Array) 
         roots = triangular_factor(np.nan_to_num(roots[:, :size]).swapaxes(1, 2)).swapaxes(1, 2)
     degenerate, noise = errors.is_degenerate(*state), errors.reported(theta[:, size:])
     scales = errors.noise_limits(*state)
-    separated = np.broadcast_to(errors.is_separated(objective.data), len(joint))
+    separated = errors.may_run_off(state[1], state[0].values)
     solutions = []
     for row, solution in enumerate(joint):
         own = _error_fit(figures, row, solution, noise[row], scales[row])
@@ -127,7 +127,7 @@ def _of_curve(objective: ScoringObjective, joint: list[Solution], theta: Array) 
         if degenerate[row]:
             solution = _with_verdict(solution, Status.UNBOUNDED, errors.unsettled)
             own = own._replace(deviance=math.nan)
-        elif separated[row] and _is_exact_far_out(solution):
+        elif separated[row] and State.UNIDENTIFIED in solution.states and solution.sse < math.inf:
             solution = _with_verdict(solution, Status.UNBOUNDED, _SEPARATED, _SEPARATED_REMEDY)
         elif errors.resists_outliers:
             solution = _allowing_for_no_scale(solution, own)
@@ -161,10 +161,6 @@ def _error_fit(
         residuals=figures.residuals[row, : joint.cases],
         weights=figures.weights[row, : joint.cases],
     )
-
-
-def _is_exact_far_out(solution: Solution) -> bool:
-    return solution.sse <= solution.rounding_sse and State.UNIDENTIFIED in solution.states
 
 
 def _curve_rank(solution: Solution, size: int) -> int:
