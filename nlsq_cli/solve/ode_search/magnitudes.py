@@ -115,7 +115,7 @@ class _Balance:
         self._count, self._size = len(theta), len(plan._index)
         self._normal = np.zeros((self._count, self._size + 1, self._size + 1))
         self._sizes: dict[Node, LogSize] = {}
-        known = ~np.isnan(theta).any(axis=0)
+        known = np.asarray(~np.isnan(theta).any(axis=0))
         self._known = {
             n: theta[:, j, None] for j, n in enumerate(plan._system.parameters) if known[j]
         }
