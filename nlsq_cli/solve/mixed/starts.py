@@ -35,7 +35,7 @@ class Starts:
         self._problem, self._laplace, self._moving = problem, laplace, moving
         self._objective = objective = Objective.of(problem)
         self._random = np.flatnonzero(moving)[laplace.random]
-        self._least_variance = (_LEAST_SCATTER * float(objective.observed_norms[0]) or 1.0) ** 2
+        self._least_variance = float(np.square(_LEAST_SCATTER * objective.observed_norms[0] or 1))
         self._scatter = max(pooled.sse, self._least_variance) / objective.length
         self._is_poor = pooled.status is not Status.CONVERGED or bool(
             unexplained_share(objective, np.array([pooled.sse]))[0] > _MOSTLY_UNEXPLAINED

@@ -43,7 +43,7 @@ def rounded(objective: Objective, theta: Array, lower: Array, upper: Array) -> A
     options = [[float(f"{x:.{d}g}") for x in point] for point in (tidy, theta) for d in _DIGITS]
     points = np.clip(options, lower, upper)
     sse = objective.sse(points)
-    return points[np.argmax(sse <= sse[-1] * (1 + _HARMLESS_RISE) + (_NEGLIGIBLE * size) ** 2)]
+    return points[np.argmax(sse <= sse[-1] * (1 + _HARMLESS_RISE) + np.square(_NEGLIGIBLE * size))]
 
 
 def param_card(problem: Problem, theta: Array) -> str:

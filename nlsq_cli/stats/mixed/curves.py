@@ -25,6 +25,7 @@ from nlsq_cli.stats.prediction.inversions import with_inversions
 from nlsq_cli.stats.prediction.predictions import with_predictions
 from nlsq_cli.util.arrays import Array
 
+_MOST_NOTES = 10  # on single groups
 _NEW_GROUP = (
     "On the typical curve, the interval for a new case is for one from a new group, and takes the "
     "curve to be linear in the random effects."
@@ -111,7 +112,10 @@ def _standardized(joint: Problem, theta: Array, scale: float) -> Array:
 
 
 def _notes(typical: Fit, own: Fit) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([*typical.notes, _NEW_GROUP, *own.notes]))
+    of_groups = [note for note in own.notes if note not in typical.notes]
+    if (left := len(of_groups) - _MOST_NOTES) > 1:
+        of_groups[_MOST_NOTES:] = [f"And {left:,} more like these, for other groups."]
+    return tuple(dict.fromkeys([*typical.notes, _NEW_GROUP, *of_groups]))
 
 
 def _random(problem: Problem) -> list[int]:

@@ -52,6 +52,17 @@ def test_a_new_case_has_the_variance_of_the_formula():
     assert fit.inversions[3].estimate == pytest.approx(np.log(a / 4) / k)
 
 
+def test_notes_on_single_groups_are_cut_short():
+    fit = mixed_fit(DECAY, decays(30), "a", invert=100)
+    assert (len(fit.inversions), fit.notes[-1]) == (31, "And 20 more like these, for other groups.")
+
+
+def test_a_response_whose_square_overflows_is_refused():
+    table = decays(4)
+    with pytest.raises(InputError):
+        mixed_fit("y ~ a + b*x", table | {"y": 1e200 * table["y"]}, "a")
+
+
 def test_a_pickled_result_predicts_as_the_card_does():
     fit = mixed_fit(DECAY, decays(), "a", predict="x=1,2")
     assert pickle.loads(pickle.dumps(fit)).predict({"x": [1, 2]}) == list(fit.predictions)
