@@ -16,8 +16,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "docs" / "tutorial.md", *sorted(ROOT.glob("docs/how-to/*.md"))]
-PAGES += [ROOT / "docs" / name for name in ("differential.md", "errors.md")]
-WRITING_OPTIONS = ("--plot", "--cases", "-o")
+PAGES += [ROOT / "docs" / name for name in ("bayes.md", "differential.md", "errors.md")]
+WRITING_OPTIONS = ("--plot", "--cases", "--draws", "-o")
 
 
 def steps_of(page):

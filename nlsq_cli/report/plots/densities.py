@@ -18,8 +18,8 @@ from nlsq_cli.util.arrays import Array
 _MOST_PARAMETERS, _MOST_GROUPS = 6, 3
 _PANEL_INCHES, _LEAST_INCHES = 1.25, 4.2
 _WIDEST_BESIDE = 7.5  # inches
-_CELLS = 60
-_SMOOTHING, _PAIR_SMOOTHING = 1.8, 2.5  # cells: the sd of the kernel
+_CELLS = 120
+_SMOOTHING, _PAIR_SMOOTHING = 0.15, 0.22  # the sd of the kernel, over the interquartile range
 _LEFT_OUT = 0.002  # of the draws at each end, so that a long tail does not take all the room
 _MARGIN = 0.12  # of the rest, as far as there are draws: room for the contours to close
 _CONTOURS = (0.95, 0.5)  # the shares of the draws that they enclose
@@ -107,7 +107,9 @@ def _draw_triangle(part: SubFigure, densities: Densities) -> None:
 def _marginal(axes: Axes, values: Array, colour: str) -> None:
     edges = _edges([values])
     heights = (
-        _kernel(_SMOOTHING) @ np.histogram(values, edges)[0] / (values.size * (edges[1] - edges[0]))
+        _kernel(values, edges, _SMOOTHING)
+        @ np.histogram(values, edges)[0]
+        / (values.size * (edges[1] - edges[0]))
     )
     axes.fill_between(_middles(edges), heights, color=colour, alpha=_SHADE, lw=0)
     axes.plot(_middles(edges), heights, color=colour, linewidth=1.2)
@@ -124,9 +126,9 @@ def _pairwise(axes: Axes, x: Array, y: Array, colour: str) -> None:
     shares = (x - across[0]) / (across[-1] - across[0])
     centred = shares[inner] - shares[inner].mean()
     slope = np.nan_to_num(centred @ y[inner] / (centred @ centred))
-    up = _edges([y - slope * shares])
-    counts = np.histogram2d(y - slope * shares, x, (up, across))[0]
-    heights = _kernel(_PAIR_SMOOTHING) @ counts @ _kernel(_PAIR_SMOOTHING).T
+    up = _edges([rest := y - slope * shares])
+    counts = np.histogram2d(rest, x, (up, across))[0]
+    heights = _kernel(rest, up, _PAIR_SMOOTHING) @ counts @ _kernel(x, across, _PAIR_SMOOTHING).T
     xs, ys = np.meshgrid(_middles(across), _middles(up))
     grid = xs, ys + slope * (xs - across[0]) / (across[-1] - across[0]), heights
     ordered = np.sort(heights, axis=None)[::-1]
@@ -148,8 +150,9 @@ def _middles(edges: Array) -> Array:
     return edges[:-1] / 2 + edges[1:] / 2
 
 
-def _kernel(sd: float) -> Array:
+def _kernel(values: Array, edges: Array, smoothing: float) -> Array:
     """Its rows sum to 1, so that a density does not sag at a bound."""
     cells = np.arange(_CELLS)
+    sd = max(smoothing * np.ptp(np.quantile(values, [0.25, 0.75])) / (edges[1] - edges[0]), 1.0)
     weights: Array = np.exp(-np.square((cells[:, None] - cells) / sd) / 2)
     return weights / weights.sum(axis=1, keepdims=True)

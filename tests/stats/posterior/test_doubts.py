@@ -68,6 +68,13 @@ def test_no_chain_reaches_a_plateau_that_is_ignored():
     assert fit.posterior["b"].sd == pytest.approx(0.0103, rel=0.1)  # by quadrature
 
 
+def test_a_level_ridge_that_ends_at_a_bound_is_proper():
+    cards = {"param": "a=1 b=0.1 c=0", "min": "a=0 c=0", "max": "c=40", "search": "never"}
+    fit = fit_of("y ~ a*exp(b*(x - c))", {"x": X, "y": Y}, **cards)
+    assert "improper_posterior" not in messages(fit)
+    assert fit.parameters["c"].upper == pytest.approx(40, abs=1)
+
+
 def test_a_bound_on_the_near_side_does_not_hide_a_plateau():
     fit = fit_of(SATURATION, {"x": X, "y": X + 0.02 * X**2 + Y - 0.5 * X - 2}, min="b=0")
     assert "improper_posterior" in messages(fit)
