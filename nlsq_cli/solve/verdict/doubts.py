@@ -43,25 +43,31 @@ def with_doubts(
         starts = minima.points[row, 1:][wanted & np.isfinite(minima.scores[row, 1:])]
         return filter(is_good, map(refit, starts[:_MAX_REFITS]))
 
-    notices = [_UNCERTAIN] if minima.uncertain[row] else []
+    met = tuple(minima.points[row, 1:][np.isfinite(minima.scores[row, 1:])])
+    # Runs that were cut short along one long valley only seem to disagree.
+    is_alone = minima.uncertain[row] and met and _has_same_sse(refit(met[-1]), solution)
+    notices = [_UNCERTAIN] if minima.uncertain[row] and not is_alone else []
     if _has_cancelling_terms(bounded, solution.theta[None])[0]:
         plain = others(~_has_cancelling_terms(bounded, minima.points[row, 1:]))
         plain = (other for other in plain if not _has_cancelling_terms(bounded, other.theta[None]))
         notices.append(_cancelling(bounded, next(plain, None)))
-    elif is_good(solution):
+    elif is_good(solution) and not is_alone:
         limit = math.exp(_AS_LIKELY / solution.cases)
         near = others(minima.scores[row, 1:] <= limit * minima.sse[row])
         rivals = (o for o in near if o.sse <= limit * solution.sse and _is_different(o, solution))
         if rival := next(rivals, None):
             message = f"a different minimum fits about as well, with {_described(bounded, rival)}"
             notices.append(Notice("rival_minimum", message))
-    met = tuple(minima.points[row, 1:][np.isfinite(minima.scores[row, 1:])])
     return solution._replace(warnings=(*solution.warnings, *notices), other_minima=met)
+
+
+def _has_same_sse(other: Solution, solution: Solution) -> bool:
+    return not (is_below(solution, other) or is_below(other, solution))
 
 
 def _is_different(other: Solution, solution: Solution) -> bool:
     """One with the very same SSE gives the same curve, in other terms."""
-    if not (is_below(solution, other) or is_below(other, solution)):
+    if _has_same_sse(other, solution):
         return False
     scale = math.sqrt(solution.sse / max(solution.cases - solution.rank, 1))
     errors = [scale * euclidean_norms(fit.inverse_root, axis=1) for fit in (other, solution)]

@@ -43,3 +43,12 @@ def test_a_search_that_must_stop_before_its_runs_agree_says_so(monkeypatch):
     noise = np.random.default_rng(5).standard_normal(len(x))
     result = fit("a*sin(p + w*x + v*x^2 + u*x^3)", noise, x)
     assert warning(result, "search_uncertain")
+
+
+def test_runs_that_stop_short_in_one_long_valley_do_not_disagree(monkeypatch):
+    monkeypatch.setattr("nlsq_cli.solve.search.confirmation._MAX_RUNS", 2)
+    kelvin = np.linspace(900, 1100, len(X))
+    y = np.exp(-((kelvin / 1000) ** -50) * np.exp(80 - 8e4 / kelvin)) + 1e-4 * NOISE
+    result = fit("exp(-A*x^n*exp(-E/x))", y, kelvin)
+    assert result.parameters["n"].estimate == pytest.approx(-50, rel=0.05)
+    assert not result.warnings
