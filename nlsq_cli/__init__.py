@@ -6,21 +6,27 @@
 TYPE_CHECKING = False  # spares every command the import of `typing` before it is needed
 if TYPE_CHECKING:
     from nlsq_cli.api.functions import fit, run
-    from nlsq_cli.error_results import Posterior, RandomEffects, Robust, Scatter, ScatterTest
     from nlsq_cli.errors import InputError, Notice
-    from nlsq_cli.results import (
-        Anova,
-        Cases,
+    from nlsq_cli.optional_results import (
         Comparison,
         Derived,
         Diagnostics,
+        Inversion,
+        Posterior,
+        Prediction,
+        RandomEffects,
+        Robust,
+        Scatter,
+        ScatterTest,
+        Simplex,
+    )
+    from nlsq_cli.results import (
+        Anova,
+        Cases,
         Estimate,
         Fit,
-        Inversion,
         Iteration,
-        Prediction,
         Result,
-        Simplex,
         State,
         Status,
         Stop,
@@ -62,7 +68,7 @@ if not TYPE_CHECKING:
         from importlib import import_module
 
         for home in (
-            ("errors", "results", "error_results", "api.functions") if name in __all__ else ()
+            ("errors", "results", "optional_results", "api.functions") if name in __all__ else ()
         ):
             module = import_module(f"{__name__}.{home}")
             if hasattr(module, name):

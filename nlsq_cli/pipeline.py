@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.problem import Interval, Problem
-from nlsq_cli.results import Comparison, Status
+from nlsq_cli.results import Status
 from nlsq_cli.solution import Analysis, Outcome, Progress, Solution
 from nlsq_cli.solve.single import solve
 from nlsq_cli.stats.summary import summarize
 from nlsq_cli.util.gc_pause import collector_paused
+
+if TYPE_CHECKING:
+    from nlsq_cli.optional_results import Comparison
 
 _Solved: TypeAlias = tuple[Problem, Sequence[Solution]]
 

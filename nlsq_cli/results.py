@@ -7,15 +7,26 @@ Results compare by value, and all can be hashed. Those that hold arrays (`Fit`, 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from nlsq_cli.error_results import Posterior, RandomEffects, Robust, Scatter
     from nlsq_cli.errors import InputError, Notice
+    from nlsq_cli.optional_results import (
+        Comparison,
+        Derived,
+        Diagnostics,
+        Inversion,
+        Posterior,
+        Prediction,
+        RandomEffects,
+        Robust,
+        Scatter,
+        Simplex,
+    )
     from nlsq_cli.util.arrays import Array
 
 
@@ -114,86 +125,6 @@ class Cases:
     cooks: Array | None = None
     response: tuple[str, ...] | None = None  # if there are several
     standardized: Array | None = None  # the residuals of an error model, such as deviance residuals
-
-
-@dataclass(frozen=True, slots=True)
-class Comparison:
-    """An extra-sum-of-squares F test of a smaller model against a larger one.
-
-    Under an error model it is a likelihood ratio test: there is no `f`, and `p` is chi-squared's.
-    """
-
-    f: float | None
-    df1: int
-    df2: int
-    p: float | None
-    chi_squared: float | None = None  # with SIGMA: the fall in the SSE, on df1 degrees of freedom
-    chi_squared_p: float | None = None
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Simplex:
-    """The vertices of a simplex, their SSEs, and the moves tried so far."""
-
-    initial_z: Array
-    z: Array
-    vertices: Array
-    reflections: int
-    expansions: int
-    contractions: int
-    failed_expansions: int
-    failed_contractions: int
-
-
-@dataclass(frozen=True, slots=True)
-class Prediction:
-    """The curve at one new row, with its confidence and prediction intervals."""
-
-    at: Mapping[str, float] = field(hash=False)
-    fit: float | None
-    se: float | None
-    lower: float | None
-    upper: float | None
-    prediction_lower: float | None
-    prediction_upper: float | None
-    group: Mapping[str, str] | None = field(default=None, hash=False)  # of a joint fit
-    response: str | None = None  # if there are several
-
-
-@dataclass(frozen=True, slots=True)
-class Inversion:
-    """One crossing of the curve; a response that it never reaches has one, with no estimate."""
-
-    response: float
-    estimate: float | None
-    lower: float | None
-    upper: float | None
-    group: Mapping[str, str] | None = field(default=None, hash=False)  # of a joint fit
-
-
-@dataclass(frozen=True, slots=True)
-class Derived:
-    """A function of the parameters."""
-
-    estimate: float | None
-    se: float | None
-    lower: float | None
-    upper: float | None
-
-
-@dataclass(frozen=True, slots=True)
-class Diagnostics:
-    """How far the linear approximation and the usual assumptions hold."""
-
-    intrinsic_curvature: float | None
-    parameter_effects_curvature: float | None
-    condition_number: float | None
-    lack_of_fit: Comparison | None
-    normality_w: float | None
-    normality_p: float | None
-    runs: int | None
-    runs_p: float | None
-    durbin_watson: float | None
 
 
 class NamedColumns(Protocol):

@@ -13,8 +13,9 @@ import numpy as np
 
 from nlsq_cli.deck.tables.table import table_of_columns
 from nlsq_cli.errors import InputError
+from nlsq_cli.optional_results import Prediction
 from nlsq_cli.problem import for_each_response
-from nlsq_cli.results import Fit, NamedColumns, NoModelError, Prediction, Result, attach
+from nlsq_cli.results import Fit, NamedColumns, NoModelError, Result, attach
 from nlsq_cli.solution import Analysis, Outcome
 from nlsq_cli.stats.fit_arrays import FitArrays
 

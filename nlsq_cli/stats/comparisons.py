@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from nlsq_cli.results import Comparison
+from nlsq_cli.optional_results import Comparison
 from nlsq_cli.solve.tolerances import SSE_RESOLUTION
 from nlsq_cli.stats.distributions import f_tail
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from nlsq_cli.error_models.robust import RobustLoss
 from nlsq_cli.error_models.scored import ScoredErrors
-from nlsq_cli.error_results import Robust
 from nlsq_cli.errors import Notice
+from nlsq_cli.optional_results import Robust
 from nlsq_cli.problem import Interval
 from nlsq_cli.results import Estimate, State, Status
 from nlsq_cli.stats.anova import Criteria, criteria_from

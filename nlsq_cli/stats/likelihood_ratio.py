@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlsq_cli.error_models.weighted import RelativeWeights
+from nlsq_cli.optional_results import Comparison
 from nlsq_cli.problem import CLUSTER, Problem
-from nlsq_cli.results import Comparison
 from nlsq_cli.solution import Solution
 from nlsq_cli.stats.anova import likelihood_terms
 from nlsq_cli.stats.comparisons import chi_squared_tail

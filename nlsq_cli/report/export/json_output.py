@@ -11,16 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from nlsq_cli.util.dataclass_fields import fields_of
 
 if TYPE_CHECKING:
-    from nlsq_cli.results import (
-        Anova,
-        Cases,
-        Comparison,
-        Diagnostics,
-        Estimate,
-        Fit,
-        Inversion,
-        Prediction,
-    )
+    from nlsq_cli.optional_results import Comparison, Diagnostics, Inversion, Prediction
+    from nlsq_cli.results import Anova, Cases, Estimate, Fit
     from nlsq_cli.solution import Outcome
     from nlsq_cli.util.arrays import Array
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from nlsq_cli.optional_results import Comparison
 from nlsq_cli.problem import Method
 from nlsq_cli.report.document import (
     Column,
@@ -23,7 +24,7 @@ from nlsq_cli.report.numbers import decimals, probability, significant
 from nlsq_cli.report.standard.precision import RATIO_DIGITS
 from nlsq_cli.report.standard.verdict import status_words
 from nlsq_cli.report.standard.view import AnalysisView
-from nlsq_cli.results import Comparison, Status
+from nlsq_cli.results import Status
 
 if TYPE_CHECKING:
     from nlsq_cli.report.standard.precision import FitFormatter

@@ -26,8 +26,9 @@ from nlsq_cli.stats.diagnostics.advice import (
 )
 
 if TYPE_CHECKING:
+    from nlsq_cli.optional_results import Diagnostics
     from nlsq_cli.report.standard.precision import FitFormatter
-    from nlsq_cli.results import Diagnostics, Estimate
+    from nlsq_cli.results import Estimate
 
 _Row = tuple[str, str, str, str]  # name, value, p, remark
 _REMARK_WIDTH = 36

@@ -23,9 +23,9 @@ from nlsq_cli.report.standard.view import AnalysisView
 
 if TYPE_CHECKING:
     from nlsq_cli.model.base import Model
+    from nlsq_cli.optional_results import Derived, Inversion, Prediction
     from nlsq_cli.problem import Problem
     from nlsq_cli.report.standard.precision import FitFormatter
-    from nlsq_cli.results import Derived, Inversion, Prediction
     from nlsq_cli.time_scale import TimeScale
 
 _GRID_NOISE = 1e-12  # of the largest value: what building a grid may leave in place of zero

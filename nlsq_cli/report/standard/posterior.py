@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nlsq_cli.error_results import Posterior
+from nlsq_cli.optional_results import Posterior
 from nlsq_cli.report.document import Section, Table, beside, number_columns, section, words
 from nlsq_cli.report.numbers import MISSING, decimals, percent, significant
 from nlsq_cli.report.standard.groups import label_columns

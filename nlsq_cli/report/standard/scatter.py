@@ -12,7 +12,7 @@ from nlsq_cli.stats.diagnostics.advice import SIGNIFICANT
 from nlsq_cli.util.wording import counted, first_few
 
 if TYPE_CHECKING:
-    from nlsq_cli.error_results import Scatter, ScatterTest
+    from nlsq_cli.optional_results import Scatter, ScatterTest
 
 _MOST_LINES, _GROUP_LINES = 20, 3
 

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nlsq_cli.optional_results import Diagnostics
 from nlsq_cli.problem import Interval, Problem
-from nlsq_cli.results import Diagnostics, Fit
+from nlsq_cli.results import Fit
 from nlsq_cli.stats.distributions import f_tail, normal_tail, t_tails
 from nlsq_cli.util.wording import in_words
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlsq_cli.results import Comparison, Diagnostics, Fit
+from nlsq_cli.optional_results import Comparison, Diagnostics
+from nlsq_cli.results import Fit
 from nlsq_cli.solution import Progress
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.stats.comparisons import extra_sum_of_squares

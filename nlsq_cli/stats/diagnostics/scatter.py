@@ -13,7 +13,7 @@ import numpy as np
 
 from nlsq_cli.error_models.base import Observations
 from nlsq_cli.error_models.robust import median_scale
-from nlsq_cli.error_results import Scatter, ScatterTest
+from nlsq_cli.optional_results import Scatter, ScatterTest
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import Fit, Status
 from nlsq_cli.stats.diagnostics.advice import SIGNIFICANT

@@ -11,7 +11,7 @@ import numpy as np
 
 from nlsq_cli.error_models.population import PopulationErrors
 from nlsq_cli.error_models.scored import ScoredErrors
-from nlsq_cli.error_results import RandomEffects
+from nlsq_cli.optional_results import RandomEffects
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import Estimate, Fit, State, Status
 from nlsq_cli.solution import Analysis, Mixed, Progress, Solution

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlsq_cli.error_results import Posterior
+from nlsq_cli.optional_results import Posterior
 from nlsq_cli.results import Fit
 from nlsq_cli.solution import Solution
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list

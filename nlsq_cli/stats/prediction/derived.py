@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.model.base import Model
+from nlsq_cli.optional_results import Derived
 from nlsq_cli.problem import Interval
-from nlsq_cli.results import Derived, Fit
+from nlsq_cli.results import Fit
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array

@@ -12,8 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.errors import InputError
+from nlsq_cli.optional_results import Inversion
 from nlsq_cli.problem import Interval, moving_predictors
-from nlsq_cli.results import Fit, Inversion
+from nlsq_cli.results import Fit
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     Bands,

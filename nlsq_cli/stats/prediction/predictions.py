@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlsq_cli.model.base import RESPONSE_VARIABLE
+from nlsq_cli.optional_results import Prediction
 from nlsq_cli.problem import Problem
-from nlsq_cli.results import Fit, Prediction, Status
+from nlsq_cli.results import Fit, Status
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.stats.prediction.bands import (
     NewCaseScatter,
