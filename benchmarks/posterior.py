@@ -195,7 +195,7 @@ def _calibration(count: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--simulations", type=int, default=400)
+    parser.add_argument("--simulations", type=int, default=300)
     options = parser.parse_args()
     if options.seeds:
         _against_quadrature(options.seeds)

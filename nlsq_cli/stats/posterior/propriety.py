@@ -21,7 +21,6 @@ _NEGLIGIBLE = 1e-10  # of the peak: a walk ends there
 _STILL_FALLING = 2.0  # in the log density, over a step
 _FIRST_DISTANCE, _GROWTH = 2.0, 3.0  # in standard deviations, and from each point to the next
 _NEAREST_END, _FARTHEST = 15.0, 1e8  # before the first, a level may only mean too small an sd
-_NEAREST_END_IN_BOX = 1_000.0  # where a level ridge may yet end at the bounds of another parameter
 _LEVEL = 0.02  # a change in the log density, as the distance grows e times
 _WIDEST = 10.0  # times a parameter's size: the unit of distance, if its sd is greater still
 _REFIT_STEPS, _MOST_REFITS = 12, 60
@@ -84,8 +83,6 @@ class _Walks:
         self.height, self.edge = np.zeros(count), np.full(count, np.nan)
         self.going = np.arange(count)
         self.is_level = np.zeros(count, dtype=bool)
-        is_boxed = np.isfinite(surface.density.upper - surface.density.lower).any()
-        self._nearest_end = _NEAREST_END_IN_BOX if is_boxed else _NEAREST_END
         # With few degrees of freedom, a marginal density falls as only this power of the profile.
         cases = surface.density.case_count
         self._power = max(cases - len(x) + 1, 1) / cases
@@ -106,7 +103,7 @@ class _Walks:
         """Whether each has come to its end."""
         slope = np.abs(height - self.height[rows]) / np.log(distance / self._distance[rows])
         is_level = (slope < _LEVEL) & (slope <= self._slope[rows] + _LEVEL**2)
-        is_level = (is_level & (distance > self._nearest_end)) | (distance > _FARTHEST)
+        is_level = (is_level & (distance > _NEAREST_END)) | (distance > _FARTHEST)
         is_negligible = ~(height * self._power > math.log(_NEGLIGIBLE))
         before, threshold = self.height[rows], math.log(PLATEAU_THRESHOLD)
         falls = (before * self._power > threshold) & (height < before - _STILL_FALLING)

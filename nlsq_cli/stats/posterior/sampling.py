@@ -93,11 +93,12 @@ def _with_posterior(
 
 
 def _obstacle(solved: FitArrays, member: int) -> str:
-    """Why there is nothing to sample. Priors can give a fit that runs off a proper posterior."""
+    """Why there is nothing to sample. With priors, the mode is sought wherever the fit stopped."""
     problem, status = solved.problem, solved.solutions[member].status
     if not any(p.lower < p.upper for p in (*problem.parameters, *problem.noise)):
         return "no parameter is free"
-    if status not in (Status.CONVERGED, Status.UNBOUNDED):
+    is_finished = status in (Status.CONVERGED, Status.UNBOUNDED)
+    if status is Status.FAILED or not (is_finished or problem.requests.priors):
         return "the fit is not known to be at a minimum"
     if problem.error_model.estimates_scale and (solved.exact[member] or not solved.df[member]):
         return "a curve that fits exactly leaves no measure of the scatter"

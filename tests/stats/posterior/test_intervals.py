@@ -131,6 +131,13 @@ def test_priors_give_a_posterior_where_there_is_no_best_fit():
     assert says(fit, "There are no standard errors, because")
 
 
+def test_with_priors_the_fit_need_not_have_reached_its_minimum():
+    cards = {"method": "grid", "param": "a=0:4:1 b=0:1:0.2", "prior": "a ~ normal(0, 1000)"}
+    (fit,), (wald,) = posterior(LINE, ON_LINE, **cards), posterior(LINE, ON_LINE, interval="wald")
+    assert fit.status != "converged"
+    assert_near(limits(fit)[1::2], *limits(wald)[1::2])
+
+
 def test_a_differential_equation_has_the_posterior_of_its_solution():
     data = {"x": X, "y": 1 / Y}
     (direct,) = posterior("y ~ a*exp(-b*x)", data)
