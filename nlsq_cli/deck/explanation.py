@@ -94,8 +94,6 @@ def _requested(requests: Requests, responses: int) -> Iterator[tuple[str, str]]:
     if requests.draws:
         samples = f", {requests.draws:,} draws"
     yield "intervals", f"{requests.interval} at {_numbers([requests.level])}{samples}"
-    for name, (law, *numbers) in requests.priors.items():
-        yield "prior", f"{name} ~ {law}({_numbers(numbers)})"
     for name, values in (requests.predict or {}).items():
         if name != RESPONSE_VARIABLE:  # the rows are repeated for each response
             yield "predict at", f"{name}: {_sample(values[: len(values) // responses])}"
