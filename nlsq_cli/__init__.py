@@ -18,7 +18,6 @@ if TYPE_CHECKING:
         Robust,
         Scatter,
         ScatterTest,
-        Simplex,
     )
     from nlsq_cli.results import (
         Anova,
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
         Fit,
         Iteration,
         Result,
+        Simplex,
         State,
         Status,
         Stop,

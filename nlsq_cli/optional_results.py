@@ -26,20 +26,6 @@ class Comparison:
     chi_squared_p: float | None = None
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Simplex:
-    """The vertices of a simplex, their SSEs, and the moves tried so far."""
-
-    initial_z: Array
-    z: Array
-    vertices: Array
-    reflections: int
-    expansions: int
-    contractions: int
-    failed_expansions: int
-    failed_contractions: int
-
-
 @dataclass(frozen=True, slots=True)
 class Prediction:
     """The curve at one new row, with its confidence and prediction intervals."""

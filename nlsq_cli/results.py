@@ -25,7 +25,6 @@ if TYPE_CHECKING:
         RandomEffects,
         Robust,
         Scatter,
-        Simplex,
     )
     from nlsq_cli.util.arrays import Array
 
@@ -125,6 +124,20 @@ class Cases:
     cooks: Array | None = None
     response: tuple[str, ...] | None = None  # if there are several
     standardized: Array | None = None  # the residuals of an error model, such as deviance residuals
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Simplex:
+    """The vertices of a simplex, their SSEs, and the moves tried so far."""
+
+    initial_z: Array
+    z: Array
+    vertices: Array
+    reflections: int
+    expansions: int
+    contractions: int
+    failed_expansions: int
+    failed_contractions: int
 
 
 class NamedColumns(Protocol):

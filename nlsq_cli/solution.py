@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 if TYPE_CHECKING:
     from nlsq_cli.errors import InputError, Notice
     from nlsq_cli.model.block_layout import BlockLayout
-    from nlsq_cli.optional_results import Comparison, Simplex
+    from nlsq_cli.optional_results import Comparison
     from nlsq_cli.problem import Problem
-    from nlsq_cli.results import Fit, Iteration, State, Status, Stop
+    from nlsq_cli.results import Fit, Iteration, Simplex, State, Status, Stop
     from nlsq_cli.util.arrays import Array
 
 Progress: TypeAlias = Callable[[str, int, int], None]  # the task, how much is done, of how much

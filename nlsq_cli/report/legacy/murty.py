@@ -19,8 +19,8 @@ from nlsq_cli.results import Status
 from nlsq_cli.util.arrays import Array
 
 if TYPE_CHECKING:
-    from nlsq_cli.optional_results import Simplex
     from nlsq_cli.problem import Problem
+    from nlsq_cli.results import Simplex
     from nlsq_cli.solution import Analysis
 
 _FIELD = 14  # E14.8

@@ -13,8 +13,7 @@ from abc import abstractmethod
 import numpy as np
 
 from nlsq_cli.legacy_settings import MurtySettings
-from nlsq_cli.optional_results import Simplex
-from nlsq_cli.results import Stop
+from nlsq_cli.results import Simplex, Stop
 from nlsq_cli.solution import Run
 from nlsq_cli.solve.core.primitives import ROUNDING
 from nlsq_cli.solve.methods.loop import EXACT_FIT, StepRule, StopReason
