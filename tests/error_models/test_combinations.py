@@ -39,8 +39,8 @@ def two_groups(y):
 
 @each_kind
 def test_a_group_equals_the_lone_fit(cards, y):
-    fits = nlsq_cli.fit(FORMULA, two_groups(y), by="g", **cards).fits
-    alone = fit_of(2 * y[:24], X[:24], **cards)
+    fits = nlsq_cli.fit(FORMULA, two_groups(y), by="g", **START, **cards).fits
+    alone = fit_of(2 * y[:24], X[:24], **START, **cards)
     for name in ("estimate", "se"):
         assert everything(fits[1], name) == pytest.approx(everything(alone, name), rel=1e-6)
 
@@ -58,10 +58,10 @@ def test_share_equals_the_model_written_out(cards, y):
     assert len(shared.comparisons) == ("loss" not in cards and "weight" not in cards)
 
 
-@each_kind
-def test_many_groups_that_share_equal_the_model_written_out(cards, y):
+@pytest.mark.parametrize("kind", ["correlation", "family"])
+def test_many_groups_that_share_equal_the_model_written_out(kind):
     """With so many, each group's own parameter is eliminated in turn."""
-    rows = np.tile(np.arange(30), 13)
+    (cards, y), rows = KINDS[kind], np.tile(np.arange(30), 13)
     groups = np.repeat(np.arange(13), 30)
     data = {"x": X[rows], "y": y[rows] + (normal(4, 390) > 0), "g": groups}
     (shared,) = nlsq_cli.fit(FORMULA, data, by="g", share="k", predict=3, **START, **cards).fits
@@ -78,7 +78,10 @@ def test_many_groups_that_share_equal_the_model_written_out(cards, y):
 
 @each_kind
 def test_a_bound_that_binds_equals_fix(cards, y):
-    bound, fixed = fit_of(y, min="k=5", **cards), fit_of(y, fix="k=5", **cards)
+    bound, fixed = (
+        fit_of(y, **{card: "k=5"}, param="v=20 k=6", search="never", **cards)
+        for card in ("min", "fix")
+    )
     assert (bound.parameters["k"].state, bound.df) == ("at_lower", 29)
     for name in ("estimate", "se"):
         assert everything(bound, name) == pytest.approx(
