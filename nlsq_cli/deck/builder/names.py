@@ -114,7 +114,7 @@ def letter_warnings(names: Collection[str], columns: ColumnNames) -> list[Notice
             f"Write {column}, or give {name} a start if it is a parameter.",
         )
         for name, column in columns.aliases.items()
-        if len(name) == 1 and name in names
+        if len(name) == 1 and name in names and name != column
     ]
 
 

@@ -63,3 +63,7 @@ def test_an_equality_that_lasts_or_guards_is_allowed(rate):
 def test_a_column_that_is_meant_as_an_input_draws_a_warning(times, inflow, warned):
     problem = problem_of("dC/dt = inflow - k*C", t=times, inflow=inflow)
     assert [notice.code for notice in problem.warnings] == ["varying_condition"] * warned
+
+
+def test_the_time_in_a_rate_draws_no_warning():
+    assert not problem_of("dC/dt = ifelse(t < D, R, 0) - k*C").warnings
