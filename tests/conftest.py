@@ -7,7 +7,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from nlsq_cli.cli.app import invoke
+from nlsq_cli.cli.launch import use_one_blas_thread
 
+use_one_blas_thread()  # as the command does, and before numpy is imported
 settings.register_profile(
     "repeatable",
     derandomize=True,

@@ -23,7 +23,7 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 def main() -> None:
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    _use_one_blas_thread()
+    use_one_blas_thread()
     _prepare_streams()
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
@@ -46,7 +46,7 @@ def expanded(arguments: list[str]) -> list[str]:
     return [match for word in words for match in glob(word, recursive=True) or [word]]
 
 
-def _use_one_blas_thread() -> None:
+def use_one_blas_thread() -> None:
     """Our matrices are too narrow to gain from more, and each worker would start its own."""
     if not any(os.environ.get(name) for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))

@@ -87,7 +87,8 @@ def test_settings(tmp_path):
     cards = "SEARCH Always\nSEED 7\nINTERVAL bootstrap 500\nLEVEL 99%\nPRINT cases, plots"
     fit = problem(tmp_path, LINE + cards + "\nMETHOD marquardt iterations=5")
     assert (fit.search, fit.seed, fit.method) == ("always", 7, ("marquardt", {"iterations": 5}))
-    assert fit.requests[:3] == ("bootstrap", 500, 0.99)
+    requests = fit.requests
+    assert (requests.interval, requests.samples, requests.level) == ("bootstrap", 500, 0.99)
     assert fit.requests.sections == {"cases", "plots"}
 
 
