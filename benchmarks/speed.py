@@ -56,7 +56,7 @@ def measure(command: Command) -> Measure:
         check=True,
     )
     *said, seconds, cpu, peak, status = done.stderr.split()
-    if os.waitstatus_to_exitcode(int(status)) not in (0, 1):
+    if os.waitstatus_to_exitcode(int(status)) not in (0, 1) or "Traceback" in done.stderr:
         raise SystemExit(f"{command} failed:\n{done.stderr}")
     reported = said and said[-1].replace(".", "", 1).isdigit()
     megabytes = int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
@@ -182,7 +182,6 @@ def groups(folder: Path, repeats: int) -> None:
         "no flat group": commands["nlsq"],
         "5% flat": ours(GROUPS, flat, by="g")["nlsq"],
         "5% flat, no search": ours(GROUPS, flat, by="g", search="never")["nlsq"],
-        "5% flat, curve_fit": peers(GROUPS, "groups", flat)["curve_fit"],
     }
     relative("Flat groups among the 10,000", commands, repeats)
 

@@ -32,6 +32,7 @@ START_SUPPLIED = "The search supplied the start."
 START_UNDEFINED = "The model is undefined at the start given, so the search supplied another."
 _TOOK_OVER = "The fit from the start given {}, so the search took over."
 _MAX_LOOKS = 20  # problems: each look takes longer than hundreds of fits in a batch
+_PREVIEW_TRIALS = 30  # cheap beside the diagnosis of a fit that has no proper minimum
 _FINDER = "this is not the lowest minimum: the search finds"
 
 
@@ -218,8 +219,7 @@ def search_further(
     unlimited = options._replace(max_steps=None)
     wanted = (failed | doubtful | (options.search == Search.ALWAYS)) & ~final
     if len(rows := np.flatnonzero(wanted)):
-        rivals = _searched(bounded, given[rows], members[rows], unlimited)
-        for row, rival in zip(rows.tolist(), rivals, strict=True):
+        for row, rival in _rivals(bounded, solutions, rows, given, members, unlimited).items():
             solutions[row] = _better_of(solutions[row], rival, failed=failed[row])
     if options.look_elsewhere:
         converged = np.array([solution.status == Status.CONVERGED for solution in solutions])
@@ -233,6 +233,32 @@ def search_further(
                     bounded, solution, start, given[one], members[one], unlimited
                 )
     return solutions
+
+
+def _rivals(
+    bounded: BoundedObjective,
+    solutions: Sequence[Solution],
+    rows: Array,
+    given: Array,
+    members: Array,
+    options: FitOptions,
+) -> dict[int, Solution]:
+    """The search's fits for these rows. Of many, none that would only run off again, no lower."""
+    if len(rows) <= FEW_PROBLEMS:
+        rivals = _searched(bounded, given[rows], members[rows], options)
+        return dict(zip(rows.tolist(), rivals, strict=True))
+    from nlsq_cli.solve.search.starts import searched_starts
+
+    starts = searched_starts(bounded, given[rows], members[rows], options.seed).points
+    preview = fit_by_qr(bounded, starts, members[rows], _PREVIEW_TRIALS)
+    own = [solutions[row] for row in rows]
+    sse, rounding = np.array([(s.sse, s.rounding_sse) for s in own]).T
+    promising = np.array([solution.status != Status.UNBOUNDED for solution in own])
+    promising |= preview.stationarity.regular | is_lower(preview.points.sse, sse, rounding)
+    if not len(rows := rows[promising]):
+        return {}
+    rivals = fit_locally(bounded, starts[promising], members[rows], options, given=given[rows])
+    return dict(zip(rows.tolist(), rivals, strict=True))
 
 
 def _better_of(solution: Solution, rival: Solution, *, failed: bool) -> Solution:

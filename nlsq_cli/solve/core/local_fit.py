@@ -30,10 +30,11 @@ _FULL_LENGTH, _BATCH_LENGTH, _QUICK_LENGTH = 1e-14, 1e-10, 1e-7
 class DescentEffort(NamedTuple):
     trials: int  # the most trial steps
     cross_products_first: bool
+    restart_trials: int  # the most for a fit that starts again
 
 
-CAREFUL = DescentEffort(1000, cross_products_first=False)
-BULK = DescentEffort(200, cross_products_first=True)
+CAREFUL = DescentEffort(1000, cross_products_first=False, restart_trials=1000)
+BULK = DescentEffort(200, cross_products_first=True, restart_trials=SECOND_TRIALS)
 
 
 class BatchResult(NamedTuple):

@@ -38,7 +38,8 @@ class LocalFits(NamedTuple):
             return rows
         members = result.points.members[rows]
         if restart.project:
-            other = descend(self.bounded, restart.starts, members, self.effort, restart.history)
+            effort = self.effort._replace(trials=self.effort.restart_trials)
+            other = descend(self.bounded, restart.starts, members, effort, restart.history)
         else:
             other = fit_by_qr(self.bounded, restart.starts, members, BULK.trials, project=False)
         old, new = result.points.residual_norm_bound[rows] ** 2, other.points.residual_norm_bound**2
