@@ -1,3 +1,4 @@
+import gc
 import io
 import sys
 import warnings
@@ -18,6 +19,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("repeatable")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all the modules and test items again
 
 
 class Done(NamedTuple):
