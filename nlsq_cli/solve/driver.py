@@ -30,7 +30,7 @@ from nlsq_cli.util.arrays import Array
 
 START_SUPPLIED = "The search supplied the start."
 START_UNDEFINED = "The model is undefined at the start given, so the search supplied another."
-_TOOK_OVER = "The fit from the start given {}, so the search took over."
+TOOK_OVER = "The fit from the start given {}, so the search took over."
 _MAX_LOOKS = 20  # problems: each look takes longer than hundreds of fits in a batch
 _PREVIEW_TRIALS = 30  # cheap beside the diagnosis of a fit that has no proper minimum
 _FINDER = "this is not the lowest minimum: the search finds"
@@ -266,7 +266,7 @@ def _better_of(solution: Solution, rival: Solution, *, failed: bool) -> Solution
     if not (is_below(rival, solution) or sound_and_as_low):
         return solution
     why = "failed" if failed else "ended at a higher minimum"
-    return rival._replace(origin=_TOOK_OVER.format(why))
+    return rival._replace(origin=TOOK_OVER.format(why))
 
 
 def _warned(

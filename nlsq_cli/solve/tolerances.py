@@ -18,6 +18,8 @@ SAME_SSE = 1e-7
 SAME_ROUGH_SSE = 1e-5
 # Another minimum is worth a warning only if it is lower by this, which shows in a printed SSE.
 CLEARLY_LOWER_SSE = 1e-3
+# At this many times the SSE of rounding, residuals have five real digits and a real pattern.
+CLEAR_OF_ROUNDING = 1e10
 
 # A singular value within this many derivative errors of 0 is 0. With exact derivatives that is
 # 1e-13 of the largest: above the rounding of a long QR, and below a cubic in calendar years.

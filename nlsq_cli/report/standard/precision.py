@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from nlsq_cli.report.noise import OFF_TIE
 from nlsq_cli.report.numbers import DIGITS, MISSING, decimals, significant
 from nlsq_cli.results import State, Status
+from nlsq_cli.solve.tolerances import CLEAR_OF_ROUNDING
 
 if TYPE_CHECKING:
     from nlsq_cli.problem import Problem
@@ -28,7 +29,6 @@ MOST_DIGITS = 14
 _UNBOUNDED_DIGITS = 4  # of an SSE that is still falling
 _DIVERGING = 100  # an uncertainty, over the value, that only a parameter running off has
 _TWO_DIGITS = 100  # times the rounding
-_CLEAR = 1e10  # times the SSE of rounding: residuals then have five real digits
 _MARGIN = 20  # over the rounding, so that it seldom tips even the last digit printed
 _CRITERION_NOISE = 1e-3  # below this, two decimals of an AIC are real
 _SOLVER_SHARE = 1e-8  # with exact or central derivatives
@@ -199,4 +199,4 @@ def _sampled_interval(
 
 def clear_of_rounding(solution: Solution) -> bool:
     """Whether single residuals are good to several digits, so that their pattern is real."""
-    return _CLEAR * solution.rounding_sse < solution.sse < math.inf
+    return CLEAR_OF_ROUNDING * solution.rounding_sse < solution.sse < math.inf

@@ -8,14 +8,13 @@ import numpy as np
 
 from nlsq_cli.error_models.base import Observations
 from nlsq_cli.problem import Search
-from nlsq_cli.solve.driver import START_SUPPLIED, FitOptions
+from nlsq_cli.solve.driver import START_SUPPLIED, TOOK_OVER, FitOptions
 from nlsq_cli.solve.scoring.fixed_point import ROUGH, settle
 from nlsq_cli.solve.scoring.objective import ScoringObjective
 from nlsq_cli.solve.scoring.starts import Box, completed, least_squares_fits
 from nlsq_cli.solve.tolerances import FEW_PROBLEMS
 from nlsq_cli.util.arrays import Array
 
-_TOOK_OVER = "The fit from the start given {}, so the search took over."
 _TRIMMED = "The start ignores the worst cases."
 _CLEARLY_BETTER = 0.01  # in the merit, for a warning
 
@@ -50,7 +49,7 @@ def best_ends(
         return ends, None
     part, own = objective.part(rows), ends.take(rows)
     rival = _by_search(part, np.full(given[rows].shape, np.nan), box, options)
-    rival.origins[:] = [_TOOK_OVER.format("was worse" if c else "failed") for c in own.converged]
+    rival.origins[:] = [TOOK_OVER.format("was worse" if c else "failed") for c in own.converged]
     best = _best_of(part, [own, rival])
     if replaced.all() or resists or not options.look_elsewhere:
         ends.put(rows, best)

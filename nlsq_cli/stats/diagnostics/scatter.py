@@ -16,6 +16,7 @@ from nlsq_cli.error_models.robust import median_scale
 from nlsq_cli.optional_results import Scatter, ScatterTest
 from nlsq_cli.problem import Problem
 from nlsq_cli.results import Fit, Status
+from nlsq_cli.solve.tolerances import CLEAR_OF_ROUNDING
 from nlsq_cli.stats.diagnostics.advice import SIGNIFICANT
 from nlsq_cli.stats.diagnostics.influence import at_the_cases, influence_of
 from nlsq_cli.stats.distributions import normal_tail, t_critical, t_tails
@@ -28,7 +29,6 @@ _NO_TESTS = f"No tests of the scatter: they need a minimum, and scatter on {FEWE
 _MEDIAN_EFFICIENCY = 0.37  # of the median absolute deviation, on normal errors
 _TIED = 1e-3  # of the SD: a median deviation so small is that of readings too coarse to differ
 _ENDLESS = 1e6  # SDs
-_CLEAR = 1e10  # times the SSE of rounding: residuals then have five real digits
 
 
 def with_scatter(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
@@ -36,7 +36,9 @@ def with_scatter(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
     fitted, studentized = at_cases[0], influence_of(solved, at_cases)[1]
     converged = np.array([solution.status is Status.CONVERGED for solution in solved.solutions])
     testable = (
-        converged & (solved.df >= FEWEST_DF) & (solved.objective > _CLEAR * solved.rounding_sse)
+        converged
+        & (solved.df >= FEWEST_DF)
+        & (solved.objective > CLEAR_OF_ROUNDING * solved.rounding_sse)
     )
     figures, far = np.full((3, 2, len(solved)), np.nan), np.zeros(len(fitted), dtype=bool)
     for members, cases in solved.tables(testable):
