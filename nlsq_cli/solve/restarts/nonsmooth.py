@@ -35,19 +35,16 @@ def along_kinks(
     With them come the rows whose population converged, and so confirms a minimum.
     """
     rows = rows[np.isin(result.terminations[rows], _STUCK)]
-    rows = rows[np.array([_is_at_kink(bounded, result.take(row)) for row in rows[:, None]], bool)]
+    if len(rows) and bounded.objective.model.smooth:
+        rows = rows[is_blocked(bounded, result.points.take(rows))]
+    if len(rows):
+        rows = rows[~is_out_of_range(bounded, result.points.take(rows))]
     starts, closed = result.points.theta[rows], np.zeros(len(rows), dtype=bool)
     projecting = bounded.with_factorization(GramLinearization, project=True)
     for first in range(0, len(rows), _BATCH):
         some = slice(first, first + _BATCH)
         starts[some], closed[some] = _evolved(projecting, result.take(rows[some]), Draws(seed))
     return Restart(rows, starts, project=False), rows[closed]
-
-
-def _is_at_kink(bounded: BoundedObjective, one: BatchResult) -> bool:
-    if is_out_of_range(bounded, one.points):
-        return False
-    return not bounded.objective.model.smooth or is_blocked(bounded, one.points)
 
 
 def _evolved(bounded: BoundedObjective, result: BatchResult, draws: Draws) -> tuple[Array, Array]:

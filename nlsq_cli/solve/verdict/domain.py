@@ -25,16 +25,19 @@ _ZERO_AT_ZERO = ("mul", "div", "neg", "square", "sqrt", "abs", "pow")  # of the 
 _VISIBLE_NUDGE = 1e-5  # enough to take a whole exponent off its whole number
 
 
-def is_blocked(bounded: BoundedObjective, points: Iterates) -> bool:
-    """Whether the model of one problem is undefined a very short way along the step."""
-    step = bounded.advance(points)[0] - points.theta
-    nudges = np.diag(np.sign(step[0]) * np.abs(points.theta[0]) * _NUDGE)
-    moves = np.vstack([_PROBES * step, nudges])
+def is_blocked(bounded: BoundedObjective, points: Iterates) -> Array:
+    """Whether the model is undefined a very short way along the step from each point."""
+    theta = points.theta[:, None]
+    step = bounded.advance(points)[0][:, None] - theta
+    nudges = np.eye(theta.shape[2]) * np.sign(step) * np.abs(theta) * _NUDGE
+    moves = np.hstack([_PROBES * step, nudges])
     # On the way to infinity, even a sliver of the step can be many times a parameter's size.
-    probes = points.theta + moves[(np.abs(moves) <= _SHORT * np.abs(points.theta)).all(axis=1)]
-    probes = np.clip(probes, *bounded.bounds(points.members))
-    members = np.repeat(points.members, len(probes))
-    return bool(np.isinf(bounded.objective.sse(probes, members)).any())
+    is_short = (np.abs(moves) <= _SHORT * np.abs(theta)).all(axis=2)
+    members = points.members[np.nonzero(is_short)[0]]
+    probes = np.clip((theta + moves)[is_short], *bounded.bounds(members))
+    undefined = np.zeros_like(is_short)
+    undefined[is_short] = np.isinf(bounded.objective.sse(probes, members))
+    return undefined.any(axis=1)
 
 
 def isolated_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:
@@ -108,24 +111,29 @@ def frequencies_and_phases(model: Model) -> Array:
     return np.array(is_linear) & [node not in outside for node in nodes]
 
 
-def underflow_notice(bounded: BoundedObjective, points: Iterates) -> Notice | None:
-    """For one problem whose response is too small to be squared."""
-    is_tiny = 0 < bounded.observed_norms(points.members)[0] < SMALLEST_RESIDUAL**0.9
-    if is_tiny and points.linearization.norms[0, -1] < SMALLEST_RESIDUAL:
-        return Notice("rescale", "the squares of the residuals underflow: rescale the response")
-    return None
+def squares_underflow(bounded: BoundedObjective, points: Iterates) -> Array:
+    """Whether each problem's response is too small to be squared."""
+    size, residual = bounded.observed_norms(points.members), points.linearization.norms[:, -1]
+    return (size > 0) & (size < SMALLEST_RESIDUAL**0.9) & (residual < SMALLEST_RESIDUAL)
 
 
-def is_out_of_range(bounded: BoundedObjective, points: Iterates) -> bool:
-    """Whether one problem has come up against overflow or underflow."""
+def is_out_of_range(bounded: BoundedObjective, points: Iterates) -> Array:
+    """Whether each point has come up against overflow or underflow.
+
+    An exponential or a power counts if it is out of range at every case, or blocks the step.
+    """
     objective = bounded.objective.part(points.members).sample(PROBE_CASES)
-    parameters = np.abs(points.theta[0])
-    return bool(
-        underflow_notice(bounded, points)
-        or (points.linearization.norms[0, :-1] > _HUGE).any()
-        or ((parameters > _HUGE) | ((parameters > 0) & (parameters < _TINY))).any()
-        or _has_extreme_node(objective, points.theta, is_blocked(bounded, points))
-    )
+    sizes = np.abs(points.theta)
+    beyond = squares_underflow(bounded, points)
+    beyond |= (points.linearization.norms[:, :-1] > _HUGE).any(axis=1)
+    beyond |= ((sizes > _HUGE) | ((sizes > 0) & (sizes < _TINY))).any(axis=1)
+    overflows = np.zeros_like(beyond)
+    for size in _exponentials(objective, points.theta):
+        beyond |= (size.max(axis=1) < _TINY) | (size.min(axis=1) > _HUGE)
+        overflows |= size.max(axis=1) > _HUGE
+    if len(rows := np.flatnonzero(overflows & ~beyond)):
+        beyond[rows] = is_blocked(bounded, points.take(rows))
+    return beyond
 
 
 def overflows_at(objective: Objective, theta: Array, members: Array) -> Array:
@@ -141,14 +149,6 @@ def is_saturated(bounded: BoundedObjective, points: Iterates) -> Array:
     is_moderate = (points.linearization.norms < _HUGE**0.5).all(axis=1)
     is_moderate &= (np.abs(points.theta) < _HUGE**0.5).all(axis=1)
     return is_moderate & overflows_at(bounded.objective, points.theta, points.members)
-
-
-def _has_extreme_node(objective: Objective, theta: Array, blocked: bool) -> bool:
-    """Whether an exponential or a power is out of range at every case, or blocks the step."""
-    return any(
-        size.max() < _TINY or size.min() > _HUGE or (blocked and size.max() > _HUGE)
-        for size in _exponentials(objective, theta)
-    )
 
 
 def _exponentials(objective: Objective, theta: Array) -> list[Array]:

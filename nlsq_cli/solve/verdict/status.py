@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -92,34 +92,46 @@ def judge(
         verdicts[row] = NONSMOOTH
     if not len(rows := np.flatnonzero(~result.stationarity.regular)):
         return verdicts
-    from nlsq_cli.solve.verdict.rescaling import Rescaling
-
-    rescaling = Rescaling(bounded)
     for row in rows.tolist():
-        one = result.take(np.array([row]))
         if cut_short[row]:
             verdicts[row] = OUT_OF_STEPS
-        elif one.terminations[0] == Termination.UNDEFINED:
+        elif result.terminations[row] == Termination.UNDEFINED:
             verdicts[row] = _UNDEFINED
-        elif advice := rescaling.advice(one, is_diverging=diverging[row].any()):
-            is_offset = not is_out_of_range(bounded, one.points)
-            verdicts[row] = (_OFFSET if is_offset else _OUT_OF_RANGE)._replace(warnings=(advice,))
-        else:
-            verdicts[row] = _diagnosis(bounded, one, diverging[row]) or verdicts[row]
+    rows = rows[~cut_short[rows] & (result.terminations[rows] != Termination.UNDEFINED)]
+    if len(rows):
+        diagnoses = _diagnoses(bounded, result.take(rows), diverging[rows])
+        for row, diagnosis in zip(rows.tolist(), diagnoses, strict=True):
+            verdicts[row] = diagnosis or verdicts[row]
     return verdicts
 
 
-def _diagnosis(bounded: BoundedObjective, one: BatchResult, diverging: Array) -> Verdict | None:
-    """What is wrong with a fit that is not regular; None if it is a plain minimum all the same."""
+def _diagnoses(
+    bounded: BoundedObjective, result: BatchResult, diverging: Array
+) -> Iterator[Verdict | None]:
+    """What is wrong with each fit that is not regular; None for a plain minimum all the same."""
+    from nlsq_cli.solve.verdict.rescaling import rescaling_advice
+
+    out_of_range, runs_off = is_out_of_range(bounded, result.points), diverging.any(axis=1)
+    advice = rescaling_advice(bounded, result, out_of_range, runs_off)
+    for row, ways in enumerate(diverging):
+        if row in advice:
+            yield (_OUT_OF_RANGE if out_of_range[row] else _OFFSET)._replace(
+                warnings=(advice[row],)
+            )
+        elif runs_off[row]:
+            yield unbounded(_named(bounded, ways > 0), _named(bounded, ways < 0))
+        else:
+            yield _why_stopped(bounded, result.take(np.array([row])), out_of_range[row])
+
+
+def _why_stopped(bounded: BoundedObjective, one: BatchResult, out_of_range: bool) -> Verdict | None:
     termination = one.terminations[0]
-    if diverging.any():
-        return unbounded(_named(bounded, diverging > 0), _named(bounded, diverging < 0))
     is_at_rest = one.exact[0] or (one.converged[0] and termination == Termination.CONVERGED)
     # A bound that holds a parameter on a plateau is the remedy for `unbounded`, wherever it lies.
     lower, upper = bounded.bounds(one.points.members)
     on_bound = (one.points.theta <= lower) | (one.points.theta >= upper)
     is_at_rest |= one.converged[0] and (on_bound & one.stationarity.no_effect).any()
-    if not is_at_rest and is_out_of_range(bounded, one.points):
+    if not is_at_rest and out_of_range:
         return _OUT_OF_RANGE._replace(remedy=STALLED.remedy)
     if not one.exact[0] and (isolated := isolated_notice(bounded, one.points)):
         remedy = "FIX that parameter, or leave out the cases at fault with WHERE."
