@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
@@ -167,9 +168,10 @@ class DifferencedModel(Model):
         return self._model.values(theta, inputs)
 
     def fill_jacobian(self, theta: Array, inputs: Inputs, out: Array) -> Array:
-        steps = relative_steps(theta, self._relative)
         if self._absolute:
-            steps = np.full_like(theta, self._absolute)
+            steps = np.full(theta.shape, self._absolute)
+        else:
+            steps = relative_steps(theta, self._relative)
         return fill_by_differences(self._model, theta, inputs, out, steps, central=self._central)
 
 
@@ -187,6 +189,14 @@ def fill_by_differences(
     """Differences, which turn one-sided at the edge of the model's domain."""
     size = theta.shape[1]
     with np.errstate(all="ignore"):
+        is_small = len(theta) == 1 and 2 * out.size < _STACKED_VALUES
+        if central and is_small and model.trajectory_variables is None:  # one call serves
+            points = theta + steps * _stencil(size)
+            found = model.values(points, inputs)
+            widths = (points[1::2] - points[2::2]).diagonal()[:, None]
+            out[0] = (found[1::2] - found[2::2]) / widths
+            if np.isfinite(out).all():
+                return found[:1]
         values, values_near = model.neighbourhood(theta, inputs)
         moves = steps * np.eye(size)[:, None, :]
         # Few values are quicker in one call; many would not stay in the processor's cache.
@@ -207,6 +217,12 @@ def fill_by_differences(
                     slope = np.where(np.isfinite(slope), slope, one_sided)
             out[:, chosen] = slope.swapaxes(0, 1)
     return values
+
+
+@cache
+def _stencil(size: int) -> Array:
+    """The origin, then a unit up and a unit down each axis, (2 size + 1, size)."""
+    return np.vstack([np.zeros(size), np.kron(np.eye(size), [[1.0], [-1.0]])])
 
 
 def _length(moves: Array) -> Array:

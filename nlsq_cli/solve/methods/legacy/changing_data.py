@@ -25,6 +25,7 @@ class ChangingObjective(MethodObjective):
         super().__init__(problem, model)
         self._model, self._effects = model, effects
         self._data_are_for = b""
+        self.linearizes_trials = False  # `at` must first set the data
 
     def at(self, theta: Array) -> Point:
         theta = self.clipped(theta)

@@ -60,11 +60,15 @@ class GaussNewton(StepRule):
         _, step, share = self._regress(self.linearization)
         noise = self.linearization.noise(sse)
         highest = sse + max(SMALLEST_RISE * sse, noise)
-        trial = self.objective.at(self.objective.along(theta, step, share))
+        whole = self.objective.along(theta, step, share)
+        # Where the last step was halved, this one is likely to be.
+        trial, linearization = (
+            (self.objective.at(whole), None) if self.halvings else self.objective.trial(whole)
+        )
         halvings = 0
         while trial.sse > highest and halvings < self.controls["halvings"]:
             halvings += 1
-            trial = self.objective.at(theta + share / 2**halvings * step)
+            trial, linearization = self.objective.at(theta + share / 2**halvings * step), None
         if math.isinf(trial.sse):
             message = (
                 f"The model is undefined at the next point, after {counted(halvings, 'halving')}."
@@ -73,7 +77,7 @@ class GaussNewton(StepRule):
         is_quiet = abs(trial.sse - sse) < max(self.controls["epsilon"] * sse, noise)
         self.quiet = self.quiet + 1 if is_quiet else 0
         self.point, self.halvings = trial, halvings
-        self.linearization = self.objective.linearize(trial.theta)
+        self.linearization = linearization or self.objective.linearize(trial.theta)
         return None
 
     def log_entry(self) -> Iteration:

@@ -13,11 +13,13 @@ import numpy as np
 
 from nlsq_cli.model.base import Model
 from nlsq_cli.problem import Problem
+from nlsq_cli.solve.core.linear_algebra import dot, triangular_factor
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.primitives import ROUNDING, outside_active_set
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 _NEIGHBOUR_FACTORS = [sign * 0.1**power for power in range(6) for sign in (1, -1)]
+_SMALL_JACOBIAN = 1000  # values; up to here numpy's overhead outweighs the arithmetic
 
 
 class Point(NamedTuple):
@@ -76,6 +78,8 @@ class MethodObjective:
         self.moving = self._template < upper
         self.lower, self.upper = self._template[self.moving], upper[self.moving]
         self.is_bounded = not np.isinf([self.lower, self.upper]).all()
+        size = self.batched.length * len(self.lower) * model.cost
+        self.linearizes_trials = len(self.lower) < self.batched.length and size <= _SMALL_JACOBIAN
         self.rounding = ROUNDING * float(self.batched.observed_norms[0])
 
     def with_fixed(self, theta: Array) -> Array:
@@ -90,7 +94,7 @@ class MethodObjective:
         return tuple(self.with_fixed(theta).tolist())
 
     def clipped(self, theta: Array) -> Array:
-        return np.minimum(np.maximum(theta, self.lower), self.upper)
+        return np.minimum(np.maximum(theta, self.lower), self.upper) if self.is_bounded else theta
 
     def at(self, theta: Array) -> Point:
         """The nearest point within the bounds."""
@@ -98,6 +102,18 @@ class MethodObjective:
         if not np.isfinite(theta).all():
             return Point(theta, math.inf)
         return Point(theta, float(self.batched.sse(theta[None])[0]))
+
+    def trial(self, theta: Array) -> tuple[Point, Quadratic | None]:
+        """As `at`, for a point that is likely to be kept. A small problem is linearized there in
+        the same evaluation."""
+        if self.linearizes_trials:
+            theta = self.clipped(theta)
+            residuals, slopes = self.batched.jacobian(theta[None])
+            columns = np.concatenate([slopes, residuals[:, None]], axis=1)
+            factor = triangular_factor(columns.swapaxes(1, 2))[0]
+            if linearization := self.linearization_of(factor, theta):
+                return Point(theta, dot(residuals, residuals).item()), linearization
+        return self.at(theta), None
 
     def at_vertices(self, vertices: Array) -> Array:
         """The SSE at each vertex of a simplex."""
