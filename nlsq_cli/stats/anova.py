@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,17 +29,19 @@ class Criteria(NamedTuple):
 def totals_of(solved: FitArrays) -> Totals:
     observed, weights = solved.problem.observed, solved.problem.weights
     if weights is None:
-        roots: Array | float = 1.0
         means = solved.sums(observed) / solved.n
     else:
-        roots = np.sqrt(weights)
         means = solved.sums(observed * weights) / solved.sums(weights)
     centre = means if len(solved) == 1 else means[solved.membership]
     if solved.problem.responses:
         centre = _means_of_responses(solved)
-    corrected = solved.sums(np.square((observed - centre) * roots))
+    deviations = observed - centre
+    if weights is not None:
+        roots = np.sqrt(weights)
+        observed, deviations = observed * roots, deviations * roots
+    corrected = solved.sums(np.square(deviations))
     corrected[corrected <= solved.rounding_sse] = 0.0
-    return Totals(solved.sums(np.square(observed * roots)), corrected)
+    return Totals(solved.sums(np.square(observed)), corrected)
 
 
 def _means_of_responses(solved: FitArrays) -> Array:
@@ -58,28 +59,31 @@ def r_squared(solved: FitArrays, totals: Totals) -> Array:
 
 def tables_of_variance(solved: FitArrays, totals: Totals) -> list[Anova | None]:
     """The standard table; or for a legacy listing BMDX85's, which is about the mean."""
-    about_mean = _rows(
-        totals.corrected, np.maximum(solved.n - (len(solved.problem.responses) or 1), 0)
-    )
-    corrected: Sequence[Variation | None]
-    if solved.problem.is_legacy_run:
+    count, is_legacy = len(solved), solved.problem.is_legacy_run
+    corrected_df = np.maximum(solved.n - (len(solved.problem.responses) or 1), 0)
+    if is_legacy:
         model_ss = totals.corrected - solved.sse
-        model_df = np.full(len(solved), len(solved.problem.names))
+        model_df = np.full(count, len(solved.problem.names))
         residual_df = np.maximum(solved.n - model_df - 1, 0)
-        total, corrected = about_mean, [None] * len(solved)
     else:
         model_ss, model_df, residual_df = totals.uncorrected - solved.sse, solved.rank, solved.df
-        total, corrected = _rows(totals.uncorrected, solved.n), about_mean
-    f = (model_ss / model_df) / (solved.sse / residual_df)
+    ss = np.array([model_ss, solved.sse, totals.corrected, totals.uncorrected])
+    df = np.array([model_df, residual_df, corrected_df, solved.n])
+    ms = ss / df
+    f = ms[0] / ms[1]
     f[solved.exact | (residual_df == 0) | (model_ss < 0)] = np.nan
+    rows = from_columns(
+        Variation, ss.size, ss=to_optional_list(ss), df=df.ravel().tolist(), ms=to_optional_list(ms)
+    )
+    model, residual, corrected, uncorrected = (rows[k * count : (k + 1) * count] for k in range(4))
     tables = from_columns(
         Anova,
-        len(solved),
-        model=_rows(model_ss, model_df),
-        residual=_rows(solved.sse, residual_df),
-        total=total,
+        count,
+        model=model,
+        residual=residual,
+        total=corrected if is_legacy else uncorrected,
         f=to_optional_list(f),
-        corrected_total=corrected,
+        corrected_total=[None] * count if is_legacy else corrected,
     )
     return [table if table.residual.ss is not None else None for table in tables]
 
@@ -101,12 +105,7 @@ def likelihood_terms(solved: FitArrays) -> tuple[Array, Array]:
 
 
 def criteria_from(deviance: Array, count: Array, n: Array) -> Criteria:
-    aic = deviance + 2 * count
-    correction = np.where(n > count + 1, 2 * count * (count + 1) / (n - count - 1), np.nan)
+    penalty, more = 2 * count, count + 1
+    aic = deviance + penalty
+    correction = np.where(n > more, penalty * more / (n - more), np.nan)
     return Criteria(aic, aic + correction, deviance + count * np.log(n))
-
-
-def _rows(ss: Array, df: Array) -> list[Variation]:
-    return from_columns(
-        Variation, len(ss), ss=to_optional_list(ss), df=df.tolist(), ms=to_optional_list(ss / df)
-    )

@@ -26,15 +26,19 @@ _LOG_TWO_PI = math.log(2 * math.pi)
 def f_tail(f: Array | float, df1: float, df2: float) -> Array:
     """The probability that F exceeds f; NaN for NaN."""
     a, b = min(df2, _ENDLESS_DF) / 2, df1 / 2
+    turn = (b + 1) / (a + 1)  # the fraction is quick on one side of this
+    f = np.asarray(f)
+    if f.size <= _FEW:
+        tails = [_one_tail(a, b, max(one, 0.0) * (b / a), turn) for one in f.ravel().tolist()]
+        return np.array(tails).reshape(f.shape)
     with np.errstate(all="ignore"):
-        odds = np.maximum(np.atleast_1d(f), 0.0) * (b / a)
+        odds = np.maximum(f, 0.0) * (b / a)
         x, y = 1 / (1 + odds), 1 / (1 + 1 / odds)
         tail = np.full(odds.shape, np.nan)
-        turn = (b + 1) / (a + 1)  # the fraction is quick on one side of this
         far, near = odds >= turn, odds < turn
         tail[far] = _incomplete_beta(a, b, x[far], y[far])
         tail[near] = 1 - _incomplete_beta(b, a, y[near], x[near])
-    return tail.reshape(np.shape(f))
+    return tail
 
 
 def t_tails(t: Array | float, df: float) -> Array:
@@ -99,11 +103,22 @@ def normal_scores(count: int) -> Array:
     return normal_quantile((np.arange(1, count + 1) - 0.375) / (count + 0.25))
 
 
+def _one_tail(a: float, b: float, odds: float, turn: float) -> float:
+    if math.isnan(odds):
+        return odds
+    x, y = 1 / (1 + odds), 1 / (1 + 1 / odds) if odds else 0.0
+    return _beta_ratio(a, b, x, y) if odds >= turn else 1 - _beta_ratio(b, a, y, x)
+
+
 def _incomplete_beta(a: float, b: float, x: Array, y: Array) -> Array:
     if len(x) > _FEW:
-        return _beta_kernel(a, b, x, y) / _continued_fraction(a, b, x, y)
-    pairs = zip(x.tolist(), y.tolist(), strict=True)
-    return np.array([_beta_kernel(a, b, *xy) / _continued_fraction(a, b, *xy) for xy in pairs])
+        return _beta_ratio(a, b, x, y)
+    return np.array([_beta_ratio(a, b, *xy) for xy in zip(x.tolist(), y.tolist(), strict=True)])
+
+
+def _beta_ratio(a: float, b: float, x: Any, y: Any) -> Any:
+    """I_x(a, b), of floats or arrays."""
+    return _beta_kernel(a, b, x, y) / _continued_fraction(a, b, x, y)
 
 
 def _beta_kernel(a: float, b: float, x: Any, y: Any) -> Any:

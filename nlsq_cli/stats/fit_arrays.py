@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -41,7 +41,6 @@ class FitArrays:
         self.exact = self.objective <= self.rounding_sse
         codes = [_STATE_CODES[state] for s in solutions for state in s.states]
         self._states = np.array(codes).reshape(self.theta.shape)
-        self.unidentified = self.in_state(State.UNIDENTIFIED)
         self.residual_sd = scale = np.sqrt(self.sse / np.where(self.df > 0, self.df, np.nan))
         if not self.is_least_squares:
             self.residual_sd, scale = self.of_error_fits("residual_sd"), self.of_error_fits("scale")
@@ -53,7 +52,11 @@ class FitArrays:
 
     def in_state(self, *states: State) -> Array:
         """Which parameters are in one of these states, (B, p)."""
-        return np.logical_or.reduce([self._states == _STATE_CODES[state] for state in states])
+        return _marks_by_code(states)[self._states]
+
+    @cached_property
+    def unidentified(self) -> Array:
+        return self.in_state(State.UNIDENTIFIED)
 
     def of_error_fits(self, field: str) -> Array:
         """A number of each `ErrorFit`, (B,); NaN where the fit failed."""
@@ -90,8 +93,9 @@ class FitArrays:
     def scale(self) -> Array:
         """s, (B,); NaN where the fit allows no inference."""
         scale = np.where(np.isnan(self.sse), np.nan, self._dispersion.scale)
-        if not self.problem.is_legacy_run:
-            scale[[s.status is Status.UNBOUNDED for s in self.solutions]] = np.nan
+        unbounded = [s.status is Status.UNBOUNDED for s in self.solutions]
+        if any(unbounded) and not self.problem.is_legacy_run:
+            scale[unbounded] = np.nan
         return scale
 
     @cached_property
@@ -112,8 +116,8 @@ class FitArrays:
     @cached_property
     def se(self) -> Array:
         """Standard errors, (B, p); NaN where there is none."""
-        se = finite(euclidean_norms(self.root, axis=2))
-        return np.where(self.in_state(State.FREE) & (se > 0), se, np.nan)
+        se = euclidean_norms(self.root, axis=2)
+        return np.where(self.in_state(State.FREE) & (se > 0) & np.isfinite(se), se, np.nan)
 
     @cached_property
     def scale_df(self) -> Array:
@@ -194,11 +198,16 @@ def finite(values: Array) -> Array:
 
 def to_optional_list(values: Array) -> list[float | None]:
     """The values in one flat list, with None for those that do not exist."""
-    values = values.ravel()
-    numbers: list[float | None] = values.tolist()
-    for index in np.flatnonzero(~np.isfinite(values)).tolist():
-        numbers[index] = None
+    numbers = values.ravel().tolist()
+    if not math.isfinite(sum(numbers)):
+        for index in np.flatnonzero(~np.isfinite(values)).tolist():
+            numbers[index] = None
     return numbers
+
+
+@cache
+def _marks_by_code(states: tuple[State, ...]) -> Array:
+    return np.array([state in states for state in _STATE_CODES])
 
 
 def _with_noise(solution: Solution, count: int) -> Solution:

@@ -21,9 +21,9 @@ def reasons_for_gaps(
     no_aicc = np.isfinite(criteria.aic) & np.isnan(criteria.aicc)
     unusual = (np.isnan(solved.se) & ~solved.in_state(State.FIXED)).any(axis=1)
     unusual |= constant | no_aicc | solved.exact | (solved.df == 0)
-    unusual |= np.array([s.status is not Status.CONVERGED for s in solved.solutions])
+    unusual |= [s.status is not Status.CONVERGED for s in solved.solutions]
     notes: list[tuple[str, ...]] = [()] * len(solved)
-    for member in np.flatnonzero(unusual).tolist():
+    for member in unusual.nonzero()[0].tolist():
         if np.isnan(solved.sse[member]):
             notes[member] = ("There are no statistics, because the fit failed.",)
             continue

@@ -78,7 +78,9 @@ def _of_least_squares(solved: FitArrays) -> Mapping[str, Iterable[Any]]:
     totals, criteria = totals_of(solved), information_criteria(solved)
     return {
         "r_squared": to_optional_list(r_squared(solved, totals)),
-        **{name: to_optional_list(values) for name, values in criteria._asdict().items()},
+        "aic": to_optional_list(criteria.aic),
+        "aicc": to_optional_list(criteria.aicc),
+        "bic": to_optional_list(criteria.bic),
         "anova": tables_of_variance(solved, totals),
         "notes": reasons_for_gaps(solved, totals.corrected == 0, criteria),
     }
@@ -93,15 +95,11 @@ def _group_labels(solved: FitArrays) -> Sequence[Mapping[str, str] | None]:
     groups = solved.separate_groups
     if groups is None:
         return [None]
-    return [dict(zip(groups.columns, labels, strict=True)) for labels in groups.labels]
+    return list(map(dict, map(zip, repeat(groups.columns), groups.labels)))
 
 
 def _estimates(solved: FitArrays) -> list[dict[str, Estimate]]:
     t = solved.theta / solved.se
-    p = np.full_like(t, np.nan)
-    for df in set(solved.scale_df.tolist()) - {0}:
-        alike = solved.scale_df == df
-        p[alike] = t_tails(t[alike], df)
     reach = solved.critical[:, None] * solved.se
     estimates = from_columns(
         Estimate,
@@ -110,12 +108,23 @@ def _estimates(solved: FitArrays) -> list[dict[str, Estimate]]:
         state=chain.from_iterable(solution.states for solution in solved.solutions),
         se=to_optional_list(solved.se),
         t=to_optional_list(t),
-        p=to_optional_list(p),
+        p=to_optional_list(_p_values(t, solved.scale_df)),
         lower=to_optional_list(solved.theta - reach),
         upper=to_optional_list(solved.theta + reach),
     )
-    names, remaining = solved.problem.names, iter(estimates)
-    return [dict(zip(names, remaining, strict=False)) for _ in solved.solutions]
+    names, remaining = repeat(solved.problem.names, len(solved)), repeat(iter(estimates))
+    return list(map(dict, map(zip, names, remaining)))
+
+
+def _p_values(t: Array, dfs: Array) -> Array:
+    distinct = set(dfs.tolist())
+    if len(distinct) == 1 and 0 not in distinct:
+        return t_tails(t, distinct.pop())
+    p = np.full_like(t, np.nan)
+    for df in distinct - {0}:
+        alike = dfs == df
+        p[alike] = t_tails(t[alike], df)
+    return p
 
 
 def _covariances_and_correlations(solved: FitArrays) -> tuple[Iterable[Array | None], ...]:
@@ -123,9 +132,8 @@ def _covariances_and_correlations(solved: FitArrays) -> tuple[Iterable[Array | N
         return [None], [None]
     se = solved.se[:, :, None]
     directions = solved.root / se
-    correlation = np.clip(directions @ directions.swapaxes(1, 2), -1.0, 1.0)
-    diagonal = np.arange(se.shape[1])
-    correlation[:, diagonal, diagonal] = solved.se / solved.se
+    correlation = np.minimum(np.maximum(directions @ directions.swapaxes(1, 2), -1.0), 1.0)
+    np.einsum("bii->bi", correlation)[:] = solved.se / solved.se  # a view of the diagonals
     products = se * se.swapaxes(1, 2)
     return finite(correlation * np.where(products > 0, products, np.nan)), correlation
 
