@@ -72,7 +72,8 @@ if not TYPE_CHECKING:
         ):
             module = import_module(f"{__name__}.{home}")
             if hasattr(module, name):
-                return getattr(module, name)
+                globals()[name] = getattr(module, name)
+                return globals()[name]
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
 
     def __dir__():

@@ -49,11 +49,10 @@ def find_noise(stage: Stage, scope: Scope, starts: Starts) -> None:
 
 
 def assembled(
-    draft: Problem, response: Expression, stage: Stage, starts: Starts, rows: Rows, sources: Sources
+    draft: Problem, observed: Quantity, stage: Stage, starts: Starts, rows: Rows, sources: Sources
 ) -> Problem:
     """Give the draft, which has its model and the names of its variables, all that it lacks."""
-    scope = rows.scope
-    observed = Quantity("the response", response, scope)
+    scope, response = rows.scope, observed.expression
     if not observed.node.reads_data:
         raise InputError("the response must be a column, or depend on one", response.place)
     weighting = weighting_of(stage)
@@ -104,15 +103,16 @@ def assembled(
         from nlsq_cli.deck.builder.priors import with_priors
 
         problem = with_priors(problem, stage, rows)
-    predictors, optional = tuple(predictors_of(problem)), problem.error_model.reads
-    reader = partial(rows_of_table, scope, predictors, optional=optional)
-    problem = problem._replace(read_new_rows=reader)
     if stage.cards("PREDICT", "INVERT", "DERIVE"):
         from nlsq_cli.deck.builder.requests import requests_of
 
         problem = problem._replace(requests=requests_of(problem, stage, rows, sources))
-    warnings = (*rows.table.warnings, *rows.warnings, *problem.warnings)
-    return checked(problem._replace(warnings=warnings), data, rows.why_fewer())
+    predictors, optional = tuple(predictors_of(problem)), problem.error_model.reads
+    problem = problem._replace(
+        read_new_rows=partial(rows_of_table, scope, predictors, optional=optional),
+        warnings=(*rows.table.warnings, *rows.warnings, *problem.warnings),
+    )
+    return checked(problem, data, rows.why_fewer())
 
 
 def _error_cards(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from nlsq_cli.deck.builder.names import ColumnNames
@@ -33,6 +32,7 @@ class _Dated(NamedTuple):
 class DateOrigins:
     def __init__(self, table: Table, columns: ColumnNames, definitions: Definitions) -> None:
         self._table, self._columns, self._definitions = table, columns, definitions
+        self.of_columns: dict[str, datetime | None] = {}  # all that were looked at
         self._of_names: dict[str, _Dated | None] = {}
         self._depth = 0
 
@@ -79,10 +79,19 @@ class DateOrigins:
 
     def _of_column(self, name: str) -> _Dated | None:
         found = [name] if name in self._columns else self._columns.like(name)
-        with suppress(InputError):  # it is reported if the fit does use the column
-            if len(found) == 1 and (scale := self._table.time_scale(found[0])) and scale.origin:
-                return _Dated(scale.origin)
+        if len(found) != 1:
+            return None
+        origin = self.of_columns[found[0]] = origin_of(self._table, found[0])
+        return _Dated(origin) if origin else None
+
+
+def origin_of(table: Table, column: str) -> datetime | None:
+    """None unless the column holds dates."""
+    try:
+        scale = table.time_scale(column)
+    except InputError:  # it is reported if the fit does use the column
         return None
+    return scale.origin if scale else None
 
 
 def _tests_a_label(comparison: Tree) -> bool:

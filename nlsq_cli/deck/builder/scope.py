@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -51,7 +51,7 @@ def definitions_of(cards: Sequence[Card]) -> dict[str, Definition]:
     """Those of LET or DERIVE cards. After a RUN, or as an option, one replaces its namesake."""
     definitions: dict[str, Definition] = {}
     runs: dict[str, int] = {}
-    lengths: Counter[int] = Counter()
+    lengths: defaultdict[int, int] = defaultdict(int)
     for card in cards:
         lengths[card.run] += len(card.text.value)
         if lengths[card.run] > MAX_FORMULA_LENGTH:
@@ -78,6 +78,15 @@ class Scope:
         self.time_scales: dict[str, TimeScale] = {}  # of the columns of times read so far
         self._origins: DateOrigins | None = None
         self._times: TimeLiterals | None = None
+
+    def without_table(self) -> Scope:
+        """A copy that knows the same names, but nothing of what the columns hold."""
+        other = Scope(list(self.columns.names), self.definitions)
+        other.columns.aliases.update(self.columns.aliases)
+        other.parameters, other.noise = self.parameters.copy(), self.noise.copy()
+        other.states, other.positive = self.states.copy(), self.positive.copy()
+        other.label_tests, other.summaries = self.label_tests.copy(), self.summaries.copy()
+        return other
 
     def read_times_with(self, origins: DateOrigins | None, times: TimeLiterals | None) -> None:
         """From now on a date in an expression is the number that its column counts."""

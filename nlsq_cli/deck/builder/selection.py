@@ -71,6 +71,8 @@ class Rows:
         return labels, indices if self._kept is None else indices[self._kept]
 
     def evaluate(self, node: Node) -> Array:
+        if node.op == "variable":
+            return self.variable(node.key)
         return computed(node, (self.variable(v.key) for v in variables_of(node)), len(self))
 
     def choose(self, condition: Expression) -> None:

@@ -38,11 +38,9 @@ class Sources:
 
             # The header has these names in place of the response's.
             mentioned = f"{stack_card.stacked_names(stacks)} ~ {mentioned}"
-        mentions = Mentions(mentioned)
         key = (data.place, tuple(card.text for card in stage.cards(*TABLE_CARDS, "BLANKS")), "")
         known = self._tables.get(key)
-        can_reread = data.lines or os.path.isfile(data.path)
-        if known and can_reread and mentions.score(known.headings) < mentions.best_score:
+        if known and _can_reread(data) and _may_suit_less(known, Mentions(mentioned)):
             key = (*key[:2], mentioned)  # another block or sheet may suit this model
         if key not in self._tables:
             self._tables[key] = self.read(data, stage, mentioned)
@@ -52,7 +50,7 @@ class Sources:
         elif "" in table.headings[1:]:
             from nlsq_cli.deck.tables.stacking import replicates_stacked
 
-            table = replicates_stacked(table, mentions)
+            table = replicates_stacked(table, Mentions(mentioned))
         self._names.update(dict.fromkeys(table.names))
         return table
 
@@ -77,6 +75,14 @@ class Sources:
             return read_table(card.path, options, mentioned)
         except InputError as error:
             raise _at_its_card(error, card, stage) from None
+
+
+def _can_reread(data: Card) -> bool:
+    return bool(data.lines) or os.path.isfile(data.path)
+
+
+def _may_suit_less(table: Table, mentions: Mentions) -> bool:
+    return mentions.score(table.headings) < mentions.best_score
 
 
 def _time_orders(stage: Stage) -> list[str]:

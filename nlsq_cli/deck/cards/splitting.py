@@ -47,7 +47,8 @@ class Card(NamedTuple):
     @property
     def plain(self) -> Text:
         """The text, without the typography of a word processor."""
-        return self.text._replace(value=plain_punctuation(self.text.value))
+        value, pieces = self.text
+        return Text(plain_punctuation(value), pieces)
 
     @property
     def unquoted(self) -> str:

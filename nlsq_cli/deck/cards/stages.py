@@ -30,11 +30,13 @@ class Stage:
         return bool(self._cards.get(keyword))
 
     def card(self, keyword: str) -> Card | None:
-        return self._cards[keyword][-1] if keyword in self else None
+        cards = self._cards.get(keyword)
+        return cards[-1] if cards else None
 
     def cards(self, *keywords: str) -> list[Card]:
         """Those with these keywords, or all."""
-        return [card for key in keywords or KEYWORDS for card in self._cards.get(key, ())]
+        given = self._cards
+        return [card for key in keywords or KEYWORDS if key in given for card in given[key]]
 
     def add(self, card: Card) -> None:
         """A card replaces the one of its kind, unless they add up. An empty one removes them."""

@@ -9,6 +9,7 @@ import numpy as np
 from nlsq_cli.deck.builder.assembly import assembled, find_noise
 from nlsq_cli.deck.builder.names import CONSTANTS
 from nlsq_cli.deck.builder.new_rows import rows_of_table
+from nlsq_cli.deck.builder.quantity import Quantity
 from nlsq_cli.deck.builder.scope import Scope, definitions_of
 from nlsq_cli.deck.builder.selection import Rows
 from nlsq_cli.deck.builder.sources import Sources
@@ -64,7 +65,8 @@ def amended(draft: Problem, fit: LegacyFit, stage: Stage, inputs: list[str]) -> 
         _refuse_new_rows(fit, card.keyword, card.place)
     sources, starts = Sources(), Starts(stage)
     find_noise(stage, scope, starts)
-    problem = assembled(draft, _response(fit, stage), stage, starts, rows, sources)
+    observed = Quantity("the response", _response(fit, stage), scope)
+    problem = assembled(draft, observed, stage, starts, rows, sources)
     problem = problem._replace(read_new_rows=draft.read_new_rows)
     inputs += sources.files
     settings, start = problem.legacy, problem.start

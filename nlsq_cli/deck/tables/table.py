@@ -105,8 +105,8 @@ class Table:
 
     def time_scale(self, name: str) -> TimeScale | None:
         """What the column's numbers count, if it holds dates or durations."""
-        self.values(self.index(name))
-        return self.time_scales.get(self.index(name))
+        self.values(column := self.index(name))
+        return self.time_scales.get(column)
 
     def labels(self, name: str) -> list[str]:
         """A column as text, with "" for a missing value."""

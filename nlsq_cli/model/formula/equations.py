@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_RESPONSES
@@ -13,6 +14,7 @@ from nlsq_cli.util.source import Text
 SEVERAL = "responses"  # the kind of tree that holds one side of each equation
 
 
+@lru_cache(maxsize=16)  # for a Python loop that fits one formula to many tables
 def parse_model(text: Text) -> tuple[Expression | None, Expression]:
     """The response, if there is one, and the expression.
 
