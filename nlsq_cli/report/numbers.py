@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from nlsq_cli.report.noise import OFF_TIE, digits_above_noise
 
@@ -62,11 +63,22 @@ def fortran_e(value: float, width: int, places: int) -> str:
 
 def fortran_f(value: float, width: int, places: int) -> str:
     """Fw.d, or E form where that would lose the number or leave no blank before it."""
-    if not math.isfinite(value):
-        return _not_finite(value, width)
-    text = _fixed(value, places)
-    if len(text) < width and not 0 < abs(value) < 10.0**-places:
-        return text.rjust(width)
+    return fortran_f_fields([value], width, places)[0]
+
+
+def fortran_f_fields(values: Iterable[float], width: int, places: int) -> list[str]:
+    """`fortran_f` of each value."""
+    spec, least = f"z{width}.{places}f", 10.0**-places
+    off_tie = OFF_TIE * least
+    fields = []
+    for value in values:
+        text = format(value + off_tie if value > 0 else value - off_tie, spec)
+        fits = text[0] == " " and (least <= abs(value) < math.inf or value == 0)
+        fields.append(text if fits else _in_place_of_f(value, width, places))
+    return fields
+
+
+def _in_place_of_f(value: float, width: int, places: int) -> str:
     beside_places = len(" -1.E+00") + (not 1e-99 <= abs(value) < 9e99)
     return fortran_e(value, width, max(min(width - beside_places, max(places, 4)), 1))
 

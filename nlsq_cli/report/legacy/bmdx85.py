@@ -15,8 +15,8 @@ from nlsq_cli.report.layout.wrapping import wrapped
 from nlsq_cli.report.legacy import parts
 from nlsq_cli.report.legacy.parts import folded, folded_text
 from nlsq_cli.report.noise import OFF_TIE, ROUNDING, above_noise
-from nlsq_cli.report.numbers import MISSING, decimals, fortran_e, fortran_f
-from nlsq_cli.report.plots.printer_plot import ROWS, grid_plot
+from nlsq_cli.report.numbers import MISSING, decimals, fortran_e, fortran_f, fortran_f_fields
+from nlsq_cli.report.plots.printer_plot import ROWS, extremes, grid_plot
 from nlsq_cli.report.standard.precision import FitFormatter
 from nlsq_cli.util.arrays import Array
 
@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 _SETTING_WIDTH = 36
 _CORRELATIONS_ACROSS = 12
 _CASE_WIDTH = 14
+_OFF_TIE_IN_E = 1 + OFF_TIE * 10.0**-5  # as `fortran_e` has it for five digits
 _CURVE_POINTS = ROWS
+_ALONG_CURVE = np.arange(_CURVE_POINTS) / (_CURVE_POINTS - 1)
 
 
 def listing(analysis: Analysis) -> list[str]:
@@ -102,8 +104,8 @@ def _partials(problem: Problem, settings: Bmdx85Settings) -> list[str]:
 def _bounds(problem: Problem) -> list[str]:
     lines = [""]
     for name, bounds in (("MINIMA", problem.lower), ("MAXIMA", problem.upper)):
-        finite = np.where(np.isinf(bounds), np.copysign(BMDX85_BOUND, bounds), bounds)
-        lines += folded(f"{name:<26}", _e_cells(finite.tolist()))
+        finite = [math.copysign(BMDX85_BOUND, x) if math.isinf(x) else x for x in bounds.tolist()]
+        lines += folded(f"{name:<26}", _e_cells(finite))
     return lines
 
 
@@ -117,9 +119,9 @@ def _log(problem: Problem, formatter: FitFormatter) -> list[str]:
         f"{'  NO. HALVINGS':<16}{last}",
     ]
     for number, step in enumerate(formatter.solution.run.iterations):
-        (error,) = _e_cells([parts.sum_of_squares(formatter, step.sse) / max(df, 1)])
         values = parts.parameters(formatter, step.parameters) if number else step.parameters
-        lines += folded(f"{number:5}{step.halvings or 0:9}{error}", _e_cells(values))
+        error, *cells = _e_cells([parts.sum_of_squares(formatter, step.sse) / max(df, 1), *values])
+        lines += folded(f"{number:5}{step.halvings or 0:9}{error}", cells)
     return lines
 
 
@@ -130,12 +132,12 @@ def _uncertainty(problem: Problem, formatter: FitFormatter) -> list[str]:
         return []
     scale = formatter.scale
     with np.errstate(all="ignore"):
-        roots = np.sqrt(np.diag(covariance))
+        roots = np.sqrt(covariance.diagonal())
         correlation = covariance / roots / roots[:, None]
         deviations = roots * (scale if scale and formatter.has_scatter else math.nan)
     cells = [fortran_e(x, 12, 4) if x == x else MISSING.rjust(12) for x in deviations.tolist()]
     lines = ["", "ASYMPTOTIC STANDARD DEVIATIONS OF THE PARAMETERS", *folded(" " * 26, cells)]
-    if outside := [name for name, root in zip(problem.names, roots, strict=True) if root != root]:
+    if outside := [name for name, x in zip(problem.names, roots.tolist(), strict=True) if x != x]:
         lines += wrapped(
             f"Not in the last regression, being on a bound, fixed, or redundant within the "
             f"tolerance: {', '.join(outside)}. Any deviations shown treat these as known."
@@ -160,7 +162,7 @@ def _means(problem: Problem) -> dict[str, float]:
     for name, column in problem.variables.items():
         values = column[counted]
         mean = math.fsum((values / len(values)).tolist())
-        means[name] = above_noise(mean, ROUNDING * float(np.abs(values).max()))
+        means[name] = above_noise(mean, ROUNDING * extremes(np.abs(values))[1])
     return means
 
 
@@ -169,9 +171,9 @@ def _parameters_and_means(formatter: FitFormatter, means: Mapping[str, float]) -
     return [
         "",
         "THE PARAMETERS BEING USED ARE",
-        *folded(" " * 5, [fortran_f(value, 12, 4) for value in theta]),
+        *folded(" " * 5, fortran_f_fields(theta, 12, 4)),
         "MEAN VECTOR",
-        *folded(f"{1:5}", [fortran_f(mean, _CASE_WIDTH, 6) for mean in means.values()]),
+        *folded(f"{1:5}", fortran_f_fields(means.values(), _CASE_WIDTH, 6)),
     ]
 
 
@@ -185,7 +187,7 @@ def _case_table(
         "                                     OF ESTIMATE",
     ]
     spread = cases.se_fit if formatter.has_scatter else np.full(len(fitted), math.nan)
-    largest = np.max(spread, initial=0, where=np.isfinite(spread))
+    _, largest = extremes(spread[np.isfinite(spread)])
     spread = np.where(spread < 1e3 * ROUNDING * largest, 0.0, spread)
     table = np.array([fitted, residuals, spread, *cases.variables.values()])
     cells, across = _f_cells(table.T.ravel()), len(table)
@@ -199,9 +201,10 @@ def _function_plot(
     problem: Problem, formatter: FitFormatter, number: int, means: Mapping[str, float], width: int
 ) -> list[str]:
     name = list(problem.variables)[number - 1]
-    share, column = np.arange(_CURVE_POINTS) / (_CURVE_POINTS - 1), problem.variables[name]
-    x = column.min() * (1 - share) + column.max() * share
-    columns = {other: np.full(_CURVE_POINTS, mean) for other, mean in means.items()}
+    low, high = extremes(problem.variables[name])
+    x = low * (1 - _ALONG_CURVE) + high * _ALONG_CURVE
+    at_means = np.array([*means.values()]).repeat(_CURVE_POINTS).reshape(len(means), -1)
+    columns = dict(zip(means, at_means, strict=True))
     try:
         y = problem.model.at(formatter.solution.theta, {**columns, name: x})
     except InputError:  # such as a subscript that only the values of real cases keep in range
@@ -209,14 +212,17 @@ def _function_plot(
     lines = ["", f"PLOT OF THE FUNCTION WITH RESPECT TO VARIABLE {number}"]
     if not np.isfinite(y).any():
         return [*lines, "THE FUNCTION IS UNDEFINED AT THE MEAN VALUES OF THE OTHER VARIABLES"]
-    y = np.where(np.abs(y) <= ROUNDING * np.abs(problem.observed).max(), 0.0, y)
+    y = np.where(np.abs(y) <= ROUNDING * extremes(np.abs(problem.observed))[1], 0.0, y)
     plot = grid_plot(x, y, width, f"VARIABLE {number}")
     return [*lines, "MEAN VALUES SUBSTITUTED FOR THE OTHER VARIABLES", *plot]
 
 
 def _e_cells(values: Iterable[float]) -> list[str]:
     """1PE12.4. An exponent of three digits takes the place of the last decimal."""
-    return [fortran_e(x, 12, 4 if x == 0 or 1e-99 <= abs(x) < 9e99 else 3) for x in values]
+    return [
+        f"{x * _OFF_TIE_IN_E:12.4E}" if 1e-99 <= abs(x) < 9e99 else fortran_e(x, 12, 3 if x else 4)
+        for x in values
+    ]
 
 
 def _f_cells(values: Array) -> list[str]:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.report.numbers import fortran_e, fortran_f
+from nlsq_cli.report.numbers import fortran_e, fortran_f_fields
 from nlsq_cli.util.arrays import Array
 
 GRID = 10  # rows or columns between grid lines
 ROWS = 51
 _LABEL_WIDTH = 14
+_MARGIN = _LABEL_WIDTH + 1
 _LABEL_PLACES = 3
 # Round numbers often lie between two cells, where their last bit would choose one.
 _OFF_BOUNDARY = 1e-4
@@ -31,8 +32,7 @@ class Axis(NamedTuple):
     @staticmethod
     def over(values: Array, cells: int) -> Axis:
         """The axis that just holds the finite values; if they are all alike, in its middle."""
-        finite = values[np.isfinite(values)]
-        low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+        low, high = extremes(values[np.isfinite(values)])
         size = max(abs(low), abs(high))
         if high - low > max(_FLAT * size, 1e-300):
             return Axis(low, high, cells)
@@ -49,6 +49,14 @@ class Axis(NamedTuple):
         with np.errstate(all="ignore"):
             share = (values / 2 - self.low / 2) / (self.high / 2 - self.low / 2)
             return np.floor(share * (self.cells - 1) + (0.5 + _OFF_BOUNDARY))
+
+
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest, or zeros if there are none."""
+    if not values.size:
+        return 0.0, 0.0
+    # On a few values, `min` takes five times as long as `argmin`.
+    return float(values[values.argmin()]), float(values[values.argmax()])
 
 
 class Layer(NamedTuple):
@@ -71,35 +79,32 @@ def draw(background: Sequence[str], across: Axis, up: Axis, layers: Sequence[Lay
 def grid_plot(x: Array, y: Array, width: int, caption: str, side: str = "") -> list[str]:
     """BMDX85's plot: a grid line and a label every ten rows and columns, `side` down the left."""
     across, up = Axis.over(x, width), Axis.over(y, ROWS)
-    rows = draw(_grid(width), across, up, [Layer(x, y)])
-    return [
-        *map(str.__add__, _margins(up, side), rows),
-        "",
-        _label_line(across),
-        " " * (_LABEL_WIDTH + 1) + caption.center(width).rstrip(),
+    canvas = bytearray(_grid(width, side))
+    line = _MARGIN + width + 1
+    # The axes hold every finite point.
+    offsets = across.cells_of(x) - line * up.cells_of(y) + (line * (ROWS - 1) + _MARGIN)
+    np.frombuffer(canvas, np.uint8)[offsets[np.isfinite(offsets)].astype(int)] = ord("*")
+    rows = canvas.decode().split("\n")
+    rows[::-GRID] = [
+        row[:2] + label + row[_LABEL_WIDTH:]
+        for row, label in zip(rows[::-GRID], _labels(up, _LABEL_WIDTH - 2), strict=True)
     ]
+    labels = " " * (_LABEL_WIDTH - GRID // 2) + "".join(_labels(across, GRID))
+    return [*rows, "", labels, " " * _MARGIN + caption.center(width).rstrip()]
 
 
 @cache
-def _grid(width: int) -> tuple[str, ...]:
+def _grid(width: int, side: str) -> bytes:
+    """The lines of an empty plot, without its labels."""
     ruled, plain = (("+" + "-" * (GRID - 1)) * width)[:width], ("I".ljust(GRID) * width)[:width]
-    return tuple(plain if row % GRID else ruled for row in range(ROWS))
+    return "\n".join(
+        f" {letter:{_LABEL_WIDTH}}{plain if row % GRID else ruled}"
+        for row, letter in enumerate(side.center(ROWS))
+    ).encode("ascii")
 
 
-@lru_cache(maxsize=4)  # all the plots of residuals have the same
-def _margins(up: Axis, side: str) -> tuple[str, ...]:
-    margins = [f" {letter:{_LABEL_WIDTH}}" for letter in side.center(ROWS)]
-    for row, label in zip(range(0, ROWS, GRID), _labels(up, _LABEL_WIDTH - 2)[::-1], strict=True):
-        margins[row] = f"{margins[row][:2]}{label} "
-    return tuple(margins)
-
-
-@lru_cache(maxsize=4)  # a variable has two plots
-def _label_line(across: Axis) -> str:
-    return " " * (_LABEL_WIDTH - GRID // 2) + "".join(_labels(across, GRID))
-
-
-def _labels(axis: Axis, width: int) -> list[str]:
+@lru_cache(maxsize=4)  # a variable has two plots, and the residuals one for each variable
+def _labels(axis: Axis, width: int) -> Sequence[str]:
     """Three decimals as in the original, or as many more as tell the grid lines apart."""
     values = [axis.at(cell) for cell in range(0, axis.cells, GRID)]
     places = max(_LABEL_PLACES, 1 - math.floor(math.log10(values[1] / 2 - values[0] / 2) + 0.3))
@@ -107,4 +112,4 @@ def _labels(axis: Axis, width: int) -> list[str]:
     if places > _LABEL_PLACES and whole + places + 2 > width and abs(values[0]) < 1:
         return [fortran_e(value, width, width - 8 - (0 < abs(value) < 1e-99)) for value in values]
     places = max(min(places, width - whole - 2), 1)
-    return [fortran_f(value, width, places) for value in values]
+    return fortran_f_fields(values, width, places)
