@@ -227,6 +227,13 @@ class Fit(_Backed):
     posterior: Mapping[str, Posterior] | None = None  # of each parameter that is not fixed
     draws: Mapping[str, Array] | None = None  # from the posterior, each (chains, draws)
 
+    def __str__(self) -> str:
+        """The verdict, the estimates with their standard errors, and any warnings."""
+        try:
+            return self._backing.text(self)
+        except NoModelError:
+            return repr(self)
+
     def predict(self, rows: NamedColumns) -> list[Prediction]:
         """The curve and its intervals at new rows, such as `{"x": [1, 2]}`. Nothing is refitted."""
         return self._backing.predict(self, rows)

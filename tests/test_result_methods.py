@@ -28,6 +28,29 @@ def test_a_result_prints_as_the_listing(nlsq):
     assert f"{result}\n" == nlsq("fit", PUROMYCIN, MODEL, "rate ~ a + b*log(conc)").stdout
 
 
+def test_a_fit_prints_in_a_few_lines():
+    fit = nlsq_cli.fit(MODEL, PUROMYCIN, by="state").fits[0]
+    assert [line.split() for line in str(fit).split("\n")] == [  # Bates and Watts's figures
+        ["CONVERGED"],
+        MODEL.split(),
+        ["12", "cases", "of", "state=treated,", "residual", "SD", "10.934"],
+        [],
+        ["estimate", "std.", "error"],
+        ["Vm", "212.6837", "6.9472"],
+        ["K", "0.06412128", "0.0082809"],
+    ]
+    assert repr(fit).startswith("Fit(deck=") and "covariance=" in repr(fit)
+    assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
+    assert str(dataclasses.replace(fit)) == repr(fit)
+
+
+def test_a_printed_fit_hides_no_failure_or_warning():
+    data = {"g": [1, 1, 1, 1, 2], "x": [1, 2, 3, 4, 1], "y": [1, 2.1, None, 4, 1]}
+    first, second = map(str, nlsq_cli.fit("y ~ a*x^b + c", data, by="g", fix="c=0").fits)
+    assert "fixed" in first and "Warning: 1 row was dropped" in first
+    assert second.startswith("NOT CONVERGED (FAILED)") and "too few cases" in second
+
+
 def test_a_fit_that_could_not_start_is_printed_too():
     result = nlsq_cli.fit([MODEL, "rate ~ b*log(-conc)"], PUROMYCIN, param="b=1")
     assert result.errors

@@ -74,6 +74,11 @@ class _FitBacking(NamedTuple):
     stored: _Stored
     member: int  # which of the analysis's fits this is
 
+    def text(self, fit: Fit) -> str:
+        from nlsq_cli.report.short_text import short_text
+
+        return short_text(fit)
+
     def predict(self, fit: Fit, rows: NamedColumns) -> list[Prediction]:
         from nlsq_cli.stats.prediction.predictions import with_predictions
 
