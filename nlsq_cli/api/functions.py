@@ -47,7 +47,7 @@ def fit(model: str | Sequence[str], data: _Path | NamedColumns, **cards: Any) ->
             cards["xsigma"] = sigmas = dict(cards["xsigma"].items())
             for name in [name for name, sigma in sigmas.items() if _is_sequence(sigma)]:
                 columns[f"<xsigma {name}>"], sigmas[name] = sigmas[name], f"`<xsigma {name}>`"
-        source = _table("<data>", columns)
+        source = table_of_columns("<data>", columns)
     return _solved(read_fit(source, models, DeckOptions(_card_texts(cards))))
 
 
@@ -74,10 +74,6 @@ def _solved(deck: Deck) -> Result:
     return result_of(outcome)
 
 
-def _table(name: str, columns: NamedColumns) -> Table:
-    return table_of_columns(name, dict(columns.items()))
-
-
 def _card_texts(arguments: Mapping[str, Any]) -> dict[str, Sequence[str | Table]]:
     texts = {}
     for name, value in arguments.items():
@@ -97,7 +93,7 @@ def _texts(card: CardSpec, value: Any) -> Sequence[str | Table]:
         raise TypeError("a weight or sigma for each row needs data in memory; or name a column")
     if hasattr(value, "items"):
         if card.keyword == "PREDICT":
-            return [_table("<predict>", {name: _items(rows) for name, rows in value.items()})]
+            return [table_of_columns("<predict>", {name: _items(v) for name, v in value.items()})]
         if card.keyword == "XSIGMA":
             if any(_is_sequence(sigma) for _, sigma in value.items()):
                 raise TypeError("an xsigma for each row needs data in memory; or name a column")
@@ -116,4 +112,4 @@ def _items(value: Any) -> list[Any]:
 
 
 def _is_sequence(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
+    return value is not None and not isinstance(value, str) and isinstance(value, Iterable)

@@ -60,6 +60,8 @@ class Text(NamedTuple):
         return Text(self.value[start:end], shifted)
 
     def stripped(self) -> Text:
+        if len(self.pieces) == 1 and self.value == self.value.strip():
+            return self
         start = len(self.value) - len(self.value.lstrip())
         return self.excerpt(start, max(len(self.value.rstrip()), start))
 

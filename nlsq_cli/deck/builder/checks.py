@@ -78,6 +78,6 @@ def _within_bounds(parameter: Parameter) -> Parameter:
         return parameter._replace(grid=grid[np.concatenate([[True], grid[1:] != grid[:-1]])])
     if lower == upper:
         return parameter._replace(start=lower)
-    return (
-        parameter if math.isnan(start) else parameter._replace(start=min(max(start, lower), upper))
-    )
+    if start < lower or start > upper:
+        return parameter._replace(start=min(max(start, lower), upper))
+    return parameter

@@ -25,7 +25,9 @@ from nlsq_cli.deck.builder.quantity import Quantity
 from nlsq_cli.deck.builder.scope import Scope
 from nlsq_cli.deck.builder.starts import Starts
 from nlsq_cli.deck.cards.keywords import ERROR_CARDS, ODE_CARDS
+from nlsq_cli.deck.cards.splitting import Card
 from nlsq_cli.deck.cards.stages import PARAMETER_CARDS, Stage
+from nlsq_cli.deck.decoding import plain_punctuation
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.errors import InputError, Notice
 from nlsq_cli.limits import MAX_PARAMETERS
@@ -40,7 +42,8 @@ if TYPE_CHECKING:
     from nlsq_cli.deck.builder.time_literals import TimeLiterals
     from nlsq_cli.model.base import Model
 
-_TIME_ON_A_CARD = r"""\d[-/]\d+[-/]\d|['"][^'"\d]*\d[^'"]*['"]"""  # or what may be one
+_VALUES = ("DATA", *PARAMETER_CARDS)  # cards whose text may change while the formulation stays
+_TIME_ON_A_CARD = re.compile(r"""\d[-/]\d+[-/]\d|['"][^'"\d]*\d[^'"]*['"]""")  # or what may be one
 _MOST_NAMES_COMPARED = 20  # with every column, in looking for a near miss
 
 
@@ -64,7 +67,8 @@ def formulation_of(
     table: Table,
 ) -> Formulation:
     """The `equation`, `definitions` and `starts` are those of the stage's cards."""
-    literals, key = _time_literals(stage, table), _key(stage, starts, table)
+    cards = stage.cards()
+    literals, key = _time_literals(cards, table), _key(cards, starts, table)
     if not literals and (kept := _recent.get(key)):
         found, undated = kept
         if not any(origin_of(table, column) for column in undated):
@@ -82,15 +86,14 @@ def formulation_of(
     return found
 
 
-def _key(stage: Stage, starts: Starts, table: Table) -> Hashable:
+def _key(cards: list[Card], starts: Starts, table: Table) -> Hashable:
     """Of the starts and bounds only the names count."""
-    cards = (card for card in stage.cards() if card.keyword not in ("DATA", *PARAMETER_CARDS))
-    texts = tuple((card.keyword, card.text, card.run) for card in cards)
-    return texts, tuple(starts.order), frozenset(starts.names), table.names
+    texts = [(card.keyword, card.text, card.run) for card in cards if card.keyword not in _VALUES]
+    return tuple(texts), tuple(starts.order), frozenset(starts.names), table.names
 
 
-def _time_literals(stage: Stage, table: Table) -> TimeLiterals | None:
-    if not any(re.search(_TIME_ON_A_CARD, card.plain.value) for card in stage.cards()):
+def _time_literals(cards: list[Card], table: Table) -> TimeLiterals | None:
+    if not any(_TIME_ON_A_CARD.search(plain_punctuation(card.text.value)) for card in cards):
         return None
     from nlsq_cli.deck.builder.time_literals import TimeLiterals
 

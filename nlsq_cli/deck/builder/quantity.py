@@ -19,12 +19,12 @@ class Quantity:
         self.node = scope.of_data(expression, role)
 
     def refuse(self, faulty: Array, fault: str, rows: Rows, hint: str) -> None:
-        if faulty.any():
+        if count := np.count_nonzero(faulty):
             row = int(faulty.argmax())
             place = rows.place(row, self.node) or self.expression.place
             message = f"{self.role} {rows.part_at(row, self.expression).written} is {fault}"
             if self.node.reads_data:
-                others = np.count_nonzero(faulty) - 1
+                others = count - 1
                 message += f" in this row and {others:,} more" if others else " in this row"
             raise InputError(message, place, hint)
 

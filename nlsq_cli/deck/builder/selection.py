@@ -24,6 +24,8 @@ _MOST_LINES_SHOWN = 10
 
 
 def variables_of(node: Node) -> list[Node]:
+    if node.op == "variable":
+        return [node]
     return [ancestor for ancestor in topological_order([node]) if ancestor.op == "variable"]
 
 
@@ -113,7 +115,7 @@ class Rows:
 
     def _drop(self, gaps: list[tuple[str, Array]]) -> None:
         """`gaps` are columns, each with the rows that lack it."""
-        gaps = [(column, gap) for column, gap in gaps if gap.any()]
+        gaps = [(column, gap) for column, gap in gaps if np.count_nonzero(gap)]
         if gaps:
             missing = np.logical_or.reduce([gap for _, gap in gaps])
             self._incomplete.update((column, None) for column, _ in gaps)

@@ -42,6 +42,8 @@ class Starts:
         return {name for given in self._entries.values() for name in given}
 
     def check_names(self, scope: Scope) -> None:
+        if all(scope.parameters.get(name) == name for name in self.names):
+            return
         for keyword, given in self._entries.items():
             self._entries[keyword] = {
                 name if name in scope.noise else scope.parameter(Use(name, entry.place)): entry
@@ -82,14 +84,11 @@ class Starts:
         return given[-1].whole.place() if given else None
 
     def _amended(self, parameter: Parameter, rows: Rows) -> Parameter:
-        start, low, high, fix = (self._entries[key].get(parameter.name) for key in PARAMETER_CARDS)
+        start, low, high, fix = [given.get(parameter.name) for given in self._entries.values()]
         if parameter.name in rows.scope.positive and not (start or low or high or fix):
             return parameter._replace(lower=0.0)
         if start:
-            points = _points(start, Numbers(rows, "PARAM"))
-            parameter = parameter._replace(start=float(points[0]))
-            if len(points) > 1:
-                parameter = parameter._replace(start=math.nan, grid=points)
+            parameter = _started(parameter, start, rows)
         if low:
             parameter = parameter._replace(lower=_number(low, Numbers(rows, "MINMUM")))
         if high:
@@ -121,9 +120,14 @@ def _span(entry: Entry) -> list[Expression]:
     return spans[0]
 
 
-def _points(entry: Entry, numbers: Numbers) -> Array:
+def _started(parameter: Parameter, entry: Entry, rows: Rows) -> Parameter:
     plain = plain_numbers(entry.value.value)
-    return np.array(plain) if plain and len(plain) == 1 else span_values(_span(entry), numbers)
+    if plain and len(plain) == 1:
+        return parameter._replace(start=plain[0])
+    points = span_values(_span(entry), Numbers(rows, "PARAM"))
+    if len(points) == 1:
+        return parameter._replace(start=float(points[0]))
+    return parameter._replace(start=math.nan, grid=points)
 
 
 def _number(entry: Entry, numbers: Numbers) -> float:

@@ -71,7 +71,7 @@ class Table:
         column = self.index(name)
         values = self.values(column) if rows is None else self.values(column)[rows]
         unusable = np.isinf(values)
-        if unusable.any():
+        if np.count_nonzero(unusable):
             row = int(unusable.argmax())
             if rows is not None:
                 row = int(np.arange(self.length)[rows][row])
