@@ -12,7 +12,7 @@ _STANDARD_OUTPUTS = (1, 2)
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     """A link is followed, and a file that exists keeps its permissions."""
-    target = os.path.realpath(path)
+    target = os.path.realpath(path) if os.path.islink(path) else os.fspath(path)
     folder, name = os.path.split(target)
     mode = _mode_to_keep(target)
     scratch = os.path.join(folder, f".{name[:50]}.{os.urandom(4).hex()}.tmp")

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import stat
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from nlsq_cli.batch.run.targets import comparable
@@ -29,14 +31,21 @@ def find_decks(paths: Sequence[str], is_deck: Callable[[str], bool]) -> FoundDec
     decks: dict[tuple[str, str], FoundFile] = {}
     errors: list[InputError] = []
     passed_over = []
+    real_folder = cache(os.path.realpath)
+
+    def add(deck: FoundFile) -> None:
+        """Once, if it is named twice. A link to it counts too: it may have other data beside it."""
+        folder, name = os.path.split(deck.path)
+        decks.setdefault((real_folder(folder), name), deck)
+
     for path in paths:
         if not is_folder(path):
             name = "stdin" if path == "-" else os.path.basename(path.rstrip("/" + os.sep))
-            decks.setdefault(_entry(path), FoundFile(path, name))
+            add(FoundFile(path, name))
             continue
         for found in files_under(path, errors):
             if may_be_deck(found.path) and is_deck(found.path):
-                decks.setdefault(_entry(found.path), found)
+                add(found)
             else:
                 passed_over.append(found)
     return FoundDecks(list(decks.values()), passed_over, errors)
@@ -108,10 +117,8 @@ def _entries(folder: FoundFile, errors: list[InputError]) -> Iterator[FoundFile]
 
 
 def may_be_deck(path: str) -> bool:
-    return os.path.isfile(path) and os.path.getsize(path) <= MAX_DECK_BYTES
-
-
-def _entry(path: str) -> tuple[str, str]:
-    """The same for a deck named twice. A link to it differs: it may have other data beside it."""
-    folder, name = os.path.split(path)
-    return os.path.realpath(folder), name
+    try:
+        status = os.stat(path)
+    except OSError:
+        return False
+    return stat.S_ISREG(status.st_mode) and status.st_size <= MAX_DECK_BYTES

@@ -23,7 +23,7 @@ class OverwriteGuard:
     """Knows the inputs, and the outputs so far, under any of their names and links."""
 
     def __init__(self, inputs: Iterable[str] = ()) -> None:
-        self._inputs = {_identity(path): path for path in inputs}
+        self._inputs = {_identity(path): path for path in dict.fromkeys(inputs)}
         self._outputs: dict[Hashable, str] = {}
 
     def claim(self, path: str, purpose: str) -> None:
