@@ -23,6 +23,7 @@ STANDARD_INPUT = "-"
 CARD_WIDTH = 80
 _CHUNK_BYTES = 2**20
 _SAMPLE_BYTES = 4096
+_BUFFER_BYTES = 8192  # naming it spares `open` a call of the system
 _PADDED_LINES = 1000
 _END_OF_FILE_MARKS = "\x1a\0"  # Ctrl-Z, and the padding of a tape's last block
 
@@ -100,7 +101,7 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     try:
         if path == STANDARD_INPUT:
             return _read_once(path, sys.stdin.buffer, limit, place) if sys.stdin else b""
-        with open(path, "rb") as file:
+        with open(path, "rb", buffering=_BUFFER_BYTES) as file:
             status = os.fstat(file.fileno())
             if not stat.S_ISREG(status.st_mode):
                 return _read_once(path, file, limit, place)

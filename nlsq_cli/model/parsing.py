@@ -61,6 +61,11 @@ class Grammar:
         self._starts = tables["starts"]
         self._terminals = tables["terminals"]
         self._ignored: list[str] = tables["ignored"]
+        # Most reductions only rename a lone child: for each rule that does, its name.
+        self._renamings = [
+            origin if inline_single and kept == [True] else ""
+            for origin, _, kept, inline_single in self._rules
+        ]
         self._candidates: dict[tuple[int, str], list[tuple[str, int, bool, Any]]] = {}
 
     def parse(self, text: Text, start: str = "start") -> Tree:
@@ -80,6 +85,9 @@ class Grammar:
                 states.append(action)
                 trees.append(token)
                 token = self._next_token(text, token.end, action)
+            elif (origin := self._renamings[~action]) and trees[-1].kind[0] != "_":
+                states[-1] = self._actions[states[-2]][origin]
+                continue
             else:
                 self._reduce(~action, states, trees, token.start)
             if trees[-1].depth > MAX_NESTING or len(trees) > _MOST_STACKED:
@@ -91,9 +99,6 @@ class Grammar:
 
     def _reduce(self, rule: int, states: list[int], trees: list[Tree], offset: int) -> None:
         origin, kind, kept, inline_single = self._rules[rule]
-        if inline_single and kept == [True] and trees[-1].kind[0] != "_":  # most reductions
-            states[-1] = self._actions[states[-2]][origin]
-            return
         base = len(trees) - len(kept)
         parts = trees[base:]
         del trees[base:], states[base + 1 :]

@@ -97,6 +97,7 @@ class FormattedReader:
             for position, field in unusual:
                 card = cards[row * plan.cards + field.card]
                 values[position, row] = self._number(card, field, partial(describe, row, position))
+        values += 0.0  # no negative zero
         return values
 
     def _number(self, card: Line, field: Field, meaning: Callable[[], str]) -> float:
@@ -155,6 +156,8 @@ class FormattedReader:
 
 def punched_value(text: str, field: Field) -> float | None:
     """The number in a field whose blanks have been dealt with, if it is one."""
+    if text.isdigit() and text.isascii() and not (field.decimals or field.scale):
+        return float(text)
     match = re.fullmatch(_REAL, text)
     if not match:
         return None
@@ -169,7 +172,7 @@ def punched_value(text: str, field: Field) -> float | None:
     return float(f"{sign}0{whole}{fraction or ''}e{power}") + 0.0
 
 
-def _plain_column(texts: list[str], field: Field) -> Array | None:
+def _plain_column(texts: list[str], field: Field) -> list[float] | None:
     """The quick way: every field has its point, or every field is a right-justified integer."""
     joined = "".join(texts)
     if field.scale or joined.translate(_WITHOUT_PLAIN_CHARACTERS):
@@ -182,10 +185,10 @@ def _plain_column(texts: list[str], field: Field) -> Array | None:
     elif points != len(texts) or field.letter == "I":
         return None
     try:
-        values = np.array([float(text) for text in texts]) + 0.0
+        values = list(map(float, texts))
     except ValueError:
         return None
-    return values if np.isfinite(values).all() else None
+    return values if math.isfinite(sum(values)) else None
 
 
 def _is_cut(tabbed: str, field: Field) -> bool:

@@ -45,7 +45,7 @@ class FunModels:
     def bound(self, fit: LegacyFit) -> LegacyFit:
         """The fit as FUN makes it, once the PARAM card has been read."""
         assert isinstance(fit.settings, Bmdx85Settings)
-        start = np.clip(fit.starts, fit.lower, fit.upper)
+        start = np.minimum(np.maximum(fit.starts, fit.lower), fit.upper)
         models = self._with_constants(fit, start.tolist()).for_data(start, fit.columns)
         fit = fit._replace(
             model=models.model,

@@ -108,17 +108,19 @@ class CardReader:
         return whole_card(card) if card else Place(last.file, last.number)
 
     def read(self, card: Line, slots: Mapping[str, Slot]) -> ControlCard:
-        image = card._replace(text=card.text.expandtabs(TAB_STOP))
+        image = card._replace(text=card.text.expandtabs(TAB_STOP)) if "\t" in card.text else card
         numbers, words = {}, {}
         for name, slot in slots.items():
+            text = image.text[slot.first - 1 : slot.last]
             if slot.letter == "A":
-                words[name] = image.text[slot.first - 1 : slot.last].strip()
+                words[name] = text.strip()
                 self.note_field(card, slot.field, slot.meaning, words[name] or "none")
                 continue
-            punched = self.reader.number(card, slot.field, slot.meaning)
+            punched = self.reader.number(card, slot.field, slot.meaning) if text.strip(" ") else 0.0
             numbers[name] = punched or slot.default
-            default = " (the default)" if slot.default and not punched else ""
-            self.note_field(card, slot.field, slot.meaning, f"{numbers[name]:.15g}{default}")
+            if self.explaining:
+                default = " (the default)" if slot.default and not punched else ""
+                self.note_field(card, slot.field, slot.meaning, f"{numbers[name]:.15g}{default}")
         return ControlCard(image, slots, numbers, words)
 
     def read_format(self, purpose: str, count: int = 1, hint: str = "") -> FormatSpec:

@@ -154,8 +154,11 @@ def _data_cards(cards: Sequence[Line], expected: ExpectedData) -> Sequence[Line]
 
 
 def _blank_row(cards: Sequence[Line], expected: ExpectedData) -> Line | None:
-    blank, step = [not card.text.strip() for card in cards], expected.cards_in_row
-    starts = range(0, len(cards) if any(blank) else 0, step)
+    blank = [not card.text.strip() for card in cards]
+    if not any(blank):
+        return None
+    step = expected.cards_in_row
+    starts = range(0, len(cards), step)
     return next((cards[start] for start in starts if all(blank[start : start + step])), None)
 
 

@@ -22,6 +22,8 @@ def is_separator(text: str) -> bool:
 
 def is_cdc_card(text: str) -> bool:
     """A name in column 1, then at once a comma, parenthesis or full stop: `ATTACH,NLIN.`"""
+    if not text[:1].isalnum():
+        return False
     length = next((i for i, c in enumerate(text) if not c.isalnum()), len(text))
     name, rest = text[:length].upper(), text[length:]
     if length < 2 or not name[0].isalpha() or name.startswith("PROBLM"):
