@@ -47,6 +47,8 @@ class GraphModel(Model):
         self.smooth = not any(node.mask and node.op in _NOT_SMOOTH for node in nodes)
         repeated = (node for node in topological_order([root]) if node.mask and node.own)
         self.cost = 1.0 + sum(node.operation.cost for node in repeated)
+        self._all = tuple(range(len(self.parameters)))
+        self._linear: dict[tuple[int, ...], tuple[int, ...]] = {}
         self._subsets: dict[tuple[int, ...], Program] = {}
         self._recomputations: dict[tuple[int, int], tuple[list[Node], Program]] = {}
 
@@ -66,15 +68,15 @@ class GraphModel(Model):
         return values if np.shape(values) == shape else np.broadcast_to(values, shape)
 
     def fill_jacobian(self, theta: Array, inputs: Inputs, out: Array) -> Array:
-        return self.fill_some(theta, inputs, out, tuple(range(len(self.parameters))))
+        return self.fill_some(theta, inputs, out, self._all)
 
     def fill_some(self, theta: Array, inputs: Inputs, out: Array, by: tuple[int, ...]) -> Array:
-        buffers = list(out.swapaxes(0, 1))
-        *partials, values = self.run(self._with_partials(by), theta, inputs, buffers)
-        for buffer, partial in zip(buffers, partials, strict=True):
-            if partial is not buffer:
-                buffer[:] = partial
-        return values
+        buffers = [out[:, place] for place in range(len(by))]
+        outputs = self.run(self._with_partials(by), theta, inputs, buffers)
+        for place, buffer in enumerate(buffers):
+            if outputs[place] is not buffer:
+                buffer[...] = outputs[place]
+        return outputs[-1]
 
     def hessian(self, theta: Array, inputs: Inputs) -> Array:
         count = len(self.parameters)
@@ -115,6 +117,11 @@ class GraphModel(Model):
         return program.run([*parameters, *inputs], buffers)
 
     def linear_parameters(self, among: Sequence[int]) -> tuple[int, ...]:
+        if (among := tuple(among)) not in self._linear:
+            self._linear[among] = self._find_linear(among)
+        return self._linear[among]
+
+    def _find_linear(self, among: Sequence[int]) -> tuple[int, ...]:
         masks = [node.mask for node in self.parameter_nodes]
         excluded = 0
         for node in topological_order([self.root]):

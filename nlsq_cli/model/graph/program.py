@@ -22,13 +22,15 @@ class Program:
             last_user.pop(node, None)
         self._constants = [None if n.value is None else np.float64(n.value) for n in needed]
         self._outputs = [slots[node] for node in outputs]
-        self._steps: list[tuple[Callable[..., Any], list[int], int, list[int], bool]] = [
+        places = {node: place for place, node in enumerate(outputs)}
+        self._steps: list[tuple[Callable[..., Any], list[int], int, list[int], bool, int]] = [
             (
                 node.operation.compute,
                 [slots[arg] for arg in node.args],
                 slots[node],
                 [slots[arg] for arg in node.args if last_user.get(arg) is node],
                 node.op == "chain",
+                places.get(node, len(outputs)) if node.op == "chain" else len(outputs),
             )
             for node in needed
             if node.args
@@ -36,16 +38,17 @@ class Program:
 
     def run(self, inputs: Sequence[Any], buffers: Sequence[Any] = ()) -> list[Any]:
         """The outputs. Where it saves a copy, the first few are computed in `buffers`."""
-        slots = [*inputs, *self._constants]
-        buffer_of = dict(zip(self._outputs, buffers, strict=False))
+        slots, buffer_count = [*inputs, *self._constants], len(buffers)
         # The processor flags 0 * infinity for nothing, where looking for NaN would cost a pass.
         invalid: list[object] = []
         with np.errstate(all="ignore", invalid="call", call=lambda *flag: invalid.append(flag)):
-            for compute, args, target, finished, is_chain in self._steps:
-                if is_chain and target in buffer_of:
-                    result = compute(slots[args[0]], slots[args[1]], buffer_of[target])
+            for compute, args, target, finished, is_chain, place in self._steps:
+                if place < buffer_count:
+                    result = compute(slots[args[0]], slots[args[1]], buffers[place])
                 elif len(args) == 2:
                     result = compute(slots[args[0]], slots[args[1]])
+                elif len(args) == 1:
+                    result = compute(slots[args[0]])
                 else:
                     result = compute(*[slots[arg] for arg in args])
                 if invalid and is_chain:
