@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -59,17 +60,22 @@ class BoundedObjective:
         project: bool = False,
     ) -> None:
         """The bounds are (p,), or have a row for each problem."""
-        self.objective, self.factorization = objective, factorization
+        self.objective = objective
         self.lower, self.upper = np.atleast_2d(lower, upper)
         if self.lower.shape != self.upper.shape:
             self.lower, self.upper = np.broadcast_arrays(self.lower, self.upper)
-        self.has_bounds = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.has_bounds = bool(np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper)))
         self.movable: Array = np.any(self.lower < self.upper, axis=0)
-        among = np.flatnonzero(self.movable).tolist()
-        self.linear = objective.model.linear_parameters(among) if project else ()
+        self._use(factorization, project=project)
+
+    def _use(self, factorization: type[Linearization], *, project: bool) -> None:
+        among = self.movable.nonzero()[0].tolist()
+        self.factorization = factorization
+        self.linear = self.objective.model.linear_parameters(among) if project else ()
         self.nonlinear: list[int] = sorted(set(among) - set(self.linear))
         self.damped = np.ones(len(self.movable))
-        self.damped[list(self.linear)] = 0.0
+        if self.linear:
+            self.damped[list(self.linear)] = 0.0
         self._variants: dict[tuple[type[Linearization], bool], BoundedObjective] = {}
 
     def part(self, members: Array) -> BoundedObjective:
@@ -169,9 +175,8 @@ class BoundedObjective:
         self, factorization: type[Linearization], *, project: bool = False
     ) -> BoundedObjective:
         if (factorization, project) not in self._variants:
-            self._variants[factorization, project] = BoundedObjective(
-                self.objective, self.lower, self.upper, factorization=factorization, project=project
-            )
+            variant = self._variants[factorization, project] = copy(self)
+            variant._use(factorization, project=project)
         return self._variants[factorization, project]
 
     def _step_within(

@@ -22,6 +22,9 @@ class History:
         for member, entry in zip(points.members[rows].tolist(), entries, strict=True):
             self._steps[member].append(entry)
 
+    def extend(self, member: int, entries: list[Iteration]) -> None:
+        self._steps[member] += entries
+
     def forget(self, members: Array) -> None:
         """These problems begin again from their starts."""
         self._steps.update({member: [] for member in members.tolist()})

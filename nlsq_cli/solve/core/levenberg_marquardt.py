@@ -24,7 +24,7 @@ from nlsq_cli.solve.tolerances import SSE_RESOLUTION
 from nlsq_cli.util.arrays import Array
 
 # The columns of J have unit length, so a damping of 1 halves a well-determined step.
-_FIRST_DAMPING = 1e-4  # nearly Gauss-Newton, but safe where the columns are almost dependent
+FIRST_DAMPING = 1e-4  # nearly Gauss-Newton, but safe where the columns are almost dependent
 # Of the actual to the predicted reduction. Moré has 0.25 and 0.75; a step is lengthened sooner
 # here, since a rejection costs only one evaluation.
 _POOR_RATIO, _GOOD_RATIO = 0.25, 0.6
@@ -58,7 +58,7 @@ class LevenbergMarquardt:
         points: Iterates,
         tolerance: float = SSE_RESOLUTION,
         *,
-        damping: float = _FIRST_DAMPING,
+        damping: float = FIRST_DAMPING,
         logarithmic: Array | None = None,
     ) -> None:
         """`logarithmic`, (B, p), marks any parameters that are to move on a log scale."""
@@ -185,3 +185,13 @@ class LevenbergMarquardt:
         self._scale, self._damping = self._scale[staying], self._damping[staying]
         self._rejections = self._rejections[staying]
         self._failed_landings = self._failed_landings[staying]
+
+
+def next_damping(damping: float, ratio: float, curvature: float, rejections: int) -> float:
+    """`_adjust_damping` for one problem."""
+    if ratio < _POOR_RATIO:
+        shortening = 2.0 ** max(rejections, 1)
+        return damping + min((shortening - 1) * max(curvature, damping), _MAX_DAMPING_RISE)
+    if ratio > _GOOD_RATIO:
+        return max(damping - (1 - 1 / _STEP_GROWTH) * curvature, _LEAST_DAMPING_KEPT * damping)
+    return damping

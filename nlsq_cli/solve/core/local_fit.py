@@ -17,6 +17,7 @@ from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt, Terminat
 from nlsq_cli.solve.core.linearization import GramLinearization, QrLinearization
 from nlsq_cli.solve.core.objective import Objective
 from nlsq_cli.solve.core.refinement import refine_digits
+from nlsq_cli.solve.core.small_descent import SmallDescent, is_small
 from nlsq_cli.solve.core.stationarity import Stationarity, assess
 from nlsq_cli.solve.tolerances import LONG_DATA, SAME_ROUGH_SSE, SAMPLE_CASES
 from nlsq_cli.util.arrays import Array, euclidean_norms
@@ -101,7 +102,36 @@ def descend(
         return _fit_long(bounded, starts, members, history)
     if effort.cross_products_first:
         return fit_many(bounded, starts, members, effort.trials, history)
+    if is_small(bounded, len(starts)) and (
+        result := _fit_small(bounded, starts, members, effort.trials, history)
+    ):
+        return result
     return fit_by_qr(bounded, starts, members, effort.trials, history)
+
+
+def _fit_small(
+    bounded: BoundedObjective, starts: Array, members: Array, trials: int, history: History | None
+) -> BatchResult | None:
+    """What `fit_by_qr` would give, or None where the shorter way does not serve."""
+    try:
+        descent = SmallDescent(
+            bounded.with_factorization(QrLinearization, project=True), starts[0].tolist()
+        )
+        if not descent.run(trials):
+            return None
+        theta, is_refined = descent.refined(_FULL_LENGTH)
+    except ArithmeticError:
+        return None
+    plain = bounded.with_factorization(QrLinearization)
+    points = plain.at(np.array([theta]), members)
+    if not is_refined:
+        refine_digits(plain, points, _FULL_LENGTH, np.arange(1))
+    stationarity = assess(plain, points)
+    if not stationarity.regular[0]:
+        return None
+    if history:
+        history.extend(int(members[0]), descent.log)
+    return BatchResult(points, np.array([Termination.CONVERGED]), stationarity)
 
 
 def fit_many(
@@ -188,8 +218,8 @@ def _fit_by_normal_equations(
     terminations = (
         LevenbergMarquardt(bounded, points, SAME_ROUGH_SSE).run(trials, history).terminations
     )
-    is_small = len(starts) * bounded.objective.length <= LONG_DATA
-    tolerance = _BATCH_LENGTH if is_small else _QUICK_LENGTH
+    is_little_work = len(starts) * bounded.objective.length <= LONG_DATA
+    tolerance = _BATCH_LENGTH if is_little_work else _QUICK_LENGTH
     lengths = refine_digits(
         bounded, points, tolerance, np.flatnonzero(terminations == Termination.CONVERGED)
     )

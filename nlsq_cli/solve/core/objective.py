@@ -67,6 +67,8 @@ class Objective:
         self._last_sse = b"", 0.0
         self._inputs = model.prepare(self.columns)
         self._root_weights = None if self.weights is None else np.sqrt(self.weights)
+        everything = slice(0, None)
+        self._whole = Block(everything, everything, self._inputs, self.observed, self._root_weights)
 
     @staticmethod
     def of(problem: Problem, model: Model | None = None) -> Objective:
@@ -134,8 +136,9 @@ class Objective:
 
     def case_counts(self, members: Array) -> Array:
         """For some of the problems, the cases that are not padding."""
-        counts = self.length if self.weights is None else np.count_nonzero(self.weights, axis=1)
-        return np.broadcast_to(counts, self.problem_count)[members % self.problem_count]
+        if self.weights is None:
+            return np.full(len(members), self.length)
+        return np.count_nonzero(self.weights, axis=1)[members % len(self.weights)]
 
     @cached_property
     def observed_norms(self) -> Array:
@@ -147,7 +150,7 @@ class Objective:
             norms = np.sqrt(dot(weighted, weighted))
             if not (norms.all() and np.isfinite(norms).all()):
                 norms = euclidean_norms(weighted, axis=1)
-        return np.broadcast_to(norms, self.problem_count)
+        return norms.repeat(self.problem_count // len(norms))
 
     def sse(self, theta: Array, members: Array | None = None) -> Array:
         """(B,); infinite where the model is undefined."""
@@ -186,6 +189,10 @@ class Objective:
             for block in self.blocks(len(theta), members):
                 out[block.rows, :, block.cases] = self._augmented(theta, block, by, repair=True)
         return out[:, -1], out[:, :-1]
+
+    def whole_jacobian(self, theta: Array, by: Subset) -> Array:
+        """[J r]', (p + 1, n), of a lone problem that is short enough to need no blocks."""
+        return self._augmented(theta, self._whole, by, repair=False)[0]
 
     def gram(self, theta: Array, members: Array | None = None, by: Subset = None) -> Array:
         """[J r]'[J r], (B, p + 1, p + 1): J'J, with J'r beside it and the SSE in the corner."""
@@ -247,10 +254,10 @@ class Objective:
         # A trajectory that is cut is computed again for each part, so only memory may cut it.
         if self.model.trajectory_variables is None:
             values = min(values, BLOCK)
-        arrays = [self.observed, self._root_weights, *self._inputs]
         if size * self.length <= values and (members is None or self.problem_count == 1):
-            yield Block(slice(0, size), slice(0, None), self._inputs, self.observed, arrays[1])
+            yield self._whole
             return
+        arrays = [self.observed, self._root_weights, *self._inputs]
         case_step = min(self.length, values)
         row_step = values // case_step
         for first_row in range(0, size, row_step):

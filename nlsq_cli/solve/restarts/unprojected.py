@@ -7,6 +7,8 @@ that the start points to.
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
@@ -14,6 +16,7 @@ from nlsq_cli.solve.core.history import History
 from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import SECOND_TRIALS, BatchResult, fit_by_qr
+from nlsq_cli.solve.core.small_descent import SmallDescent, is_small
 from nlsq_cli.solve.restarts.refit import LocalFits, Restart
 from nlsq_cli.solve.restarts.symmetry import canonical_form
 from nlsq_cli.solve.tolerances import LONG_DATA, SAME_SSE, SAMPLE_CASES, is_lower
@@ -36,14 +39,15 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     projecting = bounded.with_factorization(QrLinearization, project=True)
     if not (projecting.linear and len(rows)):
         return Restart(rows[:0], starts[:0])
-    is_long = bounded.objective.length > LONG_DATA
+    is_long, members = bounded.objective.length > LONG_DATA, result.points.members
     # Long data take plain steps in any case, once a sample has shown the way.
     wanted = ~result.stationarity.regular
     if projecting.nonlinear and not is_long:
-        wanted |= ~_is_in_basin(bounded, result, starts)
-    if not wanted.any():
+        wanted |= ~_is_in_basin(result, starts, bounded.sse(starts, members))
+    if not wanted.any() or (
+        is_small(bounded, len(rows)) and _enters_basin(bounded, result, starts)
+    ):
         return Restart(rows[:0], starts[:0])
-    members = result.points.members
     history = History(bounded, starts, members) if fits.history else None
     plain = (bounded.sample(SAMPLE_CASES) if is_long else bounded).with_factorization(
         QrLinearization
@@ -51,11 +55,14 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     solver = LevenbergMarquardt(plain, plain.at(starts.copy(), members), damping=_CAUTIOUS)
     for trials in _ROUNDS:
         solver.keep(np.flatnonzero(wanted))
-        ends = solver.run(trials, None if is_long else history).points.theta
+        points = solver.run(trials, None if is_long else history).points
         if not is_long:
-            wanted &= ~(result.stationarity.regular & _is_in_basin(bounded, result, ends))
+            wanted &= ~(
+                result.stationarity.regular & _is_in_basin(result, points.theta, points.sse)
+            )
         if not wanted.any():
             return Restart(rows[:0], starts[:0])
+    ends = points.theta
     reach = _SAME_POINT * np.nan_to_num(result.error_bounds, posinf=0) + _SAME_DIGITS * np.abs(ends)
     apart = np.flatnonzero(wanted & (np.abs(ends - result.points.theta) > reach).any(axis=1))
     if not len(apart):
@@ -71,13 +78,27 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     return Restart(rows[apart[chosen]], other.points.theta[chosen], True, history, nearer[chosen])
 
 
-def _is_in_basin(bounded: BoundedObjective, result: BatchResult, starts: Array) -> Array:
+def _enters_basin(bounded: BoundedObjective, result: BatchResult, starts: Array) -> bool:
+    """For one small problem, a quick way to see that the plain steps would find nothing new."""
+    if not result.stationarity.regular[0]:
+        return False
+    with suppress(ArithmeticError):
+        plain = bounded.with_factorization(QrLinearization)
+        descent = SmallDescent(plain, starts[0].tolist(), _CAUTIOUS)
+        for trials in _ROUNDS:
+            descent.run(trials)
+            if _is_in_basin(result, np.array([descent.here.theta]), descent.here.sse)[0]:
+                return True
+    return False
+
+
+def _is_in_basin(result: BatchResult, starts: Array, sse: Array | float) -> Array:
     """Whether each start has the signs of its fit, and about the SSE that the fit's J predicts."""
     points = result.points
     predicted = -points.linearization.predicted_reduction(
         (starts - points.theta) / points.linearization.units
     )
-    actual = bounded.sse(starts, points.members) / points.sse - 1
+    actual = sse / points.sse - 1
     as_predicted = np.abs(actual - predicted) < _AS_PREDICTED * predicted + SAME_SSE
     return (starts * points.theta >= 0).all(axis=1) & as_predicted
 
