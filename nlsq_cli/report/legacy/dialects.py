@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from nlsq_cli.legacy_settings import Bmdx85Settings
 from nlsq_cli.report.document import Preformatted, Section, section
-from nlsq_cli.report.legacy import bmdx85, murty
 from nlsq_cli.report.legacy.parts import folded_text
 from nlsq_cli.report.standard import verdict
 from nlsq_cli.report.standard.view import AnalysisView
@@ -23,7 +22,11 @@ def original_listing(analysis: Analysis, punch_in_listing: bool) -> list[Section
 
 def _body(analysis: Analysis, punch_in_listing: bool) -> Preformatted:
     if isinstance(analysis.problem.legacy, Bmdx85Settings):
+        from nlsq_cli.report.legacy import bmdx85
+
         return Preformatted(bmdx85.listing(analysis))
+    from nlsq_cli.report.legacy import murty
+
     return Preformatted(murty.listing(analysis, punch_in_listing))
 
 

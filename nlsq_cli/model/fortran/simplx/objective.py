@@ -189,6 +189,8 @@ def _gives(values: Array, evaluation: Evaluation) -> bool:
 
 def _agree(first: Array | float, second: Array | float) -> bool:
     """Whatever is not finite counts as undefined."""
+    if np.equal(first, second).all():  # as is usual, and far quicker to see
+        return True
     first, second = (np.where(np.isfinite(each), each, np.nan) for each in (first, second))
     with np.errstate(all="ignore"):
         rounding = _SAME**1.5 * np.max(np.abs(second), initial=0, where=~np.isnan(second))

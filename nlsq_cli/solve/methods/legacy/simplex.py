@@ -78,7 +78,7 @@ class NelderMead(StepRule):
             failed = expanded.sse > float(self.z[best])
             self.counts["failed_expansions"] += failed
             self.vertices[worst], self.z[worst] = reflected if failed else expanded
-        elif self.is_poor(reflected.sse, self.z[others].max()):
+        elif self.is_poor(reflected.sse, sorted(self.z.tolist())[-2]):
             if reflected.sse < self.z[worst]:
                 self.vertices[worst], self.z[worst] = reflected
             self._contract(worst, best, centroid)
@@ -198,12 +198,12 @@ class MurtySimplex(NelderMead):
         return reflected > second_worst or math.isinf(reflected)
 
     def reason_to_stop(self) -> StopReason | None:
-        if np.isinf(self.z).all():
+        if all(map(math.isinf, self.z.tolist())):
             remedy = "Give other vertices (control card 3, columns 1-10)."
             return StopReason(Stop.UNDEFINED, "The model is undefined at every vertex.", remedy)
         if self.spread() < self.epsilon:
             stop, message = Stop.SPREAD, "The standard deviation of Z is under"
-        elif self.moves.max() < self.epsilon:
+        elif all(move < self.epsilon for move in self.moves.tolist()):
             stop, message = Stop.STEP, "No coordinate of the simplex moved by as much as"
         else:
             return None
