@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from functools import partial
 
 from nlsq_cli.batch.run.faults import as_input_error
@@ -19,6 +20,7 @@ from nlsq_cli.deck.reader import (
     read_deck,
 )
 from nlsq_cli.errors import InputError
+from nlsq_cli.util.gc_pause import collector_paused
 from nlsq_cli.util.progress import progress_to
 
 _JSON_OPENING = b'{\n  "schema"'
@@ -47,7 +49,10 @@ def run_one(
                 raise result.errors[0] from None
         else:
             claim_targets(job.targets, [source, *deck.inputs])
-            with ProgressBar() as bar, progress_to(bar.show):
+            # The results of many groups are gone before the collector would search them.
+            has_groups = any(problem.groups for problem in deck.problems)
+            pause = collector_paused() if has_groups else nullcontext()
+            with ProgressBar() as bar, progress_to(bar.show), pause:
                 result = solve_job(job, deck, bar.show)
     result = _deliver(result)
     tell(result)

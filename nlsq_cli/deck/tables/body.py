@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import compress, repeat
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +48,8 @@ def read_rows(text: TableText, layout: TableLayout) -> BodyRows:
     reader = _RowReader(text, layout)
     indices = [np.empty(0, int)]
     columns: list[list[str]] = [[] for _ in layout.names]
-    for block in text.blocks(layout.start):
-        found, cells = reader.columns_of(block)
+    for first, block in text.encoded_blocks(layout.start):
+        found, cells = reader.columns_of(first, block)
         if len(found):
             indices.append(found)
             for pieces, column in zip(columns, cells, strict=True):
@@ -75,12 +75,14 @@ class _RowReader:
             notices += lines_notice("lines_skipped", self.text, indices, f"skipped, as {reason}")
         return notices
 
-    def columns_of(self, block: LineBlock) -> tuple[Array, Iterable[Sequence[str]]]:
+    def columns_of(self, start: int, encoded: bytes) -> tuple[Array, Iterable[Sequence[str]]]:
         """The index of each row in the block, and the cells of each column."""
-        is_last = block.first + len(block.lines) == self.text.length
-        if not is_last and (cells := self._regular_cells(block.lines)):
+        count = encoded.count(b"\n") + 1
+        is_last = start + count == self.text.length
+        if not is_last and (cells := self._regular_cells(encoded, count)):
             columns = (cells[at :: self.width] for at in range(self.width))
-            return np.arange(block.first, block.first + len(block.lines)), columns
+            return np.arange(start, start + count), columns
+        block = LineBlock(start, encoded.decode().split("\n"))
         indices, rows = split_block(block, self.shape.separator)
         if is_last:
             indices, rows = self._without_summaries(block, indices, rows)
@@ -97,20 +99,22 @@ class _RowReader:
             rows[at] = self._mended(indices[at], block.lines[indices[at] - block.first], rows[at])
         return np.array(list(compress(indices, rows)), int), zip(*filter(None, rows), strict=True)
 
-    def _regular_cells(self, lines: list[str]) -> list[str] | None:
-        """All the cells in one list, if no line needs a closer look."""
+    def _regular_cells(self, block: bytes, count: int) -> list[str] | None:
+        """All the cells of these `count` lines in one list, if none needs a closer look."""
         separator = self.shape.separator
-        text = "\n".join(["", *lines, ""])
-        if separator == BLANKS or '"' in text:
+        if separator == BLANKS or not separator.isascii() or b'"' in block:
             return None
-        if set(map(str.count, lines, repeat(separator))) != {self.width - 1}:
+        marks = separator.encode() * (self.width - 1) + b"\n"
+        others = bytes(set(range(256)).difference(b"\n", separator.encode()))
+        if block.translate(None, others) + b"\n" != marks * count:
             return None
+        text = f"\n{block.decode()}\n"
         empty = rf"[^\S\n]|{re.escape(separator)}"
         if re.search(rf"\n(?![\dA-Za-z])(?:{empty})*(?:[\n{_SUSPECT_STARTS}]|--)", text):
             return None
         if self.heading and re.search(rf"\n\s*{re.escape(self.heading)}(?:{empty}|\n)", text):
             return None
-        return separator.join(lines).split(separator)
+        return text[1:-1].replace("\n", separator).split(separator)
 
     def _without_summaries(
         self, block: LineBlock, indices: Sequence[int], rows: list[list[str]]

@@ -19,6 +19,7 @@ _LOWER_CASE = 0x20
 _MAX_DIGITS = np.uint64(10**19)
 _MAX_POWER = 250  # within which no part of a product overflows or underflows
 _MAX_EXACT_POWER = 22
+_EXACT_TENS = np.array([float(10**power) for power in range(_MAX_EXACT_POWER + 1)])
 _SPLIT_FACTOR = 2.0**27 + 1  # Veltkamp's, which splits a double's 53 bits in two
 _PRODUCT_ERROR = 2.0**-98  # a generous bound, relative to the product
 
@@ -71,9 +72,9 @@ def read_decimals(text: bytes, separator: bytes, width: int) -> Array | None:
 
 def _scaled(digits: Array, powers: Array) -> tuple[Array, list[int]]:
     """digits x 10^powers, and the indices where that may not be correctly rounded."""
-    tens, tens_rest = _powers_of_ten()
     if int(digits.max()) <= 2**53 and powers.min() >= -_MAX_EXACT_POWER and powers.max() <= 0:
-        return digits / tens[_MAX_POWER - powers], []  # both are exact, so it rounds once
+        return digits / _EXACT_TENS[-powers], []  # both are exact, so it rounds once
+    tens, tens_rest = _powers_of_ten()
     doubtful = (digits >= _MAX_DIGITS) | (np.abs(powers) > _MAX_POWER)
     digits = np.minimum(digits, _MAX_DIGITS)
     index = np.clip(powers, -_MAX_POWER, _MAX_POWER) + _MAX_POWER

@@ -69,6 +69,10 @@ class DelimitedTable(Table):
         return read_rows(self._text, self._layout)
 
     def cells(self, column: int) -> list[str]:
+        if self._plain is not None:
+            from nlsq_cli.deck.tables.plain_numbers import plain_cells
+
+            return plain_cells(self._text, self._layout, column)
         return CELL_DELIMITER.join(self._rows.columns[column]).split(CELL_DELIMITER)
 
     def _each_cell(self, column: int) -> Iterator[str]:

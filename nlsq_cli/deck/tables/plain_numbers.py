@@ -30,6 +30,17 @@ def read_plain_columns(text: TableText, layout: TableLayout) -> Array | None:
     return columns
 
 
+def plain_cells(text: TableText, layout: TableLayout, column: int) -> list[str]:
+    """One column as it was written, of a table that `read_plain_columns` has read."""
+    separator, cells = layout.shape.separator, []
+    for _, encoded in text.encoded_blocks(layout.start):
+        block = encoded.decode().replace("\n", separator)
+        cells += block.split(None if separator == BLANKS else separator)[
+            column :: len(layout.names)
+        ]
+    return cells
+
+
 def _read_padded(lines: list[str], separator: str, width: int) -> Array | None:
     """Numbers with blanks around them, or NaN among them."""
     if not lines[0].strip():

@@ -23,6 +23,7 @@ from nlsq_cli.deck.tables.table_text import TableText
 
 _VALUES_OF_A_ROW = 2  # a line with so many could be fitted, whatever else it holds
 _NUMBERED_NOTE = r" *\d\d?[.)] +[^\W\d]+ "
+_WRITTEN_OUT = 8
 _TO_BLANKS = str.maketrans(',;|"', "    ")
 
 
@@ -219,12 +220,17 @@ class RowPattern:
     def _row_start(self) -> str:
         """A regular expression for a line that has values in the first two columns of them."""
         mark = re.escape(self.shape.separator)
-        cell, value = rf'(?:"[^"\n]*")?[^{mark}\n]*{mark}', r"[ \"']*[-+]?\.?\d"
+        cell, value = rf'(?:"[^"\n]*"|)[^{mark}\n]*+{mark}', r"[ \"']*+[-+]?+\.?+\d"
         if self.shape.separator == BLANKS:
             cell, value = r'[ \t]*(?:"[^"\n]*"|\S+)[ \t]', r'[ \t"]*[-+]?\.?\d'
         first, *second = self.columns[:_VALUES_OF_A_ROW]
-        further = "".join(rf"(?:{cell}){{{at - first}}}{value}" for at in second)
-        return rf"(?![#%!]|{_NUMBERED_NOTE})(?:{cell}){{{first}}}(?={value}){further}"
+        further = "".join(_repeated(cell, at - first) + value for at in second)
+        return rf"(?![#%!]|{_NUMBERED_NOTE}){_repeated(cell, first)}(?={value}){further}"
+
+
+def _repeated(pattern: str, count: int) -> str:
+    """A few are matched much sooner if they are written out."""
+    return pattern * count if count <= _WRITTEN_OUT else f"(?:{pattern}){{{count}}}"
 
 
 def _row_at(block: str, position: int, odd_line: re.Pattern[str]) -> str | None:
