@@ -108,11 +108,11 @@ class MethodObjective:
         the same evaluation."""
         if self.linearizes_trials:
             theta = self.clipped(theta)
-            residuals, slopes = self.batched.jacobian(theta[None])
-            columns = np.concatenate([slopes, residuals[:, None]], axis=1)
-            factor = triangular_factor(columns.swapaxes(1, 2))[0]
-            if linearization := self.linearization_of(factor, theta):
-                return Point(theta, dot(residuals, residuals).item()), linearization
+            columns = self.batched.whole_jacobian(theta[None], None)
+            sse = dot(columns[-1:], columns[-1:]).item()
+            linearization = self.linearization_of(triangular_factor(columns.T[None])[0], theta)
+            if linearization and math.isfinite(sse):
+                return Point(theta, sse), linearization
         return self.at(theta), None
 
     def at_vertices(self, vertices: Array) -> Array:
