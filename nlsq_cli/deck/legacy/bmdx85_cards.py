@@ -201,7 +201,7 @@ class _Reader:
             )
         from nlsq_cli.deck.legacy.bmdx85_model import FunModels
 
-        self._fun = self._fun or FunModels(self.card_reader, self.fortran, self.supplied.loops)
+        self._fun = self._fun or FunModels(self.card_reader, self.fortran, self.supplied)
         return self._fun.models(*counts).model, self._fun.formula(*counts)
 
 

@@ -28,6 +28,7 @@ class Supplied(NamedTuple):
     tape: str = ""  # the path of the data tape; empty: ALTTAPE in `folder`
     folder: str = ""  # the deck's
     model: ModelBuilder | None = None  # from a MODEL card, in place of any FORTRAN
+    has_formulas: bool = False  # whether keyword cards will build on the model
 
 
 class LegacyFit(NamedTuple):

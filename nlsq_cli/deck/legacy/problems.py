@@ -72,7 +72,8 @@ def _with_cards(supplied: Supplied, stage: Stage) -> Supplied:
         hint = "put the equations in a keyword deck, which can read the same cards with FORMAT"
         raise InputError(f"{card.keyword} cannot be used with a legacy deck", card.place, hint)
     loops = rule.choice(("once", "zero")) if (rule := stage.card("LOOPS")) else ""
-    supplied = supplied._replace(blanks=blanks_rule(stage), loops=loops)
+    has_formulas = bool(stage.cards(*_WITH_FORMULAS))
+    supplied = supplied._replace(blanks=blanks_rule(stage), loops=loops, has_formulas=has_formulas)
     if model := stage.card("MODEL"):
         from nlsq_cli.deck.legacy.amendments import formula_model
 

@@ -27,6 +27,14 @@ class RoutineModels(NamedTuple):
         """Those that are known before any case has been run."""
         return self.traced.warnings if self.traced else []
 
+    @property
+    def is_only_a_formula(self) -> bool:
+        """Whether the routine has no state, side effect, fault or warning to go with its values."""
+        traced = self.traced
+        if not traced or traced.coded_partials is not self.coded_partials:
+            return False
+        return not (traced.changes or traced.has_faults or traced.warnings)
+
     def carries_state(self, theta: Array, columns: Mapping[str, Array]) -> bool:
         """Whether a call may depend on those before it."""
         if self.traced:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from nlsq_cli.errors import InputError, Notice, Place
-from nlsq_cli.model.base import Inputs
+from nlsq_cli.model.base import Inputs, Model
 from nlsq_cli.model.fortran.evaluation.fun_call import FunCall, failure_warning, reason_of
 from nlsq_cli.model.fortran.evaluation.paths import ExecutionPath, PathMachine, UndecidedError
 from nlsq_cli.model.fortran.evaluation.satisfiability import may_hold
@@ -34,7 +35,7 @@ _STEPS_FOR_A_PROOF = 10  # `may_hold` takes about as long as so many statements
 
 
 class Traced(NamedTuple):
-    model: GraphModel
+    model: TracedModel
     coded_partials: GraphModel | None  # the same with the routine's own D, if it sets any
     warnings: list[Notice]
     changes: dict[str, Node]  # what a call leaves in those parameters and variables that it sets
@@ -59,7 +60,7 @@ def trace(fun_call: FunCall, *, with_partials: bool) -> Traced:
             refusals[test] = fault
     left, coded_partials = tracer.left_by_first_call, None
     if coded and any(cell in left for cell in fun_call.partial_cells):
-        coded_partials = _TracedModel(fun_call, root, refusals, list(map(tracer.node, coded)))
+        coded_partials = TracedModel(fun_call, root, refusals, list(map(tracer.node, coded)))
     cells = (*fun_call.parameter_cells, *fun_call.variable_cells)
     changes = {
         node.key: tracer.node(left[cell])
@@ -67,11 +68,11 @@ def trace(fun_call: FunCall, *, with_partials: bool) -> Traced:
         if left.get(cell, node) is not node
     }
     has_faults = not all(isinstance(fault, StopError) for fault in tracer.aborted.values())
-    model = _TracedModel(fun_call, root, refusals)
+    model = TracedModel(fun_call, root, refusals)
     return Traced(model, coded_partials, fun_call.warnings(tracer), changes, has_faults)
 
 
-class _TracedModel(GraphModel):
+class TracedModel(GraphModel):
     def __init__(
         self,
         fun_call: FunCall,
@@ -82,6 +83,13 @@ class _TracedModel(GraphModel):
         """`refusals` has the tests under which a call reaches what cannot be run."""
         super().__init__(root, fun_call.parameters, partials=partials)
         self._fun_call, self._refusals = fun_call, refusals
+        self._own_model: Callable[[], Model] | None = None
+
+    def for_other_cards(self, own_model: Callable[[], Model]) -> GraphModel:
+        """For the same routine in another deck. Its `own_model` is built only to place an error."""
+        model = copy.copy(self)
+        model._own_model = own_model
+        return model
 
     def values(self, theta: Array, inputs: Inputs) -> Array:
         return self._watched(super().values(theta, inputs), theta, inputs)
@@ -100,6 +108,8 @@ class _TracedModel(GraphModel):
         return tuple(map(failure_warning, self._fun_call.refusals_reached[:1]))
 
     def why_undefined(self, theta: Array, case: Mapping[str, float]) -> tuple[str, Place | None]:
+        if self._own_model:
+            return self._own_model().why_undefined(theta, case)
         fault = self._fun_call.fault_at(Machine(self._fun_call.executable.initial), theta, case)
         return reason_of(fault) if fault else super().why_undefined(theta, case)
 
