@@ -42,11 +42,11 @@ def json_piece(outcome: Outcome) -> JsonPiece:
 
 def json_text(pieces: Iterable[JsonPiece]) -> str:
     pieces = list(pieces)
-    members = [f'"schema": {SCHEMA}']
+    parts = [f'{{\n  "schema": {SCHEMA}']
     for key in JsonPiece._fields:
         items = ",\n    ".join(item for piece in pieces for item in getattr(piece, key))
-        members.append(f'"{key}": [\n    {items}\n  ]' if items else f'"{key}": []')
-    return "{\n  " + ",\n  ".join(members) + "\n}\n"
+        parts += [f',\n  "{key}": [', *(["\n    ", items, "\n  ]"] if items else ["]"])]
+    return "".join([*parts, "\n}\n"])
 
 
 def _fit(fit: Fit) -> JsonObject:
@@ -175,11 +175,10 @@ def _listed(array: Array) -> Any:
     if array.dtype.kind != "f":
         return array.tolist()
     array = array + 0.0  # no negative zeros
-    finite = abs(array) < math.inf
-    if finite.all():
+    if math.isfinite(sum(array.ravel().tolist())):
         return array.tolist()
     cells = array.astype(object)
-    cells[~finite] = None
+    cells[~(abs(array) < math.inf)] = None
     return cells.tolist()
 
 

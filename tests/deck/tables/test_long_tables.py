@@ -118,3 +118,20 @@ def test_what_the_csv_module_writes(quoting, notes):
     table = read(out.getvalue())
     np.testing.assert_equal(both(table), VALUES)
     assert table.labels("n") == labels
+
+
+@pytest.mark.parametrize("separator", [",", ", ", "\t", "  "])
+def test_labels_that_are_numbers_keep_their_spelling(monkeypatch, separator):
+    labels = ["1", "01", "1.0", "1e0", "NaN"] * (ROWS // 5)
+    lines = [line.replace(",", f",{label},") for line, label in zip(LINES, labels, strict=True)]
+    monkeypatch.delattr(delimited_table, "read_rows")
+    table = read("\r\n".join(["x,g,y", *lines]).replace(",", separator))
+    assert table.labels("g") == [label.removeprefix("NaN") for label in labels]
+
+
+def test_a_short_row_and_a_long_one_do_not_make_up_for_each_other():
+    lines = [f"a,{line}" for line in LINES]
+    lines[700:702] = ["a,1", "a,1,2,3"]
+    with pytest.raises(InputError, match="this row has 4 cells") as caught:
+        read("\n".join(["g,x,y", *lines]))
+    assert caught.value.line == 703
