@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ class Analysis(NamedTuple):
 
     problem: Problem
     solutions: tuple[Solution, ...]
-    fits: tuple[Fit, ...]
+    fits: Sequence[Fit]
     against_separate: Comparison | None = None  # with SHARE
     same_cases_as_previous: bool = False
     against_previous: Comparison | None = None

@@ -18,6 +18,7 @@ from nlsq_cli.problem import for_each_response
 from nlsq_cli.results import Fit, NamedColumns, NoModelError, Result, attach
 from nlsq_cli.solution import Analysis, Outcome
 from nlsq_cli.stats.fit_arrays import FitArrays
+from nlsq_cli.util.gc_pause import collector_paused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,10 +28,11 @@ _CANNOT_UNPICKLE = (pickle.UnpicklingError, AttributeError, TypeError, ValueErro
 
 
 def result_of(outcome: Outcome) -> Result:
-    parts = [(_Stored(analysis._replace(fits=())), analysis.fits) for analysis in outcome.analyses]
-    for stored, fits in parts:
-        for member, fit in enumerate(fits):
-            attach(fit, _FitBacking(stored, member))
+    with collector_paused():
+        parts = [(_Stored(a._replace(fits=())), tuple(a.fits)) for a in outcome.analyses]
+        for stored, fits in parts:
+            for member, fit in enumerate(fits):
+                attach(fit, _FitBacking(stored, member))
     tests = (test for a in outcome.analyses for test in (a.against_previous, a.against_separate))
     all_fits = tuple(fit for _, fits in parts for fit in fits)
     result = Result(all_fits, tuple(filter(None, tests)), outcome.errors)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from nlsq_cli.error_models.weighted import concentrated_deviance, log_of_weights
 from nlsq_cli.results import Anova, State, Variation
 from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array
-from nlsq_cli.util.dataclass_fields import from_columns
+from nlsq_cli.util.columnar import from_columns
 
 
 class Totals(NamedTuple):
@@ -57,7 +58,7 @@ def r_squared(solved: FitArrays, totals: Totals) -> Array:
     return 1 - solved.sse / totals.corrected
 
 
-def tables_of_variance(solved: FitArrays, totals: Totals) -> list[Anova | None]:
+def tables_of_variance(solved: FitArrays, totals: Totals) -> Sequence[Anova | None]:
     """The standard table; or for a legacy listing BMDX85's, which is about the mean."""
     count, is_legacy = len(solved), solved.problem.is_legacy_run
     corrected_df = np.maximum(solved.n - (len(solved.problem.responses) or 1), 0)
@@ -85,7 +86,10 @@ def tables_of_variance(solved: FitArrays, totals: Totals) -> list[Anova | None]:
         f=to_optional_list(f),
         corrected_total=[None] * count if is_legacy else corrected,
     )
-    return [table if table.residual.ss is not None else None for table in tables]
+    failed = np.isnan(solved.sse).tolist()
+    if not any(failed):
+        return tables
+    return [None if has_failed else table for table, has_failed in zip(tables, failed, strict=True)]
 
 
 def information_criteria(solved: FitArrays) -> Criteria:

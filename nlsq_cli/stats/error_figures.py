@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from nlsq_cli.stats.fit_arrays import FitArrays, finite, to_optional_list
 from nlsq_cli.stats.intervals.wald_scales import wald_limits
 from nlsq_cli.stats.notes import reasons_for_gaps
 from nlsq_cli.util.arrays import Array
-from nlsq_cli.util.dataclass_fields import from_columns
+from nlsq_cli.util.columnar import dictionaries, from_columns
 
 _PINNED = 0.9  # a leverage
 _SHORT_SERIES = 30  # cases for each parameter of the curve
@@ -29,11 +29,11 @@ _OUTLIER_CHANCE = 0.05  # that a fit of normal errors has any
 _OVERDISPERSED_CHANCE, _OVERDISPERSED_RATIO = 0.01, 1.1  # of Pearson's chi-squared, and over its df
 
 
-def error_fields(solved: FitArrays) -> Mapping[str, Iterable[Any]]:
+def error_fields(solved: FitArrays) -> Mapping[str, Sequence[Any]]:
     """Fields of `Fit`, each with an entry for every fit."""
     errors, deviance = solved.problem.error_model, minus_two_log_likelihood(solved)
     criteria = information_criteria(solved)
-    fields: dict[str, Iterable[Any]] = {
+    fields: dict[str, Sequence[Any]] = {
         name: to_optional_list(values) for name, values in criteria._asdict().items()
     }
     fields["r_squared"] = fields["anova"] = [None] * len(solved)
@@ -173,20 +173,19 @@ def _on_short_series(solved: FitArrays) -> list[tuple[str, ...]]:
     return [(note,) * is_short for is_short in short.tolist()]
 
 
-def _noise_estimates(solved: FitArrays) -> list[dict[str, Estimate]]:
+def _noise_estimates(solved: FitArrays) -> Sequence[dict[str, Estimate]]:
     names, size, se = solved.problem.error_model.noise, solved.theta.shape[1], noise_errors(solved)
     lower, upper = wald_limits(solved.noise, solved.critical[:, None] * se, noise_scales(solved))
     estimates = from_columns(
         Estimate,
         se.size,
         estimate=to_optional_list(solved.noise),
-        state=(x for s in solved.joint.solutions for x in s.states[size : size + len(names)]),
+        state=[x for s in solved.joint.solutions for x in s.states[size : size + len(names)]],
         se=to_optional_list(se),
         lower=to_optional_list(lower),
         upper=to_optional_list(upper),
     )
-    remaining = iter(estimates)
-    return [dict(zip(names, remaining, strict=False)) for _ in solved.solutions]
+    return dictionaries(names, len(solved), estimates)
 
 
 def _robust(solved: FitArrays, errors: RobustLoss) -> list[Robust]:

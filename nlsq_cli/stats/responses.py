@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ def scatter_of_responses(solved: FitArrays, *, weighted: bool) -> Scatter:
     return Scatter(count, df, np.sqrt(np.bincount(numbers, squares[counted], size) / df))
 
 
-def with_scatter_warning(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
+def with_scatter_warning(solved: FitArrays, fits: Sequence[Fit]) -> list[Fit]:
     warnings = _unequal_scatter(solved)
     return [replace(fit, warnings=(*fit.warnings, *warnings)) for fit in fits]
 

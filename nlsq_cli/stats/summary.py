@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain, repeat
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,19 +18,22 @@ from nlsq_cli.stats.distributions import t_tails
 from nlsq_cli.stats.fit_arrays import FitArrays, finite, to_optional_list
 from nlsq_cli.stats.notes import reasons_for_gaps
 from nlsq_cli.util.arrays import Array
-from nlsq_cli.util.dataclass_fields import from_columns
+from nlsq_cli.util.columnar import dictionaries, from_columns
+
+if TYPE_CHECKING:
+    from nlsq_cli.util.columnar import Column
 
 
 def summarize(
     problem: Problem, solutions: Sequence[Solution], progress: Progress | None = None
-) -> tuple[Fit, ...]:
+) -> Sequence[Fit]:
     """A fit for each solution: there is one, or with BY and no SHARE one for each group."""
     with np.errstate(all="ignore"):
         solved = FitArrays(problem, solutions)
-        return tuple(_with_requests(solved, _plain_fits(solved), progress or _no_progress))
+        return _with_requests(solved, _plain_fits(solved), progress or _no_progress)
 
 
-def _plain_fits(solved: FitArrays) -> list[Fit]:
+def _plain_fits(solved: FitArrays) -> Sequence[Fit]:
     problem, solutions = solved.problem, solved.solutions
     runs = [solution.run for solution in solutions]
     covariances, correlations = _covariances_and_correlations(solved)
@@ -74,7 +77,7 @@ def _plain_fits(solved: FitArrays) -> list[Fit]:
     )
 
 
-def _of_least_squares(solved: FitArrays) -> Mapping[str, Iterable[Any]]:
+def _of_least_squares(solved: FitArrays) -> Mapping[str, Column]:
     totals, criteria = totals_of(solved), information_criteria(solved)
     return {
         "r_squared": to_optional_list(r_squared(solved, totals)),
@@ -95,25 +98,24 @@ def _group_labels(solved: FitArrays) -> Sequence[Mapping[str, str] | None]:
     groups = solved.separate_groups
     if groups is None:
         return [None]
-    return list(map(dict, map(zip, repeat(groups.columns), groups.labels)))
+    return dictionaries(groups.columns, len(solved), list(chain.from_iterable(groups.labels)))
 
 
-def _estimates(solved: FitArrays) -> list[dict[str, Estimate]]:
+def _estimates(solved: FitArrays) -> Sequence[dict[str, Estimate]]:
     t = solved.theta / solved.se
     reach = solved.critical[:, None] * solved.se
     estimates = from_columns(
         Estimate,
         t.size,
         estimate=to_optional_list(solved.theta),
-        state=chain.from_iterable(solution.states for solution in solved.solutions),
+        state=list(chain.from_iterable([solution.states for solution in solved.solutions])),
         se=to_optional_list(solved.se),
         t=to_optional_list(t),
         p=to_optional_list(_p_values(t, solved.scale_df)),
         lower=to_optional_list(solved.theta - reach),
         upper=to_optional_list(solved.theta + reach),
     )
-    names, remaining = repeat(solved.problem.names, len(solved)), repeat(iter(estimates))
-    return list(map(dict, map(zip, names, remaining)))
+    return dictionaries(solved.problem.names, len(solved), estimates)
 
 
 def _p_values(t: Array, dfs: Array) -> Array:
@@ -127,7 +129,7 @@ def _p_values(t: Array, dfs: Array) -> Array:
     return p
 
 
-def _covariances_and_correlations(solved: FitArrays) -> tuple[Iterable[Array | None], ...]:
+def _covariances_and_correlations(solved: FitArrays) -> tuple[Column, Column]:
     if solved.theta.shape[1] > MAX_PARAMETERS:
         return [None], [None]
     se = solved.se[:, :, None]
@@ -147,7 +149,7 @@ def _cases(solved: FitArrays) -> Sequence[Cases | None]:
     return cases_of_each(solved)
 
 
-def _with_requests(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+def _with_requests(solved: FitArrays, fits: Sequence[Fit], progress: Progress) -> Sequence[Fit]:
     requests = solved.problem.requests
     if requests.interval is Interval.PROFILE:
         from nlsq_cli.stats.intervals.profile import with_profile_intervals

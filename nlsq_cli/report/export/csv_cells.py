@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Sequence
+from typing import Any
 
 from nlsq_cli.errors import printable
 
@@ -22,8 +23,10 @@ def text_cell(text: str) -> str:
     return text
 
 
-def number_cells(values: Iterable[float | None]) -> list[str]:
-    """Full precision; empty where there is no finite number."""
+def number_cells(values: Sequence[Any]) -> list[str]:
+    """Full precision; empty for None, and where there is no finite number."""
+    if all(values) and math.isfinite(sum(values)):  # nor a zero, whose sign must not show
+        return list(map(str, values))
     finite = math.isfinite
     return [str(value + 0) if value is not None and finite(value) else "" for value in values]
 

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from itertools import repeat
-from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from nlsq_cli.report.export.csv_cells import number_cells, text_cell, unused_heading
 from nlsq_cli.report.intervals import asks_for_intervals
+from nlsq_cli.util.columnar import entries_of, field_of
 
 if TYPE_CHECKING:
     from nlsq_cli.results import Fit
@@ -32,7 +32,7 @@ class _Part(IntEnum):
 
 _Column: TypeAlias = tuple[_Part, str]
 _Block: TypeAlias = dict[_Column, list[str]]  # the cells of one analysis, column by column
-_Values: TypeAlias = dict[_Column, list[Any]]  # the same as text, numbers and None
+_Values: TypeAlias = dict[_Column, Sequence[Any]]  # the same as text, numbers and None
 _ALWAYS: list[_Column] = [
     *((_Part.IDENTITY, name) for name in _IDENTITY),
     *((_Part.SUMMARY, name) for name in ("status", *_STATISTICS)),
@@ -87,7 +87,7 @@ def _is_text(column: _Column) -> bool:
     return column[0] not in (_Part.SUMMARY, _Part.ESTIMATES) or column == (_Part.SUMMARY, "status")
 
 
-def _cells(column: _Column, values: list[Any]) -> list[str]:
+def _cells(column: _Column, values: Sequence[Any]) -> list[str]:
     if not _is_text(column):
         return number_cells(values)
     cells = {text: text_cell(text) for text in set(values)}
@@ -105,36 +105,35 @@ def _headings(columns: list[_Column]) -> list[str]:
 
 def _values(analysis: Analysis) -> _Values:
     fits = analysis.fits
-    block: _Values = {
-        (_Part.IDENTITY, name): [getattr(fits[0], name)] * len(fits) for name in _IDENTITY
-    }
-    for name in fits[0].group or ():
-        block[_Part.GROUP, name] = [fit.group[name] for fit in fits if fit.group]
-    block[_Part.SUMMARY, "status"] = [fit.status.value for fit in fits]
+    block: _Values = {(_Part.IDENTITY, name): field_of(fits, name) for name in _IDENTITY}
+    for name, labels in entries_of(field_of(fits, "group")).items():
+        block[_Part.GROUP, name] = labels
+    block[_Part.SUMMARY, "status"] = list(map(str, field_of(fits, "status")))
     for name in _STATISTICS:
-        block[_Part.SUMMARY, name] = list(map(attrgetter(name), fits))
+        block[_Part.SUMMARY, name] = field_of(fits, name)
     for name in ("log_likelihood", "deviance"):
-        if any(getattr(fit, name) is not None for fit in fits):
-            block[_Part.SUMMARY, name] = list(map(attrgetter(name), fits))
-    if fits[0].robust:
-        block[_Part.SUMMARY, "outliers"] = [fit.robust and len(fit.robust.outliers) for fit in fits]
+        if (values := field_of(fits, name)).count(None) < len(fits):
+            block[_Part.SUMMARY, name] = values
+    if (robust := field_of(fits, "robust"))[0]:
+        block[_Part.SUMMARY, "outliers"] = [one and len(one.outliers) for one in robust]
     ends = ("lower", "upper") if asks_for_intervals(analysis.problem.requests) else ()
     block |= _estimates(fits, ("estimate", "se", *ends))
-    if random := fits[0].random:
+    if random := field_of(fits, "random")[0]:
         block |= {(_Part.ESTIMATES, f"{name}_sd"): [sd] for name, sd in random.sd.items()}
     block[_Part.WARNINGS, "warnings"] = [
-        " ".join(dict.fromkeys(warning.code for warning in fit.warnings)) for fit in fits
+        " ".join(dict.fromkeys(warning.code for warning in warnings)) if warnings else ""
+        for warnings in field_of(fits, "warnings")
     ]
     return block
 
 
 def _estimates(fits: Sequence[Fit], fields: Sequence[str]) -> _Values:
-    rows = [{**(fit.noise or {}), **(fit.derived or {}), **fit.parameters} for fit in fits]
-    names = dict.fromkeys([*fits[0].parameters, *(name for row in rows for name in row)])
-    block = {}
-    for name in names:
-        found = [row.get(name) for row in rows]
-        for field in fields:
-            values = [getattr(estimate, field, None) for estimate in found]
-            block[_Part.ESTIMATES, f"{name}_{field}"] = values
-    return block
+    noise, derived, parameters = (
+        entries_of(field_of(fits, name)) for name in ("noise", "derived", "parameters")
+    )
+    # Parameters come first, and keep their columns from any namesake.
+    return {
+        (_Part.ESTIMATES, f"{name}_{field}"): field_of(estimates, field)
+        for name, estimates in (parameters | noise | derived | parameters).items()
+        for field in fields
+    }

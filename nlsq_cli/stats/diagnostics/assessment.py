@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,7 @@ from nlsq_cli.stats.fit_arrays import FitArrays, to_optional_list
 from nlsq_cli.util.arrays import Array, euclidean_norms
 
 
-def with_diagnostics(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+def with_diagnostics(solved: FitArrays, fits: Sequence[Fit], progress: Progress) -> list[Fit]:
     extended = []
     for member, fit in enumerate(fits):
         extended.append(fit if fit.sse is None else _Examination(solved, member).of(fit))

@@ -7,6 +7,7 @@ All fits are tested together, in arrays with a row for each.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,7 @@ _TIED = 1e-3  # of the SD: a median deviation so small is that of readings too c
 _ENDLESS = 1e6  # SDs
 
 
-def with_scatter(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
+def with_scatter(solved: FitArrays, fits: Sequence[Fit]) -> list[Fit]:
     problem, at_cases = solved.problem, at_the_cases(solved)
     fitted, studentized = at_cases[0], influence_of(solved, at_cases)[1]
     converged = np.array([solution.status is Status.CONVERGED for solution in solved.solutions])

@@ -8,7 +8,7 @@ held the truth in only 91% of fits to six cases.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +38,9 @@ _SAMPLES_AT_ONCE = 10_000
 _SLOW_SAMPLES_AT_ONCE = 50  # of a routine that is run case by case, so that progress shows
 
 
-def with_bootstrap_intervals(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+def with_bootstrap_intervals(
+    solved: FitArrays, fits: Sequence[Fit], progress: Progress
+) -> list[Fit]:
     samples, eligible = solved.problem.requests.samples, can_be_refitted(solved)
     done, total = 0, samples * int(eligible.sum())
     extended = []

@@ -5,7 +5,7 @@ Under an error model it is that model's objective that rises, and its own parame
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +40,7 @@ _ENDINGS = {
 }
 
 
-def with_profile_intervals(solved: FitArrays, fits: list[Fit], progress: Progress) -> list[Fit]:
+def with_profile_intervals(solved: FitArrays, fits: Sequence[Fit], progress: Progress) -> list[Fit]:
     eligible = can_be_refitted(solved)
     limits = np.full((*solved.joint.theta.shape, 2), np.nan)
     ends = np.full(limits.shape, ProfileEnd.CLOSED)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import first_few
 
 
-def with_posterior_intervals(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
+def with_posterior_intervals(solved: FitArrays, fits: Sequence[Fit]) -> list[Fit]:
     return [_with_sample(solved, *both) for both in zip(fits, solved.solutions, strict=True)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from nlsq_cli.stats.prediction.delta_method import delta_method
 from nlsq_cli.util.arrays import Array
 
 
-def with_derived(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
+def with_derived(solved: FitArrays, fits: Sequence[Fit]) -> list[Fit]:
     derive, members = solved.problem.requests.derive, np.arange(len(solved))
     notes: list[list[str]] = [[] for _ in fits]
     columns = []

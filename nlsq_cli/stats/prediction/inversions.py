@@ -6,7 +6,7 @@ at once. An interval is the unbroken stretch about a crossing where the band hol
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -162,7 +162,7 @@ class _Inverter:
         return np.where(closes, near, np.nan)
 
 
-def with_inversions(solved: FitArrays, fits: list[Fit]) -> list[Fit]:
+def with_inversions(solved: FitArrays, fits: Sequence[Fit]) -> list[Fit]:
     inverter = _Inverter(solved)
     members, labels = inverter.curves.members.tolist(), inverter.curves.labels
     responses = solved.problem.requests.invert

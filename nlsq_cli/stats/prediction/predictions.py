@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +24,9 @@ _SOME_UNKNOWN = "Some rows have no prediction interval, because {}."
 _UNKNOWN = "There are no prediction intervals, because {}."
 
 
-def with_predictions(solved: FitArrays, fits: list[Fit], rows: Mapping[str, Array]) -> list[Fit]:
+def with_predictions(
+    solved: FitArrays, fits: Sequence[Fit], rows: Mapping[str, Array]
+) -> list[Fit]:
     curves = curves_of(solved)
     columns = {name: np.atleast_2d(column) for name, column in rows.items()}
     columns = rows_on_curves(np.arange(len(curves.members)), columns)

@@ -1,9 +1,11 @@
 import csv
 import io
+import math
 
 import pytest
 
-from nlsq_cli.report.export.csv_cells import text_cell
+import nlsq_cli
+from nlsq_cli.report.export.csv_cells import number_cells, text_cell
 from tests.report.samples import BY_STATE, GROWTH, PLATEAU, TREATED, lines_in_groups
 
 
@@ -65,3 +67,23 @@ def test_labels_stay_text(nlsq):
 )
 def test_text_cells(text, cell):
     assert text_cell(text) == cell
+
+
+def test_many_groups_are_written_from_columns_with_the_figures_of_their_fits(
+    nlsq, tmp_path, monkeypatch
+):
+    lines = [f"w{g},{x},{g * x + (x * g) % 3}" for g in range(1, 41) for x in (1, 2, 3, 5)]
+    path = tmp_path / "wells.csv"
+    path.write_text("\n".join(["well,x,y", *lines, ""]))
+    fits = nlsq_cli.fit("y ~ a*x + b", path, by="well").fits
+    monkeypatch.setattr("nlsq_cli.util.columnar._Instances._made", None)
+    rows = rows_of(nlsq("fit", path, "y ~ a*x + b", "--by", "well", "--format", "csv").stdout)
+    for row, fit in zip(rows, fits, strict=True):
+        assert (row["well"], float(row["sse"])) == (fit.group["well"], fit.sse)
+        assert float(row["a_estimate"]) == fit.parameters["a"].estimate
+        assert row["b_se"] == str(fit.parameters["b"].se or "")
+
+
+@pytest.mark.parametrize("odd", [None, math.nan, -math.inf, -0.0])
+def test_number_cells(odd):
+    assert number_cells([0.1, 3, odd]) == ["0.1", "3", "0.0" if odd == 0 else ""]
