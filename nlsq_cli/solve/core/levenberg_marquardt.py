@@ -7,7 +7,7 @@ the curvature along it. Comparing SSEs resolves about eight digits; refinement.p
 
 Along a step u the damped model has the curvature c = u'(J'J + damping D^2)u / |Du|^2, and the
 step's length is about the gradient over c. So to divide the length by k, add (k - 1) c to the
-damping. The stopping test is in `_still_going`.
+damping. The stopping test is in `_still_going`, and `_review` deals with descents that crawl.
 """
 
 from __future__ import annotations
@@ -39,12 +39,16 @@ _MAX_LOG_STEP = 20  # on a plateau, a longer one would go straight to the end of
 # these the parameter is kept off it: to damp every step instead would stop the others too.
 _FAILED_LANDINGS = 3
 _NO_DAMPING = 1e-40  # far below the squared rank tolerance: less would not lengthen the step
+_REVIEW_TRIALS = 5  # between reviews
+_CRAWLING = 0.01  # of the SSE, gained since the last review
+# A gain is futile below this multiple of the tolerance, and this share of what is predicted.
+_FUTILE_TOLERANCES, _FUTILE_SHARE = 100, 1e-3
 
 
 class Termination(IntEnum):
     LIMIT = 0  # the trial steps ran out
     CONVERGED = 1  # the stopping test was met
-    NO_PROGRESS = 2  # no step lowers the SSE, though the linear model says that one should
+    NO_PROGRESS = 2  # steps hardly lower the SSE, though the linear model says that they should
     UNDEFINED = 3
     NONSMOOTH = 4  # no progress, and a kink of the model or the edge of its domain is why
 
@@ -74,12 +78,18 @@ class LevenbergMarquardt:
         self._rejections = np.zeros(len(self._rows))
         self._failed_landings = np.zeros(self._here.theta.shape)
         self._most_rejections = _MOST_REJECTIONS if bounded.nonlinear else 1
+        self._trials = 0
+        # For all the problems: the residuals' length at the last review, and the gain before it.
+        self._reviewed, self._gain = points.residual_norm_bound, np.zeros(len(points.theta))
 
     def run(self, trials: int, history: History | None = None) -> LevenbergMarquardt:
         """Try up to `trials` steps. `history` receives those that are accepted."""
         for _ in range(trials):
+            if self._trials and not self._trials % _REVIEW_TRIALS and len(self._rows):
+                self._review()
             if not len(self._rows):
                 break
+            self._trials += 1
             accepted = self._try_step()
             if history is not None and accepted.any():
                 history.record(self._here, accepted)
@@ -177,6 +187,27 @@ class LevenbergMarquardt:
         going[rows[ended]] = False
         self._retain(going)
         return going
+
+    def _review(self) -> None:
+        """Free the descents that crawl from their remembered scale, and end those that are futile.
+
+        As a parameter runs off its column fades, and the old scale would damp it to a standstill.
+        The linear model then goes on promising a fall that the steps never bring.
+        """
+        rows, length = self._rows, self._here.residual_norm_bound
+        gain = 1 - (length / self._reviewed[rows]) ** 2
+        # With no gain at all the step is still being shortened; a rising one is leaving a plateau.
+        futile = (gain > 0) & (
+            gain < np.minimum(self._gain[rows], _FUTILE_TOLERANCES * self.tolerance)
+        )
+        self._reviewed[rows], self._gain[rows] = length, gain
+        self._scale[gain < _CRAWLING] = 0.0
+        if futile.any():
+            slowed = self._here.take(futile)
+            promised = slowed.linearization.predicted_reduction(self.bounded.advance(slowed)[1])
+            futile[futile] = gain[futile] < _FUTILE_SHARE * promised
+            self.terminations[rows[futile]] = Termination.NO_PROGRESS
+            self._retain(~futile)
 
     def _retain(self, going: Array) -> None:
         leaving, staying = np.flatnonzero(~going), np.flatnonzero(going)

@@ -186,7 +186,8 @@ def fit_by_qr(
         lost = np.flatnonzero(~np.isfinite(points.sse))
         points.put(lost, plain.at(starts[lost], points.members[lost]))
     terminations = LevenbergMarquardt(projected, points).run(trials, history).terminations
-    if projected.linear and len(stuck := np.flatnonzero(terminations == Termination.NO_PROGRESS)):
+    stuck = np.flatnonzero(terminations == Termination.NO_PROGRESS)
+    if projected.linear and bounded.has_bounds and len(stuck):
         # Bounds on the linear parameters can keep projection from their very best values.
         onward = LevenbergMarquardt(plain, points.take(stuck)).run(
             min(trials, SECOND_TRIALS), history
