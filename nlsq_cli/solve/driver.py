@@ -33,6 +33,7 @@ START_UNDEFINED = "The model is undefined at the start given, so the search supp
 TOOK_OVER = "The fit from the start given {}, so the search took over."
 _MAX_LOOKS = 20  # problems: each look takes longer than hundreds of fits in a batch
 _PREVIEW_TRIALS = 30  # cheap beside the diagnosis of a fit that has no proper minimum
+_PLATEAU_RESTARTS = 3
 _FINDER = "this is not the lowest minimum: the search finds"
 
 
@@ -132,9 +133,15 @@ def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
     bounded, result = fits.bounded, fits.result
     fits.refit(on_log_scale(bounded, result, rows))
     diverging, lower_points = find_diverging(bounded, result.take(rows))
-    moved = np.isin(rows, fits.refit(off_plateau(bounded, result, rows, lower_points)))
-    if moved.any():
-        diverging[moved] = find_diverging(bounded, result.take(rows[moved])).diverging
+    wanted = np.ones(len(rows), dtype=bool)
+    for _ in range(_PLATEAU_RESTARTS):
+        restart = off_plateau(bounded, result, rows[wanted], lower_points[wanted])
+        if not (moved := np.isin(rows, fits.refit(restart))).any():
+            break
+        diverging[moved], lower_points[moved] = find_diverging(bounded, result.take(rows[moved]))
+        # One that has come to another plateau must not pass for a minimum.
+        wanted = moved & ~diverging.any(axis=1)
+        wanted &= (result.stationarity.stationary & ~result.stationarity.regular)[rows]
     restart, at_kink = along_kinks(bounded, result, rows, seed)
     fits.refit(restart)
     # The population, and no longer the descent, now says which of these lie on a kink.

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.levenberg_marquardt import LevenbergMarquardt
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import assess
-from nlsq_cli.solve.tolerances import SAMPLE_CASES
+from nlsq_cli.solve.tolerances import SAME_ROUGH_SSE, SAMPLE_CASES
 from nlsq_cli.solve.verdict.domain import (
     divisors,
     frequencies_and_phases,
@@ -27,19 +27,22 @@ from nlsq_cli.solve.verdict.domain import (
 )
 from nlsq_cli.util.arrays import Array
 
-_FACTORS = np.array([1.0, 2.0, 0.5, 0.1, 1e-2, 1e-5, 1e-9])  # as it is, doubled, and shrunk
+_NEAR_FACTORS = np.array([1.0, 2.0, 0.5])  # as it is, doubled and halved
+_FAR_FACTORS = np.array([0.1, 1e-2, 1e-5, 1e-9])  # only where those leave it open
 _LEAST_FACTORS = np.array([1e-15, 1e-30])  # then these, or whatever brings a vast value nearer 1
 _FAR_FROM_LIMIT = 0.01  # of the SSE
 _OUTWARD_STEP = 1e-3  # of the parameter
 _VANISHING = 1.5  # times larger where another has been shrunk: it goes to 0 as that one grows
-_VANISHED = 1e-100  # in any units
+_VANISHED, _VAST = 1e-100, 1e100  # in any units
 _ILL_DETERMINED = 0.1  # a bound on the standard error, as a share of the estimate
 _PROFILE_TOLERANCE = 1e-13  # of the descents, well below the differences that are compared
 _SAME_PROFILE_SSE = 1e-10  # a doubling far out changes the SSE by less than the usual margins
 _CLEARLY_BELOW = 1e3  # times that margin
 # The second of each pair is for a model that runs case by case.
 _MAX_SUSPECTS, _COSTLY_SUSPECTS = 8, 2
-_TRIALS, _COSTLY_TRIALS = 20, 8
+_ROUNDS, _COSTLY_ROUNDS = 7, 3
+_ROUND_TRIALS = 3
+_PATIENCE = 10  # a refit is given up if it needs more rounds than this, at its present rate
 _COSTLY_CASES = 60
 
 
@@ -48,12 +51,24 @@ class Divergence(NamedTuple):
     lower_points: Array  # (B, p): found on the way, by moving an ill-determined parameter; or NaN
 
 
+class _Suspects(NamedTuple):
+    """One parameter of a fit in each row."""
+
+    fits: BatchResult
+    rows: Array  # of those fits in their batch
+    chosen: Array  # (S, p): marks the parameter
+    together: Array  # (S, p): all of that fit's parameters that may be growing
+    powers: Array  # -1 where it is the parameter's reciprocal that may be running off
+
+    def take(self, rows: Array) -> _Suspects:
+        return _Suspects(self.fits.take(rows), *(field[rows] for field in self[1:]))
+
+
 class _Profiles(NamedTuple):
-    """One parameter of a fit, held at multiples of itself: (profiles, factors, ...)."""
+    """Each suspect held at multiples of itself, with the others refitted: (S, factors, ...)."""
 
     theta: Array
     sse: Array
-    rank: Array
 
 
 def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence:
@@ -63,8 +78,10 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence
     if not len(rows):
         return found
     powers, fits = 1 - 2 * inverted, result.take(rows)
-    profiles = _profile(bounded, fits.points, growing[rows], columns, powers)
-    free_to_grow, worse, better = _compare(bounded, fits, profiles, columns, powers)
+    suspects = _Suspects(
+        fits, rows, np.eye(growing.shape[1], dtype=bool)[columns], growing[rows], powers
+    )
+    profiles, free_to_grow, worse, better = _examine(bounded, suspects)
     running = free_to_grow & worse.any(axis=1)
     # One that is collinear with a diverging one goes with it, perhaps too far out to show it alone.
     collinear = (fits.stationarity.unidentified & ~fits.stationarity.no_effect)[
@@ -79,33 +96,53 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence
     return found
 
 
-def _compare(
-    bounded: BoundedObjective, fits: BatchResult, profiles: _Profiles, columns: Array, powers: Array
-) -> tuple[Array, Array, Array]:
-    """Whether each parameter is free to go on, where going back is worse, and whether better."""
-    points, _, stationarity = fits
-    here, further, nearer = profiles.sse[:, :1], profiles.sse[:, 1:2], profiles.sse[:, 2:]
-    slack = _SAME_PROFILE_SSE * here + 4 * np.sqrt(here) * bounded.noise(points)[:, None]
-    slack += stationarity.rounding_sse[:, None]
-    higher = nearer > here + slack
-    deficient = stationarity.unidentified.any(axis=1, keepdims=True)
-    no_less_redundant = deficient & (profiles.rank[:, 2:] <= stationarity.rank[:, None])
+def _examine(
+    bounded: BoundedObjective, suspects: _Suspects
+) -> tuple[_Profiles, Array, Array, Array]:
+    """The profiles; whether each is free to go on, where going back is worse, and if better."""
+    points, _, stationarity = suspects.fits
+    near = _near_profile(bounded, suspects)
+    here, further, half = near.sse.T
+    slack = _SAME_PROFILE_SSE * here + 4 * np.sqrt(here) * bounded.noise(points)
+    slack += stationarity.rounding_sse
+    # An SSE that is still far from its limit at half the value has not reached it at the whole.
+    is_at_limit = (half > (1 + _FAR_FROM_LIMIT) * here) & (np.abs(further - here) <= slack)
+    is_flat = ~(half > here * (1 + SAME_ROUGH_SSE) + slack)
+    is_vast = np.abs(points.theta[suspects.chosen]) > _VAST
+    free_to_grow = (further <= here + slack) & (is_vast | ~is_at_limit)
+    free_to_grow |= (suspects.powers > 0) & _grows_into_overflow(bounded, suspects, is_flat)
+    far = _far_profile(bounded, suspects, here, np.flatnonzero(free_to_grow | is_flat))
+    profiles = _Profiles(*map(np.hstack, zip(near, far, strict=True)))
+    nearer = profiles.sse[:, 2:]
+    better = nearer.min(axis=1) < here - _CLEARLY_BELOW * slack
+    free_to_grow &= ~better
+    higher = nearer > (here + slack)[:, None]
     # If the SSE comes down again further back, the rise was only a refit that fell short.
     stays_higher = np.logical_and.accumulate(higher[:, ::-1], axis=1)[:, ::-1]
-    worse = stays_higher & np.isfinite(nearer) & ~no_less_redundant
-    better = (nearer < here - _CLEARLY_BELOW * slack).any(axis=1)
-    overflows = (powers > 0) & _grows_into_overflow(bounded, points, columns, ~higher[:, 0])
-    # An SSE that is still far from its limit at half the value has not reached it at the whole.
-    is_at_limit = (nearer[:, :1] > (1 + _FAR_FROM_LIMIT) * here) & (np.abs(further - here) <= slack)
-    free_to_grow = ((further <= here + slack) & ~is_at_limit)[:, 0] | overflows
-    return free_to_grow & ~better, worse, better
+    worse = stays_higher & np.isfinite(nearer) & free_to_grow[:, None]
+    if len(
+        rows := np.flatnonzero(worse.any(axis=1) & stationarity.unidentified.any(axis=1) & ~is_vast)
+    ):
+        worse[rows] = _gains_rank(
+            bounded, suspects.fits.take(rows), profiles.theta[rows], worse[rows]
+        )
+    return profiles, free_to_grow, worse, better
 
 
-def _grows_into_overflow(
-    bounded: BoundedObjective, points: Iterates, columns: Array, is_flat: Array
-) -> Array:
-    """For one parameter of each point, whether only overflow keeps it from doubling."""
-    chosen = np.eye(points.theta.shape[1], dtype=bool)[columns]
+def _gains_rank(bounded: BoundedObjective, fits: BatchResult, theta: Array, among: Array) -> Array:
+    """Which of these shrunken points determine more parameters than the fit, or than its double."""
+    wanted = np.insert(among, 0, np.isfinite(theta[:, 1]).all(axis=1), axis=1)
+    sample = _sample(bounded).with_factorization(QrLinearization)
+    points = sample.at(theta[:, 1:][wanted], fits.points.members[np.nonzero(wanted)[0]])
+    own = fits.stationarity.rank[:, None]
+    rank = np.repeat(own, wanted.shape[1], axis=1)
+    rank[wanted] = np.where(np.isfinite(points.sse), assess(sample, points).rank, rank[wanted])
+    return among & (rank[:, 1:] > np.minimum(own, rank[:, :1]))
+
+
+def _grows_into_overflow(bounded: BoundedObjective, suspects: _Suspects, is_flat: Array) -> Array:
+    """Whether only overflow keeps each from doubling."""
+    points, chosen = suspects.fits.points, suspects.chosen
     growth = np.nan_to_num(bounded.advance(points)[0] / points.theta - 1)
     # The step of one that diverges is so long that it takes the others along.
     shapes = bounded.with_factorization(QrLinearization, project=True).damped
@@ -153,42 +190,70 @@ def _suspects(bounded: BoundedObjective, result: BatchResult) -> tuple[Array, Ar
     return worst(outward), worst((lower <= 0) & (upper >= 0) & divisors(bounded.objective.model))
 
 
-def _profile(
-    bounded: BoundedObjective, points: Iterates, together: Array, columns: Array, powers: Array
-) -> _Profiles:
-    """The best point, its SSE and its rank, with one parameter of each point held at multiples.
+def _near_profile(bounded: BoundedObjective, suspects: _Suspects) -> _Profiles:
+    """A parameter and its reciprocal share these refits: the double of one is half the other."""
+    keys = suspects.rows * suspects.chosen.shape[1] + suspects.chosen.argmax(axis=1)
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    near = _profile(bounded, suspects.take(firsts), np.tile(_NEAR_FACTORS, (len(firsts), 1)))
+    order = np.where(suspects.powers[:, None] > 0, [0, 1, 2], [0, 2, 1])
+    return _Profiles(*(field[places[:, None], order] for field in near))
 
-    Each is fitted twice: from the point itself, and from along the ray on which all the suspects
-    grow together, as the slope and intercept of a logistic curve do when it turns into a step.
-    A power of -1 applies the factors to the parameter's reciprocal.
+
+def _far_profile(
+    bounded: BoundedObjective, suspects: _Suspects, here: Array, rows: Array
+) -> _Profiles:
+    """These rows' profiles beyond a half. The others have infinite SSEs there."""
+    sizes = np.abs(suspects.fits.points.theta[suspects.chosen])[:, None]
+    least = np.fmin(_LEAST_FACTORS, sizes ** np.outer(suspects.powers, [-0.5, -1]))
+    factors = np.hstack([np.tile(_FAR_FACTORS, (len(least), 1)), least])
+    factors **= suspects.powers[:, None]
+    size = suspects.chosen.shape[1]
+    far = _Profiles(np.full((*factors.shape, size), np.nan), np.full(factors.shape, np.inf))
+    if len(rows):
+        far.theta[rows], far.sse[rows] = _profile(
+            bounded, suspects.take(rows), factors[rows], here[rows]
+        )
+    return far
+
+
+def _profile(
+    bounded: BoundedObjective, suspects: _Suspects, factors: Array, here: Array | None = None
+) -> _Profiles:
+    """Refits, each for only as long as it may yet reach `here`: by default the first factor's SSE.
+
+    Each has two starts: the point itself, and along the ray on which all the suspects grow
+    together, as the slope and intercept of a logistic curve do when it turns into a step.
     """
-    count, size = points.theta.shape
-    alone = np.eye(size, dtype=bool)[columns]
-    least = np.fmin(
-        _LEAST_FACTORS, np.abs(points.theta[alone])[:, None] ** np.outer(powers, [-0.5, -1])
-    )
-    factors = np.hstack([np.tile(_FACTORS, (count, 1)), least]) ** powers[:, None]
-    shape = (*factors.shape, 2, size)
-    scaled = np.stack([alone, together | alone], axis=1)[:, None]
+    points, chosen = suspects.fits.points, suspects.chosen
+    shape, size = (*factors.shape, 2), chosen.shape[1]
+    scaled = np.stack([chosen, suspects.together | chosen], axis=1)[:, None]
     starts = np.where(scaled, factors[:, :, None, None], 1.0) * points.theta[:, None, None]
-    lower, upper = (
-        np.broadcast_to(bound[:, None, None], shape).reshape(-1, size)
-        for bound in bounded.bounds(points.members)
-    )
-    starts = np.clip(starts.reshape(-1, size), lower, upper)
-    pinned = np.broadcast_to(alone[:, None, None], shape).reshape(-1, size)
-    is_slow = bounded.objective.is_slow
-    objective = bounded.objective.sample(_COSTLY_CASES if is_slow else SAMPLE_CASES)
-    objective = objective.part(np.repeat(points.members, 2 * factors.shape[1]))
-    bounds = np.where(pinned, starts, lower), np.where(pinned, starts, upper)
+    shapes = bounded.with_factorization(QrLinearization, project=True).nonlinear
+    distinct = np.ones(shape, dtype=bool)
+    distinct[..., 1] = (starts[:, :, 0] != starts[:, :, 1])[..., shapes].any(axis=2)
+    owners = np.nonzero(distinct)[0]
+    lower, upper = bounded.bounds(points.members[owners])
+    starts = np.clip(starts[distinct], lower, upper)
+    bounds = np.where(chosen[owners], starts, lower), np.where(chosen[owners], starts, upper)
+    objective = _sample(bounded).objective.part(points.members[owners])
     held = BoundedObjective(objective, *bounds, factorization=QrLinearization, project=True)
-    refitted = (
-        LevenbergMarquardt(held, held.at(starts), _PROFILE_TOLERANCE)
-        .run(_COSTLY_TRIALS if is_slow else _TRIALS)
-        .points
-    )
-    best = refitted.take(2 * np.arange(factors.size) + refitted.sse.reshape(-1, 2).argmin(axis=1))
-    rank = assess(BoundedObjective(objective, lower, upper), best).rank
-    return _Profiles(
-        best.theta.reshape(count, -1, size), best.sse.reshape(count, -1), rank.reshape(count, -1)
-    )
+    solver = LevenbergMarquardt(held, held.at(starts), _PROFILE_TOLERANCE)
+    theta, sse = np.full((*shape, size), np.nan), np.full(shape, np.inf)
+    sse[distinct] = solver.points.sse
+    if here is not None:  # so far back, only the better start is worth following
+        solver.keep(np.flatnonzero((sse <= sse.min(axis=2, keepdims=True))[distinct]))
+    # A first step is often too long. Where convergence is at stake, any number may be.
+    is_crucial = suspects.fits.converged[owners] & (here is None)
+    for number in range(_COSTLY_ROUNDS if objective.is_slow else _ROUNDS):
+        before = sse[distinct]
+        sse[distinct] = after = solver.run(_ROUND_TRIALS).points.sse
+        gap = np.abs(after - (sse[:, 0, 0] if here is None else here)[owners])
+        is_waiting = (after == before) & (is_crucial | (number == 0))
+        solver.keep(np.flatnonzero((gap <= _PATIENCE * np.abs(before - after)) | is_waiting))
+    theta[distinct] = solver.points.theta
+    is_ray = sse[..., 1:] < sse[..., :1]
+    return _Profiles(np.where(is_ray, theta[:, :, 1], theta[:, :, 0]), sse.min(axis=2))
+
+
+def _sample(bounded: BoundedObjective) -> BoundedObjective:
+    return bounded.sample(_COSTLY_CASES if bounded.objective.is_slow else SAMPLE_CASES)
