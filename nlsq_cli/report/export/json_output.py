@@ -175,10 +175,11 @@ def _listed(array: Array) -> Any:
     if array.dtype.kind != "f":
         return array.tolist()
     array = array + 0.0  # no negative zeros
-    if math.isfinite(sum(array.ravel().tolist())):
+    finite = abs(array) < math.inf
+    if finite.all():
         return array.tolist()
     cells = array.astype(object)
-    cells[~(abs(array) < math.inf)] = None
+    cells[~finite] = None
     return cells.tolist()
 
 
