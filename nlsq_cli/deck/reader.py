@@ -14,7 +14,6 @@ from nlsq_cli.deck.cards.keywords import KEYWORDS
 from nlsq_cli.deck.cards.splitting import Card, option_cards, read_cards
 from nlsq_cli.deck.cards.stages import Stage, stages_of
 from nlsq_cli.deck.decoding import deck_lines, file_name, read_bytes, rereading_allowed
-from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE, Supplied
 from nlsq_cli.errors import InputError
 from nlsq_cli.limits import MAX_DECK_BYTES
 from nlsq_cli.recipe import Recipe
@@ -23,6 +22,7 @@ from nlsq_cli.util.source import Line
 if TYPE_CHECKING:
     from nlsq_cli.deck.builder.sources import Sources
     from nlsq_cli.deck.legacy.deck_sections import DeckSections
+    from nlsq_cli.deck.legacy.legacy_fit import Supplied
     from nlsq_cli.deck.tables.table import Table
     from nlsq_cli.problem import Problem
 
@@ -131,6 +131,7 @@ def is_deck(path: str, options: DeckOptions) -> bool:
 
 def named_files(path: str, options: DeckOptions) -> tuple[str, ...]:
     """Every file that the deck might read, even if it is broken."""
+    from nlsq_cli.deck.legacy.legacy_fit import DEFAULT_TAPE
     from nlsq_cli.deck.recognition import files_named
 
     try:
@@ -178,6 +179,7 @@ def _is_plainly_keyword(lines: Sequence[Line]) -> bool:
 
 
 def _supplied(path: str, options: DeckOptions) -> Supplied:
+    from nlsq_cli.deck.legacy.legacy_fit import Supplied
     from nlsq_cli.deck.legacy.punch_codes import in_029_code
 
     fortran = in_029_code(_lines(options.fortran, options)) if options.fortran else None

@@ -16,11 +16,9 @@ from nlsq_cli.deck.tables.delimited_table import DelimitedTable
 from nlsq_cli.deck.tables.header_search import TableLayout, find_layout, is_tabbed
 from nlsq_cli.deck.tables.headings import RESPONSE_AND_PREDICTOR, Mentions
 from nlsq_cli.deck.tables.other_formats import HEAD_BYTES, refuse_binary_format, refuse_text_format
-from nlsq_cli.deck.tables.repairs import likely_repairs
 from nlsq_cli.deck.tables.table import Table
 from nlsq_cli.deck.tables.table_options import TableOptions
 from nlsq_cli.deck.tables.table_text import TableText
-from nlsq_cli.deck.tables.transposed import transposed_table
 from nlsq_cli.errors import InputError, Place
 from nlsq_cli.limits import MAX_TABLE_BYTES
 from nlsq_cli.util.source import Line
@@ -120,6 +118,9 @@ def _second_reading(
     """One that is flawless, and has more of the formulas' names than were `found`."""
     if found == RESPONSE_AND_PREDICTOR or not mentions or not text.length:
         return None
+    from nlsq_cli.deck.tables.repairs import likely_repairs
+    from nlsq_cli.deck.tables.transposed import transposed_table
+
     head = next(text.blocks()).lines
     for rewrite, separator in () if options.separator else likely_repairs(head):
         settled = options._replace(separator=separator)
