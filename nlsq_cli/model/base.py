@@ -142,7 +142,8 @@ class Model(ABC):
     def at(self, theta: Array, columns: Mapping[str, Array]) -> Array:
         """The values, (n,), for one set of parameters, (p,)."""
         values = self.values(theta[None], self.prepare(columns))[0]
-        return np.broadcast_to(values, (case_count(list(columns.values())),))
+        count = case_count(list(columns.values()))
+        return values if len(values) == count else np.broadcast_to(values, count)
 
 
 class DifferencedModel(Model):

@@ -6,9 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from nlsq_cli.problem import Requests
 from nlsq_cli.report.document import Chapter, Medium, Section
-from nlsq_cli.report.layout.pages import paginated
 from nlsq_cli.report.layout.text import text_lines
-from nlsq_cli.report.standard.listing import legacy_summary, listing, supplement
 from nlsq_cli.solution import Analysis, Outcome
 
 
@@ -19,6 +17,8 @@ def listing_text(outcome: Outcome, punch_in_listing: bool = True) -> str:
 
 def asa_text(outcome: Outcome, punch_in_listing: bool = True) -> str:
     """The listing in pages, with headings and carriage control."""
+    from nlsq_cli.report.layout.pages import paginated
+
     chapters = document_of(outcome.analyses, punch_in_listing)
     parts = ((chapter.title, text_lines(chapter.sections)) for chapter in chapters)
     return "".join(line + "\n" for line in paginated(parts))
@@ -43,14 +43,19 @@ def document_of(
 
 def _sections(analysis: Analysis, punch_in_listing: bool, medium: Medium) -> list[Section]:
     problem = analysis.problem
+    if problem.is_legacy_run and medium is Medium.TEXT and problem.requests == Requests():
+        from nlsq_cli.report.legacy.dialects import legacy_listing
+
+        return legacy_listing(analysis, punch_in_listing)
+    from nlsq_cli.report.standard.listing import legacy_summary, listing, supplement
+
     if not problem.is_legacy_run:
         return listing(analysis, medium)
     from nlsq_cli.report.legacy.dialects import legacy_listing, original_listing
 
     if medium is not Medium.TEXT:
         return legacy_summary(analysis, medium) + original_listing(analysis, punch_in_listing)
-    sections = legacy_listing(analysis, punch_in_listing)
-    return sections + supplement(analysis) if problem.requests != Requests() else sections
+    return legacy_listing(analysis, punch_in_listing) + supplement(analysis)
 
 
 def _comparison(analyses: list[Analysis]) -> Iterator[Chapter]:
