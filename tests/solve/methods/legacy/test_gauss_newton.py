@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from nlsq_cli.results import Stop
+from nlsq_cli.solve.methods.steps import method_objective
 from tests.solve.methods.problems import (
     RECOVERY,
     SINE,
@@ -137,3 +138,22 @@ def test_either_slope_is_right_at_a_kink():
     case = Case(lambda a, m, x: a * absolute(x - m), [1, 4], np.abs(X - 4.4) + NOISE, x=X)
     run = with_partials(case, lambda a, m, x: [absolute(x - m), a - 2 * a * m.call("le", x)])
     assert not run.warnings
+
+
+@pytest.mark.parametrize("difference_step", [0.0, 5e-4])
+@pytest.mark.parametrize(
+    "case",
+    [
+        SINE,
+        SINE.changed(weights=np.arange(17.0)),
+        RECOVERY.changed(start=[10, -0.1]),
+        Case(lambda a, b, x: a * sqrt(x - b), [1, -3], np.sqrt(X - 1) + NOISE, x=X),
+    ],
+)
+def test_linearizing_with_the_trial_changes_no_bit(monkeypatch, case, difference_step):
+    settings = bmdx85(difference_step)
+    together = case.run("gauss-newton", legacy=settings)
+    monkeypatch.setattr(method_objective, "_SMALL_JACOBIAN", 0)
+    apart = case.run("gauss-newton", legacy=settings)
+    assert together.iterations == apart.iterations
+    assert np.array_equal(together.entered_covariance, apart.entered_covariance, equal_nan=True)
