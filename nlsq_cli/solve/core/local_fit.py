@@ -117,7 +117,7 @@ def _fit_small(
         descent = SmallDescent(
             bounded.with_factorization(QrLinearization, project=True), starts[0].tolist()
         )
-        if not descent.run(trials):
+        if not descent.run(min(trials, _QUICK_TRIALS)):
             return None
         theta, is_refined = descent.refined(_FULL_LENGTH)
     except ArithmeticError:

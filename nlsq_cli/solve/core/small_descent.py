@@ -29,7 +29,12 @@ _MOST_PARAMETERS, _MOST_CASES = 8, 1_000  # beyond these, numpy's overhead is no
 _LEAST_DETERMINANT = 1e-7  # of J'J with a unit diagonal: the step then has eight digits
 _LEAST_SQUARE, _GREATEST_SQUARE = 1e-100, 1e100  # so that no product leaves the range
 _LEAST_RESIDUAL = 1e-6  # of the response: the SSE then resolves more than the stopping test asks
+_LEAST_EFFECT = 1e-4  # of a parameter, beside the residuals: rounding may steer one with less
 _SLOWEST_RATE = 0.5  # a step's length over the last's; if more, Newton's steps are quicker
+
+
+class _UndefinedError(ArithmeticError):
+    """At a trial point this is only a step to reject."""
 
 
 class _Point(NamedTuple):
@@ -54,13 +59,16 @@ def is_small(bounded: BoundedObjective, count: int) -> bool:
 
 
 class SmallDescent:
-    """Its model's faults are numpy's warnings, so use it under `np.errstate(all="ignore")`."""
-
     def __init__(
         self, bounded: BoundedObjective, start: Vector, damping: float = FIRST_DAMPING
     ) -> None:
         self._bounded, self._damping, self._rejections = bounded, damping, 0
         self._observed_norm = float(bounded.objective.observed_norms[0])
+        sides = list(
+            enumerate(zip(bounded.lower[0].tolist(), bounded.upper[0].tolist(), strict=True))
+        )
+        self._bounds = [(j, lower, upper) for j, (lower, upper) in sides if lower < upper]
+        self._fixed = [j for j, (lower, upper) in sides if lower == upper]
         self._squared_scale = [0.0] * len(start)
         self.here = self._at(self._projected(start))
         self.log: list[Iteration] = []
@@ -98,6 +106,8 @@ class SmallDescent:
         system = [row.copy() for row in here.equations]
         for j in self._bounded.nonlinear:
             square = system[j][j]
+            if 0 < here.theta[j] * here.theta[j] * square < _LEAST_EFFECT**2 * here.sse:
+                raise ArithmeticError("a parameter is on a plateau")
             scale[j] = min(max(scale[j], square), SCALE_MEMORY**2 * square)
             system[j][j] += self._damping * scale[j]
         step = _solved(system)
@@ -105,10 +115,14 @@ class SmallDescent:
         squared_length = sum(map(mul, map(mul, step, step), scale))
         predicted = (descent + self._damping * squared_length) / here.sse
         if predicted <= SSE_RESOLUTION:
-            if _gauss_newton(here)[1] ** 2 > SSE_RESOLUTION:
-                raise ArithmeticError("the damping holds the step back")
-            return True
-        trial = self._at(self._projected(self._within_bounds(_moved(here.theta, step))))
+            if _gauss_newton(here)[1] ** 2 <= SSE_RESOLUTION:
+                return True
+            if predicted < self._noise_share(here):
+                raise ArithmeticError("the damping leaves a step too short to see")
+        try:
+            trial = self._at(self._projected(self._within_bounds(_moved(here.theta, step))))
+        except _UndefinedError:
+            trial = here._replace(sse=math.inf)
         actual = 1 - trial.sse / here.sse
         self._rejections = 0 if actual > 0 else self._rejections + 1
         self._damping = next_damping(
@@ -125,8 +139,9 @@ class SmallDescent:
         theta = theta.copy()
         for j in linear:
             theta[j] = 0.0
-        for j, value in zip(linear, _solved(self._products(theta, linear)[:-1]), strict=True):
-            theta[j] = value
+        solution = _solved(self._products(theta, linear)[:-1])
+        for place, j in enumerate(linear):
+            theta[j] = solution[place]
         return theta
 
     def _at(self, theta: Vector) -> _Point:
@@ -136,26 +151,32 @@ class SmallDescent:
         return _Point(theta, equations, last[:-1], last[-1])
 
     def _products(self, theta: Vector, by: Subset) -> list[Vector]:
+        """[J r]'[J r]. A fixed parameter has the row of the identity, so that its step is 0."""
         columns = self._bounded.objective.whole_jacobian(np.array([theta]), by)
+        fixed = [] if by else self._fixed
+        if fixed:
+            columns[fixed] = 0.0
         products: list[Vector] = columns.dot(columns.T).tolist()
+        for j in fixed:
+            products[j][j] = 1.0
         for j, row in enumerate(products):
             if not _LEAST_SQUARE < row[j] < _GREATEST_SQUARE:
-                raise ArithmeticError("a column is undefined or out of range")
+                if not np.isfinite(columns[-1]).all():
+                    raise _UndefinedError("the model is undefined")
+                raise ArithmeticError("a column is out of range")
         return products
 
     def _within_bounds(self, theta: Vector) -> Vector:
-        bounded = self._bounded
-        if bounded.has_bounds:
-            sides = zip(bounded.lower[0].tolist(), theta, bounded.upper[0].tolist(), strict=True)
-            if not all(lower < value < upper for lower, value, upper in sides):
+        for j, lower, upper in self._bounds:
+            if not lower < theta[j] < upper:
                 raise ArithmeticError("a bound is reached")
         return theta
 
     def _noise_share(self, point: _Point) -> float:
         """As `BoundedObjective.noise`, over the length of the residuals."""
-        rows = enumerate(zip(point.theta, point.equations, strict=True))
-        terms = sum(abs(value) * math.sqrt(row[j]) for j, (value, row) in rows)
-        return ROUNDING * (self._observed_norm + terms) / math.sqrt(point.sse)
+        theta, equations, _, sse = point
+        terms = sum(abs(theta[j]) * math.sqrt(equations[j][j]) for j, _, _ in self._bounds)
+        return ROUNDING * (self._observed_norm + terms) / math.sqrt(sse)
 
 
 def _gauss_newton(point: _Point) -> tuple[Vector, float]:

@@ -74,12 +74,32 @@ def test_a_fit_has_the_log_and_the_digits_that_it_has_by_qr():
 
 
 @pytest.mark.parametrize(
+    ("formula", "cards"),
+    [
+        ("a*exp(-k*x) + c", {"PARAM": "a=1 k=0.1", "FIX": "c=1"}),
+        ("a*exp(-(k*x)^n) + c", {"PARAM": "a=1 k=0.1 c=0", "FIX": "n=1"}),
+        ("a*exp(-k*x) + c", {"PARAM": "a=1 k=0.1 c=0", "MINMUM": "a=0 k=0"}),
+        ("a*exp(-sqrt(k)*x) + c", {"PARAM": "a=1 k=3 c=0"}),  # the first step makes k negative
+    ],
+)
+def test_it_serves_fixed_parameters_distant_bounds_and_undefined_trials(formula, cards):
+    whole, starts = objective_and_starts(formula, {"x": X, "y": DECAY + NOISE / 20}, **cards)
+    bounded = whole.with_factorization(QrLinearization, project=True)
+    small = SmallDescent(bounded, starts[0].tolist())
+    assert small.run(100)
+    by_qr, log = logged(fit_by_qr, whole, starts, 100)
+    np.testing.assert_allclose([entry.sse for entry in small.log], log[1:, 0], rtol=1e-7)
+    np.testing.assert_allclose(small.refined(1e-14)[0], by_qr.points.theta[0], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
     ("formula", "y", "cards", "reason"),
     [
         ("a*exp(-k*x) + c", DECAY + NOISE / 20, {"MAXMUM": "k=0.25"}, "bound"),
         ("a*exp(-k*x) + c", DECAY, {}, "rounding"),
         ("a*exp(-k*x + c)", DECAY + NOISE / 20, {}, "dependent"),
         ("a*exp(-k*x) + c", 1e80 * (DECAY + NOISE / 20), {}, "range"),
+        ("a*exp(-k*x) + exp(-60*c)*x", DECAY + NOISE / 20, {}, "plateau"),
         ("a*log(k*x - c)", DECAY, {}, "undefined"),
     ],
 )
