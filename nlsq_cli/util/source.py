@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import NamedTuple
 
 from nlsq_cli.errors import Place
@@ -66,4 +67,4 @@ class Text(NamedTuple):
         return self.excerpt(start, max(len(self.value.rstrip()), start))
 
     def _piece_at(self, offset: int) -> int:
-        return max(bisect_right(self.pieces, offset, key=lambda piece: piece[0]) - 1, 0)
+        return max(bisect_right(self.pieces, offset, key=itemgetter(0)) - 1, 0)

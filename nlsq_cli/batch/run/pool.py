@@ -7,6 +7,7 @@ shares one pipe, and waits for ever for the rest of a result whose sender was ki
 from __future__ import annotations
 
 import contextlib
+import gc
 import math
 import multiprocessing
 import os
@@ -143,6 +144,7 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _become_worker() -> None:
+    gc.freeze()  # a search for cycles among the parent's objects would copy their pages
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if not sys.warnoptions:

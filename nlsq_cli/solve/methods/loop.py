@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nlsq_cli.method_controls import controls_of
 from nlsq_cli.results import Iteration, Stop
 from nlsq_cli.solution import Run
-from nlsq_cli.solve.methods.steps.method_objective import MethodObjective
+from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Point
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import counted
 
@@ -36,7 +36,10 @@ class StepRule(ABC):
         self.objective = objective
         self.controls = controls_of(objective.problem.method)
         self.limit: int = self.controls["iterations"]
-        self.point = objective.at(start)
+        self.point = self.first_point(start)
+
+    def first_point(self, start: Array) -> Point:
+        return self.objective.at(start)
 
     @abstractmethod
     def reason_to_stop(self) -> StopReason | None:

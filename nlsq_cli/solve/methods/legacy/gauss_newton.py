@@ -14,7 +14,7 @@ from nlsq_cli.legacy_settings import Bmdx85Settings
 from nlsq_cli.results import Iteration, Stop
 from nlsq_cli.solution import Run
 from nlsq_cli.solve.methods.loop import EXACT_FIT, NO_DERIVATIVES, StepRule, StopReason
-from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Quadratic
+from nlsq_cli.solve.methods.steps.method_objective import MethodObjective, Point, Quadratic
 from nlsq_cli.solve.methods.steps.stepwise import Stepwise
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import counted
@@ -33,9 +33,13 @@ class GaussNewton(StepRule):
 
     def __init__(self, objective: MethodObjective, start: Array) -> None:
         super().__init__(objective, start)
-        self.linearization = objective.linearize(self.point.theta)
         self.halvings = 0
         self.quiet = 0  # successive iterations that hardly changed the SSE
+
+    def first_point(self, start: Array) -> Point:
+        point, linearization = self.objective.trial(start)
+        self.linearization = linearization or self.objective.linearize(point.theta)
+        return point
 
     def reason_to_stop(self) -> StopReason | None:
         if self.limit < 0:
