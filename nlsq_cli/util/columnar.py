@@ -7,7 +7,6 @@ has no need of them: `field_of` and `entries_of` give its columns, from these or
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from functools import cache
@@ -27,17 +26,13 @@ _FEW = 24  # so few are quicker made at once
 
 
 def from_columns(kind: type[Instance], count: int, **columns: Column) -> Sequence[Instance]:
-    """`count` instances, from a column for each field that is not left at its default.
-
-    The class has slots, and an `__init__` that does nothing but fill them.
-    """
+    """`count` instances, from a column for each field that is not left at its default."""
     defaults = _default_columns(kind)
     in_order = defaults | columns
     if len(in_order) > len(defaults):
         raise TypeError(f"{kind.__name__} has no field {', '.join(columns.keys() - defaults)}")
-    if count <= _FEW:
-        return list(islice(map(kind, *in_order.values()), count))
-    return _Instances(kind, count, in_order)
+    deferred = _Instances(kind, count, in_order)
+    return list(deferred) if count <= _FEW else deferred
 
 
 def dictionaries(
@@ -109,10 +104,7 @@ class _Instances(_Deferred[Item]):
         return _Instances(self._kind, len(range(len(self))[index]), columns)
 
     def _made(self) -> list[Item]:
-        # A frozen class sets each field by name; slot by slot takes under half the time.
-        instances = list(map(object.__new__, repeat(self._kind, len(self))))
-        for name, column in self.columns.items():
-            deque(map(getattr(self._kind, name).__set__, instances, column), maxlen=0)
+        instances = list(islice(map(self._kind, *self.columns.values()), len(self)))
         self.columns = {}
         return instances
 
