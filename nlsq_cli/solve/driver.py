@@ -32,7 +32,6 @@ START_SUPPLIED = "The search supplied the start."
 START_UNDEFINED = "The model is undefined at the start given, so the search supplied another."
 TOOK_OVER = "The fit from the start given {}, so the search took over."
 _MAX_LOOKS = 20  # problems: each look takes longer than hundreds of fits in a batch
-_PREVIEW_TRIALS = 30  # cheap beside the diagnosis of a fit that has no proper minimum
 _PLATEAU_RESTARTS = 3
 _FINDER = "this is not the lowest minimum: the search finds"
 
@@ -81,25 +80,36 @@ def fit_locally(
     bounded: BoundedObjective, starts: Array, members: Array, options: FitOptions, *, given: Array
 ) -> list[Solution]:
     """Descend, restart and judge. `given` is as much of each start as the user chose."""
+    fits, passed_over = _descended(bounded, starts, members, options, given)
+    return _judged(fits, passed_over, options, given)
+
+
+def _descended(
+    bounded: BoundedObjective, starts: Array, members: Array, options: FitOptions, given: Array
+) -> tuple[LocalFits, dict[int, Array]]:
+    """The fits that the starts point to, and by row any lower points that were passed over."""
     history = History(bounded, starts, members) if options.keep_log else None
-    limit = options.max_steps
-    if limit is None:
-        result = descend(bounded, starts, members, options.effort, history)
-    else:
+    if (limit := options.max_steps) is not None:
         result = fit_by_qr(bounded, starts, members, limit, history, project=limit > 0)
+        return LocalFits(bounded, result, options.effort, history), {}
+    result = descend(bounded, starts, members, options.effort, history)
     fits = LocalFits(bounded, result, options.effort, history)
-    diverging = np.zeros(starts.shape, dtype=int)
-    passed_over = _restart_near_start(fits, starts, given) if limit is None else {}
+    return fits, _restart_near_start(fits, starts, given)
+
+
+def _judged(
+    fits: LocalFits, passed_over: dict[int, Array], options: FitOptions, given: Array
+) -> list[Solution]:
+    bounded, result, _, history = fits
+    limit, diverging = options.max_steps, np.zeros(given.shape, dtype=int)
     cut_short = (result.terminations == Termination.LIMIT) & (limit is not None)
     if len(rows := np.flatnonzero(~result.stationarity.regular & ~cut_short)):
-        diverging[rows] = _restart_irregular(fits, rows, options.seed)
+        diverging[rows] = _restart_irregular(fits, rows, options)
     verdicts = judge(bounded, result, diverging, cut_short)
-    logs = history.logs(result.points, moved=limit != 0) if history else [()] * len(starts)
+    logs = history.logs(result.points, moved=limit != 0) if history else [()] * len(given)
     runs = list(map(Verdict.run, verdicts, result.points.theta, logs))
     solutions = solutions_of(bounded, result, runs, [verdict.status for verdict in verdicts])
-    for row, start in passed_over.items():
-        one = slice(row, row + 1)
-        solutions[row] = _warned(bounded, solutions[row], start, given[one], members[one], options)
+    _warn_of_lower(bounded, solutions, passed_over, given, result.points.members, options)
     return solutions
 
 
@@ -122,7 +132,7 @@ def _restart_near_start(fits: LocalFits, starts: Array, given: Array) -> dict[in
     return {row: theta[row] for row in np.flatnonzero(higher).tolist()}
 
 
-def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
+def _restart_irregular(fits: LocalFits, rows: Array, options: FitOptions) -> Array:
     """Move fits on a log scale, off plateaus and along kinks. Returns what diverges."""
     from nlsq_cli.solve.restarts.log_scale import on_log_scale
     from nlsq_cli.solve.restarts.merged import confirm_merged
@@ -130,19 +140,21 @@ def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
     from nlsq_cli.solve.restarts.plateau import off_plateau
     from nlsq_cli.solve.verdict.unbounded import find_diverging
 
-    bounded, result = fits.bounded, fits.result
-    fits.refit(on_log_scale(bounded, result, rows))
-    diverging, lower_points = find_diverging(bounded, result.take(rows))
+    bounded, result, hasty = fits.bounded, fits.result, fits.effort.hasty
+    fits.refit(on_log_scale(bounded, result, rows, hasty=hasty))
+    widely = options.search == Search.NEVER or not hasty
+    examine = partial(find_diverging, bounded, widely=widely, hasty=hasty)
+    diverging, lower_points = examine(result.take(rows))
     wanted = np.ones(len(rows), dtype=bool)
     for _ in range(_PLATEAU_RESTARTS):
         restart = off_plateau(bounded, result, rows[wanted], lower_points[wanted])
         if not (moved := np.isin(rows, fits.refit(restart))).any():
             break
-        diverging[moved], lower_points[moved] = find_diverging(bounded, result.take(rows[moved]))
+        diverging[moved], lower_points[moved] = examine(result.take(rows[moved]))
         # One that has come to another plateau must not pass for a minimum.
         wanted = moved & ~diverging.any(axis=1)
         wanted &= (result.stationarity.stationary & ~result.stationarity.regular)[rows]
-    restart, at_kink = along_kinks(bounded, result, rows, seed)
+    restart, at_kink = along_kinks(bounded, result, rows, options.seed)
     fits.refit(restart)
     # The population, and no longer the descent, now says which of these lie on a kink.
     unconfirmed = rows[result.terminations[rows] == Termination.NONSMOOTH]
@@ -153,10 +165,35 @@ def _restart_irregular(fits: LocalFits, rows: Array, seed: int) -> Array:
 
 
 def _fit_from_starts(
-    bounded: BoundedObjective, starts: Array, members: Array, options: FitOptions
+    bounded: BoundedObjective,
+    starts: Array,
+    members: Array,
+    options: FitOptions,
+    given: Array | None = None,
 ) -> list[Solution]:
-    solutions = fit_locally(bounded, starts, members, options, given=starts)
-    return search_further(bounded, solutions, starts, members, options)
+    """Fit, and search as SEARCH says. `given` is for starts that are borrowed, not the user's."""
+    is_borrowed, given = given is not None, starts if given is None else given
+    fits, passed_over = _descended(bounded, starts, members, options, given)
+    if options.search == Search.NEVER:
+        return _judged(fits, passed_over, options, given)
+    result, doubtful = fits.result, np.full(len(members), options.search == Search.ALWAYS)
+    if is_borrowed:
+        from nlsq_cli.solve.search.starts import poorly_explained
+
+        doubtful |= poorly_explained(bounded, result.points.sse, members)
+    regular = result.stationarity.regular.copy()
+    failed = ~regular & (result.terminations != Termination.NONSMOOTH)
+    searched, bettered = (failed | doubtful) & ~(regular & result.exact), members[:0]
+    if options.max_steps is None and len(rows := np.flatnonzero(searched)) > FEW_PROBLEMS:
+        from nlsq_cli.solve.restarts.searched import take_better_from_search
+
+        bettered = take_better_from_search(fits, rows, given[rows], options.seed)
+    else:
+        searched[:] = False
+    solutions = _judged(fits, passed_over, options, given)
+    for row in bettered.tolist():
+        solutions[row] = _taken_over(solutions[row], failed=failed[row])
+    return search_further(bounded, solutions, given, members, options, doubtful, done=searched)
 
 
 def fit_by_search(
@@ -169,10 +206,7 @@ def fit_by_search(
         solutions = _searched(bounded, given, members, options)
     else:
         starts = search.borrowed_starts(bounded, given, members, options.seed)
-        solutions = fit_locally(bounded, starts, members, options, given=given)
-        if options.search != Search.NEVER:
-            doubtful = search.poorly_explained(bounded, [s.sse for s in solutions], members)
-            solutions = search_further(bounded, solutions, given, members, options, doubtful)
+        solutions = _fit_from_starts(bounded, starts, members, options, given)
     if options.max_steps is None and origin == START_SUPPLIED:
         _prefer_partial_starts(bounded, solutions, given, members, options)
     return [solution._replace(origin=origin) for solution in solutions]
@@ -210,85 +244,69 @@ def search_further(
     doubtful: Array | bool = False,
     *,
     rescue: bool = True,
+    done: Array | bool = False,
 ) -> list[Solution]:
     """Fits replaced or warned about as SEARCH says. With `rescue`, those that failed are replaced.
 
-    `doubtful` marks any that are to be searched however they ended.
+    `doubtful` marks any that are to be searched however they ended, and `done` any that have been.
     """
     solutions = list(solutions)
     if options.search == Search.NEVER:
         return solutions
     good = np.array([is_good(solution) for solution in solutions])
     final = good & np.array([solution.sse <= solution.rounding_sse for solution in solutions])
+    final |= done
     failed = ~good & rescue
     if options.max_steps is not None:  # the user asked for no more
         final |= np.array([solution.status == Status.ITERATION_LIMIT for solution in solutions])
     unlimited = options._replace(max_steps=None)
     wanted = (failed | doubtful | (options.search == Search.ALWAYS)) & ~final
     if len(rows := np.flatnonzero(wanted)):
-        for row, rival in _rivals(bounded, solutions, rows, given, members, unlimited).items():
+        rivals = _searched(bounded, given[rows], members[rows], unlimited)
+        for row, rival in zip(rows.tolist(), rivals, strict=True):
             solutions[row] = _better_of(solutions[row], rival, failed=failed[row])
     if options.look_elsewhere:
         converged = np.array([solution.status == Status.CONVERGED for solution in solutions])
+        hints = {}
         for row in np.flatnonzero(converged & ~wanted & ~final).tolist():
             from nlsq_cli.solve.search.starts import look_elsewhere
 
-            one, solution = slice(row, row + 1), solutions[row]
-            start = look_elsewhere(bounded.part(members[one]), solution.theta, options.seed)
-            if start is not None:
-                solutions[row] = _warned(
-                    bounded, solution, start, given[one], members[one], unlimited
-                )
+            alone = bounded.part(members[row : row + 1])
+            if (start := look_elsewhere(alone, solutions[row].theta, options.seed)) is not None:
+                hints[row] = start
+        _warn_of_lower(bounded, solutions, hints, given, members, unlimited)
     return solutions
-
-
-def _rivals(
-    bounded: BoundedObjective,
-    solutions: Sequence[Solution],
-    rows: Array,
-    given: Array,
-    members: Array,
-    options: FitOptions,
-) -> dict[int, Solution]:
-    """The search's fits for these rows. Of many, none that would only run off again, no lower."""
-    if len(rows) <= FEW_PROBLEMS:
-        rivals = _searched(bounded, given[rows], members[rows], options)
-        return dict(zip(rows.tolist(), rivals, strict=True))
-    from nlsq_cli.solve.search.starts import searched_starts
-
-    starts = searched_starts(bounded, given[rows], members[rows], options.seed).points
-    preview = fit_by_qr(bounded, starts, members[rows], _PREVIEW_TRIALS)
-    own = [solutions[row] for row in rows]
-    sse, rounding = np.array([(s.sse, s.rounding_sse) for s in own]).T
-    promising = np.array([solution.status != Status.UNBOUNDED for solution in own])
-    promising |= preview.stationarity.regular | is_lower(preview.points.sse, sse, rounding)
-    if not len(rows := rows[promising]):
-        return {}
-    rivals = fit_locally(bounded, starts[promising], members[rows], options, given=given[rows])
-    return dict(zip(rows.tolist(), rivals, strict=True))
 
 
 def _better_of(solution: Solution, rival: Solution, *, failed: bool) -> Solution:
     sound_and_as_low = failed and is_good(rival) and not is_below(solution, rival)
     if not (is_below(rival, solution) or sound_and_as_low):
         return solution
+    return _taken_over(rival, failed=failed)
+
+
+def _taken_over(found: Solution, *, failed: bool) -> Solution:
     why = "failed" if failed else "ended at a higher minimum"
-    return rival._replace(origin=TOOK_OVER.format(why))
+    return found._replace(origin=TOOK_OVER.format(why))
 
 
-def _warned(
+def _warn_of_lower(
     bounded: BoundedObjective,
-    solution: Solution,
-    start: Array,
+    solutions: list[Solution],
+    starts: dict[int, Array],
     given: Array,
-    member: Array,
+    members: Array,
     options: FitOptions,
-) -> Solution:
-    """The solution, with a warning if the fit from another start is clearly lower."""
-    (other,) = fit_locally(bounded, start[None], member, options, given=given)
-    if not is_below(other, solution, CLEARLY_LOWER_SSE):
-        return solution
-    return with_better_minimum(solution, bounded.part(member), other, _FINDER)
+) -> None:
+    """Add a warning to each solution if the fit from another start, by row, is clearly lower."""
+    if not (rows := list(starts)):
+        return
+    points = np.array(list(starts.values()))
+    others = fit_locally(bounded, points, members[rows], options, given=given[rows])
+    for row, other in zip(rows, others, strict=True):
+        if is_below(other, solutions[row], CLEARLY_LOWER_SSE):
+            alone = bounded.part(members[[row]])
+            solutions[row] = with_better_minimum(solutions[row], alone, other, _FINDER)
 
 
 def _searched(
@@ -313,11 +331,10 @@ def _searched(
     if len(members) > FEW_PROBLEMS:
         return solutions
 
-    def refit(row: int, start: Array) -> Solution:
-        preferred = solutions[row].theta[None]  # so that a mirror image comes back as the same
-        return fit_locally(bounded, start[None], members[[row]], options, given=preferred)[0]
+    def refit(rows: Array, others: Array) -> list[Solution]:
+        # So that a mirror image comes back as the same.
+        preferred = np.array([solutions[row].theta for row in rows])
+        unlogged = options._replace(keep_log=False)
+        return fit_locally(bounded, others, members[rows], unlogged, given=preferred)
 
-    return [
-        with_doubts(bounded.part(members[[row]]), solution, minima, row, partial(refit, row))
-        for row, solution in enumerate(solutions)
-    ]
+    return with_doubts(bounded, members, solutions, minima, refit)

@@ -13,7 +13,8 @@ class History:
     """Each problem's start, and the points that its descent accepted. Nothing reads it to steer."""
 
     def __init__(self, bounded: BoundedObjective, starts: Array, members: Array) -> None:
-        self._starts = _entries(bounded.sse(starts, members), starts)
+        entries = _entries(bounded.sse(starts, members), starts)
+        self._starts = dict(zip(members.tolist(), entries, strict=True))
         self._steps: dict[int, list[Iteration]] = {member: [] for member in members.tolist()}
 
     def record(self, points: Iterates, accepted: Array) -> None:
@@ -30,14 +31,16 @@ class History:
         self._steps.update({member: [] for member in members.tolist()})
 
     def adopt(self, other: History, members: Array) -> None:
-        """For these problems, another descent from the same start is the one that counts."""
+        """For these problems, another descent is the one that counts."""
+        self._starts.update({member: other._starts[member] for member in members.tolist()})
         self._steps.update({member: other._steps[member] for member in members.tolist()})
 
     def logs(self, ends: Iterates, *, moved: bool) -> list[tuple[Iteration, ...]]:
         """The last entry is the end itself, which refinement and restarts may have moved."""
+        starts = self._starts.values()
         if not moved:
-            return [(start,) for start in self._starts]
-        logs = zip(self._starts, self._steps.values(), _entries(ends.sse, ends.theta), strict=True)
+            return [(start,) for start in starts]
+        logs = zip(starts, self._steps.values(), _entries(ends.sse, ends.theta), strict=True)
         return [(start, *steps[:-1], end) for start, steps, end in logs]
 
 

@@ -64,9 +64,13 @@ class LevenbergMarquardt:
         *,
         damping: float = FIRST_DAMPING,
         logarithmic: Array | None = None,
+        hasty: bool = False,
     ) -> None:
-        """`logarithmic`, (B, p), marks any parameters that are to move on a log scale."""
-        self._logarithmic = logarithmic
+        """`logarithmic`, (B, p), marks any parameters that are to move on a log scale.
+
+        Only a `hasty` descent is reviewed: that changes the path, which a lone fit prints.
+        """
+        self._logarithmic, self._hasty = logarithmic, hasty
         self.bounded, self.points, self.tolerance = bounded, points, tolerance
         self.terminations = np.where(
             np.isfinite(points.sse), Termination.LIMIT, Termination.UNDEFINED
@@ -85,7 +89,7 @@ class LevenbergMarquardt:
     def run(self, trials: int, history: History | None = None) -> LevenbergMarquardt:
         """Try up to `trials` steps. `history` receives those that are accepted."""
         for _ in range(trials):
-            if self._trials and not self._trials % _REVIEW_TRIALS and len(self._rows):
+            if self._hasty and self._trials and not self._trials % _REVIEW_TRIALS:
                 self._review()
             if not len(self._rows):
                 break
@@ -194,6 +198,8 @@ class LevenbergMarquardt:
         As a parameter runs off its column fades, and the old scale would damp it to a standstill.
         The linear model then goes on promising a fall that the steps never bring.
         """
+        if not len(self._rows):
+            return
         rows, length = self._rows, self._here.residual_norm_bound
         gain = 1 - (length / self._reviewed[rows]) ** 2
         # With no gain at all the step is still being shortened; a rising one is leaving a plateau.

@@ -32,10 +32,11 @@ class DescentEffort(NamedTuple):
     trials: int  # the most trial steps
     cross_products_first: bool
     restart_trials: int  # the most for a fit that starts again
+    hasty: bool  # whether descents that crawl are hurried, or given up
 
 
-CAREFUL = DescentEffort(1000, cross_products_first=False, restart_trials=1000)
-BULK = DescentEffort(200, cross_products_first=True, restart_trials=SECOND_TRIALS)
+CAREFUL = DescentEffort(1000, cross_products_first=False, restart_trials=1000, hasty=False)
+BULK = DescentEffort(200, cross_products_first=True, restart_trials=SECOND_TRIALS, hasty=True)
 
 
 class BatchResult(NamedTuple):
@@ -101,12 +102,12 @@ def descend(
     if bounded.objective.length > LONG_DATA:
         return _fit_long(bounded, starts, members, history)
     if effort.cross_products_first:
-        return fit_many(bounded, starts, members, effort.trials, history)
+        return fit_many(bounded, starts, members, effort.trials, history, hasty=effort.hasty)
     if is_small(bounded, len(starts)) and (
         result := _fit_small(bounded, starts, members, effort.trials, history)
     ):
         return result
-    return fit_by_qr(bounded, starts, members, effort.trials, history)
+    return fit_by_qr(bounded, starts, members, effort.trials, history, hasty=effort.hasty)
 
 
 def _fit_small(
@@ -140,6 +141,8 @@ def fit_many(
     members: Array | None = None,
     trials: int = BULK.trials,
     history: History | None = None,
+    *,
+    hasty: bool = False,
 ) -> BatchResult:
     if bounded.objective.model.blocks:
         return fit_by_qr(bounded, starts, members, trials, history)
@@ -154,7 +157,7 @@ def fit_many(
         if history:
             history.forget(result.points.members[afresh])
         own = result.points.members[rows]
-        result.put(rows, fit_by_qr(bounded, starts[rows], own, trials, history))
+        result.put(rows, fit_by_qr(bounded, starts[rows], own, trials, history, hasty=hasty))
     return result
 
 
@@ -177,6 +180,7 @@ def fit_by_qr(
     history: History | None = None,
     *,
     project: bool = True,
+    hasty: bool = False,
 ) -> BatchResult:
     factorization = BlockLinearization if bounded.objective.model.blocks else QrLinearization
     projected = bounded.with_factorization(factorization, project=project)
@@ -185,11 +189,12 @@ def fit_by_qr(
     if projected.linear and not np.isfinite(points.sse).all():
         lost = np.flatnonzero(~np.isfinite(points.sse))
         points.put(lost, plain.at(starts[lost], points.members[lost]))
-    terminations = LevenbergMarquardt(projected, points).run(trials, history).terminations
+    solver = LevenbergMarquardt(projected, points, hasty=hasty)
+    terminations = solver.run(trials, history).terminations
     stuck = np.flatnonzero(terminations == Termination.NO_PROGRESS)
-    if projected.linear and bounded.has_bounds and len(stuck):
+    if projected.linear and len(stuck) and (bounded.has_bounds or not hasty):
         # Bounds on the linear parameters can keep projection from their very best values.
-        onward = LevenbergMarquardt(plain, points.take(stuck)).run(
+        onward = LevenbergMarquardt(plain, points.take(stuck), hasty=hasty).run(
             min(trials, SECOND_TRIALS), history
         )
         points.put(stuck, onward.points)

@@ -21,7 +21,9 @@ _MOST_TRIED = 3  # parameters, singly and then together
 _FIRST_TRIALS = 30  # after which only the lowest goes on
 
 
-def on_log_scale(bounded: BoundedObjective, result: BatchResult, rows: Array) -> Restart:
+def on_log_scale(
+    bounded: BoundedObjective, result: BatchResult, rows: Array, *, hasty: bool
+) -> Restart:
     """The lower points that some of these fits reach in that way."""
     rows = rows[result.terminations[rows] == Termination.LIMIT]
     sample = bounded.sample(COSTLY_SAMPLE_CASES if bounded.objective.is_slow else SAMPLE_CASES)
@@ -32,7 +34,9 @@ def on_log_scale(bounded: BoundedObjective, result: BatchResult, rows: Array) ->
     choices = _choices(result, projecting.nonlinear)
     count, members = choices.shape[1], result.points.members
     points = projecting.at(np.repeat(result.points.theta, count, 0), np.repeat(members, count))
-    solver = LevenbergMarquardt(projecting, points, logarithmic=np.vstack(list(choices)))
+    solver = LevenbergMarquardt(
+        projecting, points, logarithmic=np.vstack(list(choices)), hasty=hasty
+    )
     solver.run(_FIRST_TRIALS)
     best = count * np.arange(len(rows)) + points.sse.reshape(-1, count).argmin(axis=1)
     solver.keep(best)

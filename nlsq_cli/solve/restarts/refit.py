@@ -36,16 +36,27 @@ class LocalFits(NamedTuple):
         result, rows = self.result, restart.rows
         if not len(rows):
             return rows
-        members = result.points.members[rows]
         if restart.project:
-            effort = self.effort._replace(trials=self.effort.restart_trials)
-            other = descend(self.bounded, restart.starts, members, effort, restart.history)
+            other = self.descend_again(rows, restart.starts, restart.history)
         else:
-            other = fit_by_qr(self.bounded, restart.starts, members, BULK.trials, project=False)
+            members, hasty = result.points.members[rows], self.effort.hasty
+            other = fit_by_qr(
+                self.bounded, restart.starts, members, BULK.trials, project=False, hasty=hasty
+            )
         old, new = result.points.residual_norm_bound[rows] ** 2, other.points.residual_norm_bound**2
         wanted = ~is_lower(old, new, other.stationarity.rounding_sse) | restart.even_if_higher
         kept = np.flatnonzero(wanted & np.isfinite(other.points.sse))
-        result.put(rows[kept], other.take(kept))
-        if self.history and restart.history:
-            self.history.adopt(restart.history, members[kept])
+        self.replace(rows[kept], other.take(kept), restart.history)
         return rows[kept]
+
+    def descend_again(self, rows: Array, starts: Array, history: History | None) -> BatchResult:
+        """Cross-products would only be in the way of fits that are mostly not regular."""
+        effort = self.effort._replace(trials=self.effort.restart_trials)
+        if self.result.stationarity.regular[rows].mean() < 0.5:
+            effort = effort._replace(cross_products_first=False)
+        return descend(self.bounded, starts, self.result.points.members[rows], effort, history)
+
+    def replace(self, rows: Array, other: BatchResult, history: History | None) -> None:
+        self.result.put(rows, other)
+        if self.history and history:
+            self.history.adopt(history, other.points.members)

@@ -19,7 +19,14 @@ from nlsq_cli.solve.core.local_fit import SECOND_TRIALS, BatchResult, fit_by_qr
 from nlsq_cli.solve.core.small_descent import SmallDescent, is_small
 from nlsq_cli.solve.restarts.refit import LocalFits, Restart
 from nlsq_cli.solve.restarts.symmetry import canonical_form
-from nlsq_cli.solve.tolerances import LONG_DATA, SAME_SSE, SAMPLE_CASES, is_lower
+from nlsq_cli.solve.tolerances import (
+    LONG_DATA,
+    SAME_ROUGH_SSE,
+    SAME_SSE,
+    SAMPLE_CASES,
+    SSE_RESOLUTION,
+    is_lower,
+)
 from nlsq_cli.util.arrays import Array
 
 _CAUTIOUS = 1.0  # the first damping: early steps then follow the gradient, and stay in the basin
@@ -52,7 +59,11 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     plain = (bounded.sample(SAMPLE_CASES) if is_long else bounded).with_factorization(
         QrLinearization
     )
-    solver = LevenbergMarquardt(plain, plain.at(starts.copy(), members), damping=_CAUTIOUS)
+    tolerance = SAME_ROUGH_SSE if fits.effort.hasty else SSE_RESOLUTION
+    points = plain.at(starts.copy(), members)
+    solver = LevenbergMarquardt(
+        plain, points, tolerance, damping=_CAUTIOUS, hasty=fits.effort.hasty
+    )
     for trials in _ROUNDS:
         solver.keep(np.flatnonzero(wanted))
         points = solver.run(trials, None if is_long else history).points

@@ -71,12 +71,13 @@ class Effort(NamedTuple):
     persistence: int  # further rounds, if the residuals show a pattern
     final_steps: int
     continuation: bool = False  # whether an oscillating model is first fitted to its early cases
+    hasty: bool = False  # as for `LevenbergMarquardt`
 
 
 THOROUGH = Effort(250, ((0.1, 4), (0.03, 7), (0.008, 16)), 1, 2, 40)
 # Where terms nearly cancel, a candidate's first SSE says little of where it will end.
 BROAD = Effort(80, ((0.6, 6), (0.2, 8), (0.05, 16)), 1, 1, 40, continuation=True)
-FOR_GROUPS = Effort(40, ((0.1, 5), (0.04, 15)), 1, 1, 20)
+FOR_GROUPS = Effort(40, ((0.1, 5), (0.04, 15)), 1, 1, 5, hasty=True)
 _SHORT_LOOK = Effort(60, ((0.08, 3), (0.02, 5)), 0, 0, 0)  # where one parameter is nonlinear
 _LONGER_LOOK = Effort(80, ((0.2, 4), (0.05, 6), (0.015, 8)), 0, 0, 0)
 
@@ -270,7 +271,7 @@ class Multistart:
         stages = [(max(round(share * count), _FINALISTS), steps) for share, steps in effort.stages]
         rows = _best_rows(sse, problems, stages[0][0])
         points = self._screen.at(theta[rows], repeated_members[rows])
-        solver = LevenbergMarquardt(self._screen, points, _TOLERANCE)
+        solver = LevenbergMarquardt(self._screen, points, _TOLERANCE, hasty=effort.hasty)
         for stage, (kept, steps) in enumerate(stages):
             if stage:
                 rows = _best_rows(sse, problems, kept)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -56,15 +55,19 @@ def searched_starts(
     return Found(points, np.array(starts), minima)
 
 
-def quick_start(bounded: BoundedObjective, given: Array, seed: int) -> Array:
-    """For one problem, the best point of a search that is not repeated."""
-    return RepeatedSearch(bounded, 1, Draws(seed)).run(given, _ONLY, confirm=False).theta
+def quick_starts(bounded: BoundedObjective, given: Array, seed: int) -> Array:
+    """For each of a few problems, the best point of a search that is not repeated."""
+    search = RepeatedSearch(bounded, len(given), Draws(seed))
+    return search.run(given, np.arange(len(given)), confirm=False).theta
 
 
 def borrowed_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Array:
     """For each of many problems the best of what a few searches found, and perhaps of its own."""
     draws, count = Draws(seed), len(members)
-    pilots = np.arange(count)[:: max(count // _PILOTS, 1)][:_PILOTS]
+    # A flat problem has no shape to lend, and in a regular layout the pilots might all be flat.
+    flatness = unexplained_share(bounded.part(members).objective, np.ones(count))
+    varied = np.sort(np.argsort(flatness, kind="stable")[: max(count // 2, _PILOTS)])
+    pilots = varied[:: max(len(varied) // _PILOTS, 1)][:_PILOTS]
     lent = _search(bounded, given[pilots], members[pilots], draws).theta
     options = [np.tile(theta, (count, 1)) for theta in lent]
     if count * bounded.objective.length <= _AFFORDABLE_CASES and not _equations(bounded):
@@ -74,9 +77,9 @@ def borrowed_starts(bounded: BoundedObjective, given: Array, members: Array, see
     return np.array(points)[np.argmin(sse, axis=0), np.arange(count)]
 
 
-def poorly_explained(bounded: BoundedObjective, sse: Sequence[float], members: Array) -> Array:
+def poorly_explained(bounded: BoundedObjective, sse: Array, members: Array) -> Array:
     """The problems that a borrowed start may have led to the wrong minimum."""
-    share = unexplained_share(bounded.part(members).objective, np.array(sse))
+    share = unexplained_share(bounded.part(members).objective, sse)
     usual = np.sort(share)[len(share) // 2]
     return ~(share <= min(_SUSPICIOUS * usual, _MOSTLY_UNEXPLAINED))
 
@@ -124,7 +127,7 @@ def _may_be_misplaced(bounded: BoundedObjective, theta: Array, seed: int) -> boo
     sse = sample.sse(theta[None])
     if unexplained_share(sample, sse)[0] > _POOR_FIT:
         return True
-    other = quick_start(bounded, np.full((1, len(theta)), np.nan), seed)
+    other = quick_starts(bounded, np.full((1, len(theta)), np.nan), seed)
     return bool(
         bounded.sse(other, _ONLY) < (1 - CLEARLY_LOWER_SSE) * bounded.sse(theta[None], _ONLY)
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,37 +29,74 @@ _UNCERTAIN = Notice(
 )
 
 
+class _Doubts(NamedTuple):
+    """What is to be asked of one fit. The numbers are places among the search's minima."""
+
+    cancels: bool
+    highest: list[int]  # one, if the search is uncertain
+    alternatives: list[int]  # without cancelling terms, or else about as low
+
+
 def with_doubts(
     bounded: BoundedObjective,
-    solution: Solution,
+    members: Array,
+    solutions: Sequence[Solution],
     minima: Minima,
-    row: int,
-    refit: Callable[[Array], Solution],
-) -> Solution:
-    """`bounded` is the one problem, and `row` its place among the `minima`."""
-    if solution.status != Status.CONVERGED or solution.sse <= solution.rounding_sse:
-        return solution
+    refit: Callable[[Array, Array], list[Solution]],
+) -> list[Solution]:
+    """`refit` takes rows, and a start for each. It is called once, for all the problems."""
+    parts = {
+        row: bounded.part(members[[row]])
+        for row, solution in enumerate(solutions)
+        if solution.status == Status.CONVERGED and solution.sse > solution.rounding_sse
+    }
+    doubts = {row: _doubts(part, solutions[row], minima, row) for row, part in parts.items()}
+    places = [(row, k) for row, d in doubts.items() for k in sorted({*d.highest, *d.alternatives})]
+    refits = {}
+    if places:
+        rows, columns = np.array(places).T
+        refits = dict(zip(places, refit(rows, minima.points[rows, columns]), strict=True))
+    solutions = list(solutions)
+    for row, (cancels, highest, alternatives) in doubts.items():
+        solution = solutions[row]
+        # Runs that were cut short along one long valley only seem to disagree.
+        is_alone = any(_has_same_sse(refits[row, k], solution) for k in highest)
+        notices = [_UNCERTAIN] if minima.uncertain[row] and not is_alone else []
+        others = filter(is_good, (refits[row, k] for k in alternatives))
+        if cancels:
+            notices.append(_cancelling(parts[row], others))
+        elif not is_alone and (notice := _rival(parts[row], solution, others)):
+            notices.append(notice)
+        met = tuple(minima.points[row, 1:][np.isfinite(minima.scores[row, 1:])])
+        solutions[row] = solution._replace(
+            warnings=(*solution.warnings, *notices), other_minima=met
+        )
+    return solutions
 
-    def others(wanted: Array) -> Iterator[Solution]:
-        starts = minima.points[row, 1:][wanted & np.isfinite(minima.scores[row, 1:])]
-        return filter(is_good, map(refit, starts[:_MAX_REFITS]))
 
-    met = tuple(minima.points[row, 1:][np.isfinite(minima.scores[row, 1:])])
-    # Runs that were cut short along one long valley only seem to disagree.
-    is_alone = minima.uncertain[row] and met and _has_same_sse(refit(met[-1]), solution)
-    notices = [_UNCERTAIN] if minima.uncertain[row] and not is_alone else []
-    if _has_cancelling_terms(bounded, solution.theta[None])[0]:
-        plain = others(~_has_cancelling_terms(bounded, minima.points[row, 1:]))
-        plain = (other for other in plain if not _has_cancelling_terms(bounded, other.theta[None]))
-        notices.append(_cancelling(bounded, next(plain, None)))
-    elif is_good(solution) and not is_alone:
-        limit = math.exp(_AS_LIKELY / solution.cases)
-        near = others(minima.scores[row, 1:] <= limit * minima.sse[row])
-        rivals = (o for o in near if o.sse <= limit * solution.sse and _is_different(o, solution))
-        if rival := next(rivals, None):
-            message = f"a different minimum fits about as well, with {_described(bounded, rival)}"
-            notices.append(Notice("rival_minimum", message))
-    return solution._replace(warnings=(*solution.warnings, *notices), other_minima=met)
+def _doubts(bounded: BoundedObjective, solution: Solution, minima: Minima, row: int) -> _Doubts:
+    met = 1 + np.flatnonzero(np.isfinite(minima.scores[row, 1:]))
+    if cancels := bool(_has_cancelling_terms(bounded, solution.theta[None])[0]):
+        wanted = ~_has_cancelling_terms(bounded, minima.points[row])
+    else:
+        wanted = (minima.scores[row] <= _as_likely(solution) * minima.sse[row]) & is_good(solution)
+    highest = met[-1:].tolist() if minima.uncertain[row] else []
+    return _Doubts(cancels, highest, met[wanted[met]][:_MAX_REFITS].tolist())
+
+
+def _as_likely(solution: Solution) -> float:
+    """The greatest ratio of SSEs that the data do not tell from 1."""
+    return math.exp(_AS_LIKELY / solution.cases)
+
+
+def _rival(
+    bounded: BoundedObjective, solution: Solution, others: Iterator[Solution]
+) -> Notice | None:
+    for other in others:
+        if other.sse <= _as_likely(solution) * solution.sse and _is_different(other, solution):
+            message = f"a different minimum fits about as well, with {_described(bounded, other)}"
+            return Notice("rival_minimum", message)
+    return None
 
 
 def _has_same_sse(other: Solution, solution: Solution) -> bool:
@@ -94,7 +132,8 @@ def _has_cancelling_terms(bounded: BoundedObjective, theta: Array) -> Array:
     return large >= 2
 
 
-def _cancelling(bounded: BoundedObjective, other: Solution | None) -> Notice:
+def _cancelling(bounded: BoundedObjective, others: Iterator[Solution]) -> Notice:
+    other = next((o for o in others if not _has_cancelling_terms(bounded, o.theta[None])), None)
     message = "the lowest minimum is made of large terms that cancel"
     if other is None:
         return Notice("cancelling_terms", f"{message}: bound them, or simplify the model")

@@ -7,6 +7,7 @@ it is another model, as a*(x - 1990)^b is not a*x^b. If it can, it goes on to th
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -26,13 +27,17 @@ _UNUSUAL_SIZE = 10  # times larger or smaller than 1
 _MAX_COLUMNS = 2
 _MAX_TRIED = 3  # problems of a batch; the others are taken to be like them
 _UNDERFLOW = Notice("rescale", "the squares of the residuals underflow: rescale the response")
-_ONLY = np.zeros(1, dtype=np.intp)
 
 
 class _Change(NamedTuple):
     name: str
     origin: float = 0.0
     unit: float = 1.0
+
+    @property
+    def kind(self) -> tuple[str, bool]:
+        """The column, and whether it is shifted."""
+        return self.name, bool(self.origin)
 
     def __str__(self) -> str:
         if self.origin:
@@ -52,56 +57,52 @@ def rescaling_advice(
         is_remote |= _remoteness(column) > _HIDES_RANK
     collinear = (stationarity.unidentified & ~stationarity.no_effect).any(axis=1)
     wanted = out_of_range | (is_remote & (runs_off | ~result.converged | collinear))
-    rescaling = _Rescaling(bounded)
-    for row in np.flatnonzero(wanted & ~result.exact & ~underflows).tolist():
-        one = points.take(np.array([row]))
-        if notice := rescaling.advice(one, out_of_range=out_of_range[row], runs_off=runs_off[row]):
-            advice[row] = notice
+    rows = np.flatnonzero(wanted & ~result.exact & ~underflows).tolist()
+    if not rows:
+        return advice
+    sample = bounded.sample(PROBE_CASES)
+    changes = {
+        row: list(_changes(sample.objective, points.members[row], out_of_range=out_of_range[row]))
+        for row in rows
+    }
+    if sample.objective.is_plain and not sample.objective.is_slow:
+        chosen = _first_helpful(sample, points, {row: own for row, own in changes.items() if own})
+    else:  # too dear to try, so only where nothing else explains an overflow
+        unexplained = out_of_range & ~runs_off
+        chosen = {row: own[0] for row, own in changes.items() if own and unexplained[row]}
+    for row, change in chosen.items():
+        fault = (
+            "the model overflows or underflows before it reaches a minimum"
+            if out_of_range[row]
+            else "rounding makes some parameters look alike"
+        )
+        remedy = f"rescale column {change.name}, by writing {change} for it"
+        advice[row] = Notice("rescale", f"{fault}: {remedy}")
     return advice
 
 
-class _Rescaling:
-    def __init__(self, bounded: BoundedObjective) -> None:
-        self._bounded = bounded
-        self._tried = 0
-        self._helpful: set[tuple[str, bool]] = set()  # the column, and whether by a shift
-
-    def advice(self, one: Iterates, *, out_of_range: bool, runs_off: bool) -> Notice | None:
-        alone = self._bounded.part(one.members).sample(PROBE_CASES)
-        changes = list(_changes(alone.objective, out_of_range=out_of_range))
-        if alone.objective.is_plain and not alone.objective.is_slow:
-            change = self._first_helpful(alone, one.theta, changes)
-        else:  # too dear to try, so only where nothing else explains an overflow
-            change = changes[0] if changes and out_of_range and not runs_off else None
-        if change is None:
-            return None
-        fault = (
-            "the model overflows or underflows before it reaches a minimum"
-            if out_of_range
-            else "rounding makes some parameters look alike"
-        )
-        return Notice(
-            "rescale", f"{fault}: rescale column {change.name}, by writing {change} for it"
-        )
-
-    def _first_helpful(
-        self, alone: BoundedObjective, theta: Array, changes: list[_Change]
-    ) -> _Change | None:
-        self._tried += bool(changes)
-        for change in changes:
-            kind = change.name, bool(change.origin)
-            if self._tried <= _MAX_TRIED and _helps(alone, theta, change):
-                self._helpful.add(kind)
-                return change
-            if self._tried > _MAX_TRIED and kind in self._helpful:
-                return change
-        return None
+def _first_helpful(
+    bounded: BoundedObjective, points: Iterates, changes: dict[int, list[_Change]]
+) -> dict[int, _Change]:
+    """Of each row's changes, the first that helps, if any does."""
+    tried = [(row, change) for row in list(changes)[:_MAX_TRIED] for change in changes[row]]
+    if not tried:
+        return {}
+    helps = _help(bounded, points.take(np.array([row for row, _ in tried])), [c for _, c in tried])
+    chosen: dict[int, _Change] = {}
+    for row, change in compress(tried, helps):
+        chosen.setdefault(row, change)
+    kinds = {change.kind for change in chosen.values()}
+    for row in list(changes)[_MAX_TRIED:]:
+        if alike := [change for change in changes[row] if change.kind in kinds]:
+            chosen[row] = alike[0]
+    return chosen
 
 
-def _changes(objective: Objective, *, out_of_range: bool) -> Iterator[_Change]:
-    columns = sorted(objective.columns.items(), key=lambda item: -_remoteness(item[1])[0])
-    for name, column in columns[:_MAX_COLUMNS]:
-        if _remoteness(column)[0] > (_REMOTE if out_of_range else _HIDES_RANK):
+def _changes(objective: Objective, member: int, *, out_of_range: bool) -> Iterator[_Change]:
+    own = {name: column[member % len(column)] for name, column in objective.columns.items()}
+    for name, column in sorted(own.items(), key=lambda item: -_remoteness(item[1]))[:_MAX_COLUMNS]:
+        if _remoteness(column) > (_REMOTE if out_of_range else _HIDES_RANK):
             place = int(np.floor(np.log10(np.ptp(column))))
             yield _Change(name, origin=round(float(column.min()), 1 - place))
         unit = float(f"{np.abs(column).max():.2g}")
@@ -111,24 +112,29 @@ def _changes(objective: Objective, *, out_of_range: bool) -> Iterator[_Change]:
 
 def _remoteness(column: Array) -> Array:
     """How far each problem's column lies from 0, in multiples of its range."""
-    spread = np.ptp(column, axis=1)
-    return np.abs(column).max(axis=1) / np.where(spread > 0, spread, np.inf)
+    spread = np.ptp(column, axis=-1)
+    return np.abs(column).max(axis=-1) / np.where(spread > 0, spread, np.inf)
 
 
-def _helps(alone: BoundedObjective, theta: Array, change: _Change) -> bool:
-    from nlsq_cli.solve.search.starts import quick_start
+def _help(bounded: BoundedObjective, points: Iterates, changes: list[_Change]) -> Array:
+    """Whether each change helps its fit."""
+    from nlsq_cli.solve.search.starts import quick_starts
 
-    objective, bounds = alone.objective, (alone.lower, alone.upper)
-    sse = objective.sse(theta)
-    columns = {change.name: (objective.columns[change.name] - change.origin) / change.unit}
-    curve = objective.model.values(theta, objective.model.prepare(objective.columns))
-    imitation = BoundedObjective(objective.altered(columns=columns, observed=curve), *bounds)
-    start = quick_start(imitation, theta, DEFAULT_SEED)
-    if not imitation.objective.sse(start)[0] <= CLEARLY_LOWER_SSE * sse[0]:
-        return False
-    changed = BoundedObjective(objective.altered(columns=columns), *bounds)
-    end = fit_by_qr(changed, start, _ONLY, BULK.trials)
+    objective, bounds = bounded.objective.part(points.members), bounded.bounds(points.members)
+    sse, shape = objective.sse(points.theta), (len(changes), objective.length)
+    columns = {name: np.array(np.broadcast_to(c, shape)) for name, c in objective.columns.items()}
+    for row, (name, origin, unit) in enumerate(changes):
+        columns[name][row] = (columns[name][row] - origin) / unit
+    curves = objective.model.values(points.theta, objective.model.prepare(objective.columns))
+    imitation = BoundedObjective(objective.altered(columns=columns, observed=curves), *bounds)
+    starts = quick_starts(imitation, points.theta, DEFAULT_SEED)
+    helps = imitation.objective.sse(starts) <= CLEARLY_LOWER_SSE * sse
+    if not len(rows := np.flatnonzero(helps)):
+        return helps
+    changed, sse = BoundedObjective(objective.altered(columns=columns), *bounds), sse[rows]
+    end = fit_by_qr(changed, starts[rows], rows, BULK.trials)
     rounding = end.stationarity.rounding_sse
     is_sound = end.stationarity.regular & ~is_lower(sse, end.points.sse, rounding)
     is_better = end.converged & is_lower(end.points.sse, sse, rounding, CLEARLY_LOWER_SSE)
-    return bool(((is_sound | is_better) & ~is_out_of_range(changed, end.points))[0])
+    helps[rows] = (is_sound | is_better) & ~is_out_of_range(changed, end.points)
+    return helps

@@ -111,7 +111,8 @@ def _diagnoses(
     """What is wrong with each fit that is not regular; None for a plain minimum all the same."""
     from nlsq_cli.solve.verdict.rescaling import rescaling_advice
 
-    out_of_range, runs_off = is_out_of_range(bounded, result.points), diverging.any(axis=1)
+    out_of_range = is_out_of_range(bounded, result.points)
+    runs_off = np.asarray(diverging.any(axis=1))
     advice = rescaling_advice(bounded, result, out_of_range, runs_off)
     for row, ways in enumerate(diverging):
         if row in advice:

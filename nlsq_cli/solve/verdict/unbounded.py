@@ -40,8 +40,7 @@ _SAME_PROFILE_SSE = 1e-10  # a doubling far out changes the SSE by less than the
 _CLEARLY_BELOW = 1e3  # times that margin
 # The second of each pair is for a model that runs case by case.
 _MAX_SUSPECTS, _COSTLY_SUSPECTS = 8, 2
-_ROUNDS, _COSTLY_ROUNDS = 7, 3
-_ROUND_TRIALS = 3
+_ROUNDS, _COSTLY_ROUNDS = (3, 3, 3, 3, 4, 4), (4, 4)  # of trials
 _PATIENCE = 10  # a refit is given up if it needs more rounds than this, at its present rate
 _COSTLY_CASES = 60
 
@@ -71,7 +70,13 @@ class _Profiles(NamedTuple):
     sse: Array
 
 
-def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence:
+def find_diverging(
+    bounded: BoundedObjective, result: BatchResult, *, widely: bool, hasty: bool
+) -> Divergence:
+    """With `widely`, lower points are also looked for where the verdict does not depend on it.
+
+    With `hasty`, refits are given up once it is plain how they compare.
+    """
     growing, vanishing = _suspects(bounded, result)
     found = Divergence(np.zeros(growing.shape, dtype=int), np.full(growing.shape, np.nan))
     inverted, rows, columns = np.nonzero([growing, vanishing])
@@ -81,7 +86,7 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence
     suspects = _Suspects(
         fits, rows, np.eye(growing.shape[1], dtype=bool)[columns], growing[rows], powers
     )
-    profiles, free_to_grow, worse, better = _examine(bounded, suspects)
+    profiles, free_to_grow, worse, better = _examine(bounded, suspects, widely=widely, hasty=hasty)
     running = free_to_grow & worse.any(axis=1)
     # One that is collinear with a diverging one goes with it, perhaps too far out to show it alone.
     collinear = (fits.stationarity.unidentified & ~fits.stationarity.no_effect)[
@@ -97,11 +102,11 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult) -> Divergence
 
 
 def _examine(
-    bounded: BoundedObjective, suspects: _Suspects
+    bounded: BoundedObjective, suspects: _Suspects, *, widely: bool, hasty: bool
 ) -> tuple[_Profiles, Array, Array, Array]:
     """The profiles; whether each is free to go on, where going back is worse, and if better."""
     points, _, stationarity = suspects.fits
-    near = _near_profile(bounded, suspects)
+    near = _near_profile(bounded, suspects, hasty=hasty)
     here, further, half = near.sse.T
     slack = _SAME_PROFILE_SSE * here + 4 * np.sqrt(here) * bounded.noise(points)
     slack += stationarity.rounding_sse
@@ -111,7 +116,9 @@ def _examine(
     is_vast = np.abs(points.theta[suspects.chosen]) > _VAST
     free_to_grow = (further <= here + slack) & (is_vast | ~is_at_limit)
     free_to_grow |= (suspects.powers > 0) & _grows_into_overflow(bounded, suspects, is_flat)
-    far = _far_profile(bounded, suspects, here, np.flatnonzero(free_to_grow | is_flat))
+    far = _far_profile(
+        bounded, suspects, here, np.flatnonzero(free_to_grow | is_flat | widely), hasty=hasty
+    )
     profiles = _Profiles(*map(np.hstack, zip(near, far, strict=True)))
     nearer = profiles.sse[:, 2:]
     better = nearer.min(axis=1) < here - _CLEARLY_BELOW * slack
@@ -120,12 +127,11 @@ def _examine(
     # If the SSE comes down again further back, the rise was only a refit that fell short.
     stays_higher = np.logical_and.accumulate(higher[:, ::-1], axis=1)[:, ::-1]
     worse = stays_higher & np.isfinite(nearer) & free_to_grow[:, None]
-    if len(
-        rows := np.flatnonzero(worse.any(axis=1) & stationarity.unidentified.any(axis=1) & ~is_vast)
-    ):
-        worse[rows] = _gains_rank(
-            bounded, suspects.fits.take(rows), profiles.theta[rows], worse[rows]
-        )
+    # Nothing but the SSE would drive a parameter that is only redundant to a vast size.
+    may_be_redundant = stationarity.unidentified.any(axis=1) & ~is_vast
+    if len(rows := np.flatnonzero(worse.any(axis=1) & may_be_redundant)):
+        fits = suspects.fits.take(rows)
+        worse[rows] = _gains_rank(bounded, fits, profiles.theta[rows], worse[rows])
     return profiles, free_to_grow, worse, better
 
 
@@ -190,17 +196,19 @@ def _suspects(bounded: BoundedObjective, result: BatchResult) -> tuple[Array, Ar
     return worst(outward), worst((lower <= 0) & (upper >= 0) & divisors(bounded.objective.model))
 
 
-def _near_profile(bounded: BoundedObjective, suspects: _Suspects) -> _Profiles:
+def _near_profile(bounded: BoundedObjective, suspects: _Suspects, *, hasty: bool) -> _Profiles:
     """A parameter and its reciprocal share these refits: the double of one is half the other."""
     keys = suspects.rows * suspects.chosen.shape[1] + suspects.chosen.argmax(axis=1)
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-    near = _profile(bounded, suspects.take(firsts), np.tile(_NEAR_FACTORS, (len(firsts), 1)))
+    near = _profile(
+        bounded, suspects.take(firsts), np.tile(_NEAR_FACTORS, (len(firsts), 1)), hasty=hasty
+    )
     order = np.where(suspects.powers[:, None] > 0, [0, 1, 2], [0, 2, 1])
     return _Profiles(*(field[places[:, None], order] for field in near))
 
 
 def _far_profile(
-    bounded: BoundedObjective, suspects: _Suspects, here: Array, rows: Array
+    bounded: BoundedObjective, suspects: _Suspects, here: Array, rows: Array, *, hasty: bool
 ) -> _Profiles:
     """These rows' profiles beyond a half. The others have infinite SSEs there."""
     sizes = np.abs(suspects.fits.points.theta[suspects.chosen])[:, None]
@@ -211,15 +219,20 @@ def _far_profile(
     far = _Profiles(np.full((*factors.shape, size), np.nan), np.full(factors.shape, np.inf))
     if len(rows):
         far.theta[rows], far.sse[rows] = _profile(
-            bounded, suspects.take(rows), factors[rows], here[rows]
+            bounded, suspects.take(rows), factors[rows], here[rows], hasty=hasty
         )
     return far
 
 
 def _profile(
-    bounded: BoundedObjective, suspects: _Suspects, factors: Array, here: Array | None = None
+    bounded: BoundedObjective,
+    suspects: _Suspects,
+    factors: Array,
+    here: Array | None = None,
+    *,
+    hasty: bool,
 ) -> _Profiles:
-    """Refits, each for only as long as it may yet reach `here`: by default the first factor's SSE.
+    """Refits, to be compared with `here`: by default the first factor's SSE.
 
     Each has two starts: the point itself, and along the ray on which all the suspects grow
     together, as the slope and intercept of a logistic curve do when it turns into a step.
@@ -237,19 +250,20 @@ def _profile(
     bounds = np.where(chosen[owners], starts, lower), np.where(chosen[owners], starts, upper)
     objective = _sample(bounded).objective.part(points.members[owners])
     held = BoundedObjective(objective, *bounds, factorization=QrLinearization, project=True)
-    solver = LevenbergMarquardt(held, held.at(starts), _PROFILE_TOLERANCE)
+    solver = LevenbergMarquardt(held, held.at(starts), _PROFILE_TOLERANCE, hasty=hasty)
     theta, sse = np.full((*shape, size), np.nan), np.full(shape, np.inf)
     sse[distinct] = solver.points.sse
-    if here is not None:  # so far back, only the better start is worth following
+    if hasty and here is not None:  # so far back, only the better start is worth following
         solver.keep(np.flatnonzero((sse <= sse.min(axis=2, keepdims=True))[distinct]))
     # A first step is often too long. Where convergence is at stake, any number may be.
     is_crucial = suspects.fits.converged[owners] & (here is None)
-    for number in range(_COSTLY_ROUNDS if objective.is_slow else _ROUNDS):
+    for number, trials in enumerate(_COSTLY_ROUNDS if objective.is_slow else _ROUNDS):
         before = sse[distinct]
-        sse[distinct] = after = solver.run(_ROUND_TRIALS).points.sse
+        sse[distinct] = after = solver.run(trials).points.sse
         gap = np.abs(after - (sse[:, 0, 0] if here is None else here)[owners])
         is_waiting = (after == before) & (is_crucial | (number == 0))
-        solver.keep(np.flatnonzero((gap <= _PATIENCE * np.abs(before - after)) | is_waiting))
+        if hasty:
+            solver.keep(np.flatnonzero((gap <= _PATIENCE * np.abs(before - after)) | is_waiting))
     theta[distinct] = solver.points.theta
     is_ray = sse[..., 1:] < sse[..., :1]
     return _Profiles(np.where(is_ray, theta[:, :, 1], theta[:, :, 0]), sse.min(axis=2))
