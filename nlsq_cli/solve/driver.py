@@ -20,7 +20,7 @@ from nlsq_cli.solve.core.history import History
 from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BULK, CAREFUL, DescentEffort, descend, fit_by_qr
-from nlsq_cli.solve.restarts.refit import LocalFits
+from nlsq_cli.solve.restarts.refit import LocalFits, Restart
 from nlsq_cli.solve.restarts.symmetry import to_canonical_form
 from nlsq_cli.solve.restarts.unprojected import is_nearer, without_projection
 from nlsq_cli.solve.tolerances import CLEARLY_LOWER_SSE, FEW_PROBLEMS, is_lower
@@ -32,7 +32,7 @@ START_SUPPLIED = "The search supplied the start."
 START_UNDEFINED = "The model is undefined at the start given, so the search supplied another."
 TOOK_OVER = "The fit from the start given {}, so the search took over."
 _MAX_LOOKS = 20  # problems: each look takes longer than hundreds of fits in a batch
-_PLATEAU_RESTARTS = 3
+_MAX_RESTARTS = 3  # off plateaus
 _FINDER = "this is not the lowest minimum: the search finds"
 
 
@@ -142,13 +142,16 @@ def _restart_irregular(fits: LocalFits, rows: Array, options: FitOptions) -> Arr
 
     bounded, result, hasty = fits.bounded, fits.result, fits.effort.hasty
     fits.refit(on_log_scale(bounded, result, rows, hasty=hasty))
-    widely = options.search == Search.NEVER or not hasty
-    examine = partial(find_diverging, bounded, widely=widely, hasty=hasty)
+    # Without the search, the profiles are the only way to a lower point.
+    examine = partial(find_diverging, bounded, hasty=hasty and options.search != Search.NEVER)
     diverging, lower_points = examine(result.take(rows))
     wanted = np.ones(len(rows), dtype=bool)
-    for _ in range(_PLATEAU_RESTARTS):
+    for _ in range(_MAX_RESTARTS):
         restart = off_plateau(bounded, result, rows[wanted], lower_points[wanted])
-        if not (moved := np.isin(rows, fits.refit(restart))).any():
+        moved = np.isin(rows, fits.refit(restart))
+        if hasty:
+            moved |= np.isin(rows, _resumed(fits, rows[wanted & ~moved & ~diverging.any(axis=1)]))
+        if not moved.any():
             break
         diverging[moved], lower_points[moved] = examine(result.take(rows[moved]))
         # One that has come to another plateau must not pass for a minimum.
@@ -160,8 +163,20 @@ def _restart_irregular(fits: LocalFits, rows: Array, options: FitOptions) -> Arr
     unconfirmed = rows[result.terminations[rows] == Termination.NONSMOOTH]
     result.terminations[unconfirmed] = Termination.NO_PROGRESS
     result.terminations[at_kink] = Termination.NONSMOOTH
-    confirm_merged(bounded, result, rows[~diverging.any(axis=1)])
+    confirm_merged(bounded, result, rows[~diverging.any(axis=1)], hasty=hasty)
     return diverging
+
+
+def _resumed(fits: LocalFits, rows: Array) -> Array:
+    """Go on, without haste, with any that were given up and would pass for converged."""
+    from nlsq_cli.solve.restarts.log_scale import on_log_scale
+
+    result = fits.result
+    rows = rows[(result.converged & (result.terminations == Termination.NO_PROGRESS))[rows]]
+    patient = fits._replace(effort=fits.effort._replace(hasty=False))
+    patient.refit(Restart(rows, result.points.theta[rows]))
+    fits.refit(on_log_scale(fits.bounded, result, rows, hasty=True))
+    return rows
 
 
 def _fit_from_starts(

@@ -40,7 +40,7 @@ _MAX_LOG_STEP = 20  # on a plateau, a longer one would go straight to the end of
 _FAILED_LANDINGS = 3
 _NO_DAMPING = 1e-40  # far below the squared rank tolerance: less would not lengthen the step
 _REVIEW_TRIALS = 5  # between reviews
-_CRAWLING = 0.01  # of the SSE, gained since the last review
+_CRAWLING = 1e-3  # of the SSE, gained since the last review
 # A gain is futile below this multiple of the tolerance, and this share of what is predicted.
 _FUTILE_TOLERANCES, _FUTILE_SHARE = 100, 1e-3
 

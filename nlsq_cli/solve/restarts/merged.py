@@ -21,7 +21,9 @@ _ASIDE = 0.1  # of the parameter that moves most
 _BACK = 0.05  # of that move
 
 
-def confirm_merged(bounded: BoundedObjective, result: BatchResult, rows: Array) -> None:
+def confirm_merged(
+    bounded: BoundedObjective, result: BatchResult, rows: Array, *, hasty: bool
+) -> None:
     """Of these fits, assess those that stalled at such a minimum as if they had reached it."""
     rows = rows[~result.converged[rows] & np.isfinite(result.points.sse[rows])]
     points = result.points.take(rows)
@@ -36,7 +38,7 @@ def confirm_merged(bounded: BoundedObjective, result: BatchResult, rows: Array) 
     if not len(near):
         return
     moves = (right[each, least] * linearization.units * free)[near]
-    for k in near[_returns(bounded, result.take(rows[near]), moves)].tolist():
+    for k in near[_returns(bounded, result.take(rows[near]), moves, hasty=hasty)].tolist():
         row = rows[[k]]
         one = result.take(row)
         matrix = one.points.linearization.matrix.copy()
@@ -48,16 +50,17 @@ def confirm_merged(bounded: BoundedObjective, result: BatchResult, rows: Array) 
             result.put(row, one._replace(stationarity=stationarity))
 
 
-def _returns(bounded: BoundedObjective, result: BatchResult, moves: Array) -> Array:
+def _returns(bounded: BoundedObjective, result: BatchResult, moves: Array, *, hasty: bool) -> Array:
     """Whether descents from either side of each fit, along its move, end at it again."""
     points = result.points
     norms = points.linearization.norms[:, :-1]
     moves = _ASIDE * moves / np.nanmax(np.abs(moves / points.theta), axis=1, keepdims=True)
     back = np.ones(len(moves), dtype=bool)
     for signed in (moves, -moves):
-        starts = np.clip(points.theta + signed, *bounded.bounds(points.members))
-        ends = fit_by_qr(bounded, starts, points.members, SECOND_TRIALS).points
-        distance = euclidean_norms((ends.theta - points.theta) * norms, axis=1)
-        back &= distance < _BACK * euclidean_norms(moves * norms, axis=1)
-        back &= ~is_lower(ends.sse, points.sse, result.stationarity.rounding_sse)
+        if back.any():
+            starts = np.clip(points.theta + signed, *bounded.bounds(points.members))
+            ends = fit_by_qr(bounded, starts, points.members, SECOND_TRIALS, hasty=hasty).points
+            distance = euclidean_norms((ends.theta - points.theta) * norms, axis=1)
+            back &= distance < _BACK * euclidean_norms(moves * norms, axis=1)
+            back &= ~is_lower(ends.sse, points.sse, result.stationarity.rounding_sse)
     return back

@@ -32,14 +32,21 @@ _AGREEING = 2  # runs; one more if the residuals have a pattern, and one if the 
 
 
 class RepeatedSearch:
-    def __init__(self, bounded: BoundedObjective, problem_count: int, draws: Draws) -> None:
+    def __init__(
+        self,
+        bounded: BoundedObjective,
+        problem_count: int,
+        draws: Draws,
+        enough: Array | None = None,
+    ) -> None:
         self._bounded, self._is_few = bounded, problem_count <= FEW_PROBLEMS
         self._budget = _WORK if problem_count <= _FULL_BUDGET else _WORK_FOR_GROUPS
-        self._own = Multistart(bounded, draws)
+        self._own = Multistart(bounded, draws, enough)
         self._forms = [(self._own, LinearForm(bounded))]
         if (form := linear_form(bounded)).changes:
             # One hidden factor does the search little harm, and the user's form may overflow less.
-            self._forms.insert(int(len(form.changes) == 1), (Multistart(form.bounded, draws), form))
+            other = Multistart(form.bounded, draws, enough)
+            self._forms.insert(int(len(form.changes) == 1), (other, form))
 
     def run(self, given: Array, members: Array, *, confirm: bool = True) -> Minima:
         """`given` are the user's starts, NaN where missing. They only add to what is tried."""

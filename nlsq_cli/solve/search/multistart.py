@@ -55,6 +55,7 @@ _TIE_BREAK = 10 * _TOLERANCE  # the share of the SSE that a negative parameter c
 _SIZE_WEIGHT = 0.02  # of the logarithm of a parameter's size, beside its sign
 _MAX_ROUNDS, _FEWEST_ROUNDS = 14, 3
 _ROUNDS_TIMES_SIZE = 500  # many parameters make each round dear
+_FEW = 2  # nonlinear parameters, which one draw of candidates covers densely
 _MANY = 12  # nonlinear parameters, beyond which zero is tried for them all
 _LONGER_LOOK_CASES = 300  # with more, a longer look would take longer than the fit
 _STRETCHES, _STRETCH_STEPS = (0.15, 0.3, 0.55), 4  # shares of the cases, in a continuation
@@ -83,7 +84,11 @@ _LONGER_LOOK = Effort(80, ((0.2, 4), (0.05, 6), (0.015, 8)), 0, 0, 0)
 
 
 class Multistart:
-    def __init__(self, bounded: BoundedObjective, draws: Draws) -> None:
+    def __init__(
+        self, bounded: BoundedObjective, draws: Draws, enough: Array | None = None
+    ) -> None:
+        """`enough` has for each problem an SSE that need not be improved on."""
+        self._enough = enough
         objective = bounded.objective
         self._draws = draws
         bounds = _with_positive_bases(bounded), bounded.upper
@@ -123,8 +128,8 @@ class Multistart:
     def run_from(self, given: Array, members: Array, effort: Effort, best: Array) -> Minima | None:
         """A search from the user's starts, followed up where it is lower than the `best` SSEs."""
         missing = np.isnan(given[0, self._screen.nonlinear])
-        if missing.all():
-            return None
+        if missing.all() or (not missing.any() and self._is_simple(effort)):
+            return None  # in the second case, it would only repeat the fit from that start
         count = self._candidate_count(self._screen.nonlinear, effort) // 2 if missing.any() else 1
         minima = self._successive_halving(self._drawn([(given, count)], members), members, effort)
         self._improve(minima, members, effort, minima.sse < _PROGRESS * best)
@@ -153,6 +158,12 @@ class Multistart:
 
     def shows_pattern(self, theta: Array, members: Array) -> Array:
         return shows_pattern(self._final.objective, theta, members)
+
+    def _is_simple(self, effort: Effort) -> bool:
+        """Whether a hasty search may do with one draw: of one term, with few parameters."""
+        screen = self._screen
+        is_small = len(screen.nonlinear) <= _FEW and len(terms_of(screen)) == 1
+        return effort.hasty and is_small and not self._sampler.frequencies()
 
     def _improve(self, minima: Minima, members: Array, effort: Effort, wanted: Array) -> None:
         if not (self._screen.nonlinear and wanted.any()):
@@ -191,10 +202,13 @@ class Multistart:
         terms, nonlinear = terms_of(self._screen), self._screen.nonlinear
         if len(terms) < 2:
             terms = [[j] for j in nonlinear] if len(nonlinear) > 1 else []
+            terms = [] if self._is_simple(effort) else terms
         patience = effort.patience + bool(self._sampler.frequencies())
         idle = np.where(wanted, 0, np.inf)
         for number in range(self._round_count()):
             extra = effort.persistence * self.shows_pattern(minima.theta, members)
+            if self._enough is not None:
+                idle[minima.sse <= self._enough[members]] = np.inf
             rows = np.flatnonzero(idle < patience * bool(terms) + extra)
             if not len(rows):
                 return

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _ONLY = np.zeros(1, dtype=np.intp)
 _AT_ONCE = 500  # problems, whose candidates then fit in memory
 _PILOTS = 5  # problems whose searches offer starts to all the others
+_MUCH_FLATTER = 4  # times less variation in the response
 _AFFORDABLE_CASES = 30_000  # in all: up to here, every problem also gets a search of its own
 _SUSPICIOUS = 5  # times the usual share of a problem's variation that is left unexplained
 _MOSTLY_UNEXPLAINED = 0.5
@@ -55,19 +56,23 @@ def searched_starts(
     return Found(points, np.array(starts), minima)
 
 
-def quick_starts(bounded: BoundedObjective, given: Array, seed: int) -> Array:
+def quick_starts(
+    bounded: BoundedObjective, given: Array, seed: int, enough: Array | None = None
+) -> Array:
     """For each of a few problems, the best point of a search that is not repeated."""
-    search = RepeatedSearch(bounded, len(given), Draws(seed))
+    search = RepeatedSearch(bounded, len(given), Draws(seed), enough)
     return search.run(given, np.arange(len(given)), confirm=False).theta
 
 
 def borrowed_starts(bounded: BoundedObjective, given: Array, members: Array, seed: int) -> Array:
     """For each of many problems the best of what a few searches found, and perhaps of its own."""
     draws, count = Draws(seed), len(members)
-    # A flat problem has no shape to lend, and in a regular layout the pilots might all be flat.
+    pilots = np.arange(count)[:: max(count // _PILOTS, 1)][:_PILOTS]
+    # In a regular layout those might all be flat, and have no shape to lend.
     flatness = unexplained_share(bounded.part(members).objective, np.ones(count))
-    varied = np.sort(np.argsort(flatness, kind="stable")[: max(count // 2, _PILOTS)])
-    pilots = varied[:: max(len(varied) // _PILOTS, 1)][:_PILOTS]
+    varied = np.argsort(flatness, kind="stable")[count // 4]
+    if (flatness[pilots] > _MUCH_FLATTER * flatness[varied]).all():
+        pilots = np.append(pilots, varied)
     lent = _search(bounded, given[pilots], members[pilots], draws).theta
     options = [np.tile(theta, (count, 1)) for theta in lent]
     if count * bounded.objective.length <= _AFFORDABLE_CASES and not _equations(bounded):

@@ -25,6 +25,7 @@ _REMOTE = 3  # times its range: a column nearer to 0 than this gains nothing by 
 _HIDES_RANK = 20  # and at this, its seventh power is lost in the rounding of the lower ones
 _UNUSUAL_SIZE = 10  # times larger or smaller than 1
 _MAX_COLUMNS = 2
+_SAME_CURVE = 1e-6  # of the SSE: no closer imitation is searched for
 _MAX_TRIED = 3  # problems of a batch; the others are taken to be like them
 _UNDERFLOW = Notice("rescale", "the squares of the residuals underflow: rescale the response")
 
@@ -127,7 +128,7 @@ def _help(bounded: BoundedObjective, points: Iterates, changes: list[_Change]) -
         columns[name][row] = (columns[name][row] - origin) / unit
     curves = objective.model.values(points.theta, objective.model.prepare(objective.columns))
     imitation = BoundedObjective(objective.altered(columns=columns, observed=curves), *bounds)
-    starts = quick_starts(imitation, points.theta, DEFAULT_SEED)
+    starts = quick_starts(imitation, points.theta, DEFAULT_SEED, enough=_SAME_CURVE * sse)
     helps = imitation.objective.sse(starts) <= CLEARLY_LOWER_SSE * sse
     if not len(rows := np.flatnonzero(helps)):
         return helps
