@@ -12,8 +12,9 @@ from itertools import combinations
 
 import numpy as np
 
+from nlsq_cli.model.base import Model
 from nlsq_cli.model.graph.derivatives import gradients
-from nlsq_cli.model.graph.nodes import topological_order
+from nlsq_cli.model.graph.nodes import Node, topological_order
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
@@ -44,9 +45,8 @@ def terms_of(bounded: BoundedObjective) -> list[list[int]]:
 def usual_image(bounded: BoundedObjective, theta: Array, members: Array) -> Array:
     """The form in which a built-in model is usually reported, wherever the bounds allow it."""
     usual = bounded.objective.model.usual_form(theta.copy())
-    rows = np.flatnonzero((usual != theta).any(axis=1) & np.isfinite(theta).all(axis=1))
     theta = theta.copy()
-    if len(rows):
+    if len(rows := _moved_rows(theta, usual)):
         rows = rows[_same_fit(bounded, usual[rows], theta[rows], members[rows])]
         theta[rows] = usual[rows]
     return theta
@@ -56,16 +56,16 @@ def to_canonical_form(bounded: BoundedObjective, result: BatchResult, given: Arr
     """For the fits that are not in their preferred form, that form."""
     theta = result.points.theta
     images = canonical_form(bounded, theta, result.points.members, given)
-    rows = np.flatnonzero((images != theta).any(axis=1) & np.isfinite(theta).all(axis=1))
+    rows = _moved_rows(theta, images)
     return Restart(rows, images[rows])
 
 
 def canonical_form(bounded: BoundedObjective, theta: Array, members: Array, starts: Array) -> Array:
     """Of the points that give each curve, the preferred. `starts` is NaN where none was given."""
     projecting = _projecting(bounded)
-    theta = theta.copy()
-    rows = np.flatnonzero(np.isfinite(theta).all(axis=1))
-    if 0 < len(projecting.nonlinear) <= _MAX_NONLINEAR:
+    if 0 < len(projecting.nonlinear) <= _MAX_NONLINEAR and _may_move(projecting, theta, starts):
+        theta = theta.copy()
+        rows = np.flatnonzero(np.isfinite(theta).all(axis=1))
         for _ in range(3 * len(projecting.nonlinear)):
             if len(rows):
                 moved, images = _better_images(projecting, theta[rows], members[rows], starts[rows])
@@ -98,18 +98,36 @@ def without_redundancy(bounded: BoundedObjective, theta: Array) -> Array:
     return theta
 
 
+def _moved_rows(theta: Array, images: Array) -> Array:
+    if not np.count_nonzero(moved := images != theta):
+        return np.zeros(0, dtype=np.intp)
+    return np.flatnonzero(moved.any(axis=1) & np.isfinite(theta).all(axis=1))
+
+
 def _projecting(bounded: BoundedObjective) -> BoundedObjective:
     return bounded.sample(PROBE_CASES).with_factorization(QrLinearization, project=True)
+
+
+def _may_move(bounded: BoundedObjective, theta: Array, starts: Array) -> bool:
+    """Whether there is a sign to mend, a wave to shift or a pair of terms to exchange."""
+    wrong_signs = np.count_nonzero((theta < 0) != (starts < 0))
+    return bool(wrong_signs or _angles(bounded.objective.model) or _like_terms(bounded))
+
+
+def _like_terms(bounded: BoundedObjective) -> list[tuple[list[int], list[int]]]:
+    return [(a, b) for a, b in combinations(terms_of(bounded), 2) if len(a) == len(b)]
+
+
+def _angles(model: Model) -> list[Node]:
+    nodes = topological_order([model.graph.root]) if model.graph else []
+    return [node.args[0] for node in nodes if node.op in ("sin", "cos") and node.mask]
 
 
 def _better_images(
     bounded: BoundedObjective, theta: Array, members: Array, starts: Array
 ) -> tuple[Array, Array]:
     """Which points have a better image one move away, and those images."""
-    half_turns = _half_turns(bounded, theta, members)
-    pairs = [(a, b) for a, b in combinations(terms_of(bounded), 2) if len(a) == len(b)]
-    if not pairs and np.isnan(half_turns).all() and ((theta < 0) == (starts < 0)).all():
-        return members[:0], theta[:0]
+    half_turns, pairs = _half_turns(bounded, theta, members), _like_terms(bounded)
     images = np.stack(_images(bounded, theta, starts, half_turns, pairs), axis=1)
 
     def cost(points: Array, rows: Array | slice, *, linear: bool) -> Array:
@@ -168,12 +186,7 @@ def _half_turns(bounded: BoundedObjective, theta: Array, members: Array) -> Arra
     """For a parameter that shifts a wave, how much of it makes half a turn; NaN for others."""
     model = bounded.objective.model
     turns = np.full(theta.shape, np.nan)
-    if not (graph := model.graph):
-        return turns
-    angles = [
-        n.args[0] for n in topological_order([graph.root]) if n.op in ("sin", "cos") and n.mask
-    ]
-    if not angles:
+    if not ((graph := model.graph) and (angles := _angles(model))):
         return turns
     shifts = {
         j: rate

@@ -7,7 +7,10 @@ that the start points to.
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
+from operator import mul, sub
+from typing import Any
 
 import numpy as np
 
@@ -42,18 +45,17 @@ _CLEARLY_NEARER = (
 
 def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array) -> Restart:
     """Where plain steps lead from the starts of these fits, if that is to be preferred."""
-    bounded, result = fits.bounded, fits.result.take(rows)
+    bounded = fits.bounded
     projecting = bounded.with_factorization(QrLinearization, project=True)
-    if not (projecting.linear and len(rows)):
+    if not (projecting.linear and len(rows)) or _enters_basin(bounded, fits.result, starts):
         return Restart(rows[:0], starts[:0])
+    result = fits.result.take(rows)
     is_long, members = bounded.objective.length > LONG_DATA, result.points.members
     # Long data take plain steps in any case, once a sample has shown the way.
     wanted = ~result.stationarity.regular
     if projecting.nonlinear and not is_long:
         wanted |= ~_is_in_basin(result, starts, bounded.sse(starts, members))
-    if not wanted.any() or (
-        is_small(bounded, len(rows)) and _enters_basin(bounded, result, starts)
-    ):
+    if not wanted.any():
         return Restart(rows[:0], starts[:0])
     history = History(bounded, starts, members) if fits.history else None
     plain = (bounded.sample(SAMPLE_CASES) if is_long else bounded).with_factorization(
@@ -91,27 +93,38 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
 
 def _enters_basin(bounded: BoundedObjective, result: BatchResult, starts: Array) -> bool:
     """For one small problem, a quick way to see that the plain steps would find nothing new."""
-    if not result.stationarity.regular[0]:
+    if not (is_small(bounded, len(result.terminations)) and result.stationarity.regular[0]):
         return False
+    (theta,), linearization = result.points.theta.tolist(), result.points.linearization
+    factor, least = linearization.matrix[0] * linearization.norms, linearization.sse.item()
     with suppress(ArithmeticError):
         plain = bounded.with_factorization(QrLinearization)
         descent = SmallDescent(plain, starts[0].tolist(), _CAUTIOUS)
-        for trials in _ROUNDS:
-            descent.run(trials)
-            if _is_in_basin(result, np.array([descent.here.theta]), descent.here.sse)[0]:
+        for _ in range(SECOND_TRIALS):
+            here = descent.here
+            residuals = factor.dot([*map(sub, theta, here.theta), 1.0]).tolist()
+            predicted = math.hypot(*residuals) ** 2 / least - 1
+            same_signs = min(map(mul, here.theta, theta)) >= 0
+            if same_signs and _is_as_predicted(here.sse / least - 1, predicted):
                 return True
+            if descent.run(1):  # at another minimum
+                break
     return False
 
 
-def _is_in_basin(result: BatchResult, starts: Array, sse: Array | float) -> Array:
+def _is_in_basin(result: BatchResult, starts: Array, sse: Array) -> Array:
     """Whether each start has the signs of its fit, and about the SSE that the fit's J predicts."""
     points = result.points
     predicted = -points.linearization.predicted_reduction(
         (starts - points.theta) / points.linearization.units
     )
-    actual = sse / points.sse - 1
-    as_predicted = np.abs(actual - predicted) < _AS_PREDICTED * predicted + SAME_SSE
-    return (starts * points.theta >= 0).all(axis=1) & as_predicted
+    same_signs = (starts * points.theta >= 0).all(axis=1)
+    return same_signs & _is_as_predicted(sse / points.sse - 1, predicted)
+
+
+def _is_as_predicted(actual: Any, predicted: Any) -> Any:
+    """Of rises of the SSE: two floats, or two arrays."""
+    return abs(actual - predicted) < _AS_PREDICTED * predicted + SAME_SSE
 
 
 def is_nearer(theta: Array, other: Array, given: Array, nonlinear: list[int]) -> Array:
