@@ -191,24 +191,30 @@ def _fit_from_starts(
     fits, passed_over = _descended(bounded, starts, members, options, given)
     if options.search == Search.NEVER:
         return _judged(fits, passed_over, options, given)
-    result, doubtful = fits.result, np.full(len(members), options.search == Search.ALWAYS)
+    result, may_hurry = fits.result, options.effort.hasty and options.max_steps is None
+    if may_hurry and (result.terminations == Termination.LIMIT).any():
+        from nlsq_cli.solve.restarts.log_scale import on_log_scale
+
+        # A fit that is still on its way to the minimum of its start has not failed.
+        fits.refit(on_log_scale(bounded, result, np.arange(len(members)), hasty=True))
+    doubtful = np.full(len(members), options.search == Search.ALWAYS)
     if is_borrowed:
         from nlsq_cli.solve.search.starts import poorly_explained
 
         doubtful |= poorly_explained(bounded, result.points.sse, members)
-    regular = result.stationarity.regular.copy()
+    regular = result.stationarity.regular
     failed = ~regular & (result.terminations != Termination.NONSMOOTH)
-    searched, bettered = (failed | doubtful) & ~(regular & result.exact), members[:0]
-    if options.max_steps is None and len(rows := np.flatnonzero(searched)) > FEW_PROBLEMS:
-        from nlsq_cli.solve.restarts.searched import take_better_from_search
+    wanted = (failed | doubtful) & ~(regular & result.exact)
+    if not may_hurry or len(rows := np.flatnonzero(wanted)) <= FEW_PROBLEMS:
+        solutions = _judged(fits, passed_over, options, given)
+        return search_further(bounded, solutions, given, members, options, doubtful)
+    from nlsq_cli.solve.restarts.searched import take_better_from_search
 
-        bettered = take_better_from_search(fits, rows, given[rows], options.seed)
-    else:
-        searched[:] = False
+    bettered = take_better_from_search(fits, rows, given[rows], options.seed)
     solutions = _judged(fits, passed_over, options, given)
     for row in bettered.tolist():
         solutions[row] = _taken_over(solutions[row], failed=failed[row])
-    return search_further(bounded, solutions, given, members, options, doubtful, done=searched)
+    return search_further(bounded, solutions, given, members, options, done=wanted)
 
 
 def fit_by_search(

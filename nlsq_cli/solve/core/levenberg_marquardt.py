@@ -41,6 +41,7 @@ _FAILED_LANDINGS = 3
 _NO_DAMPING = 1e-40  # far below the squared rank tolerance: less would not lengthen the step
 _REVIEW_TRIALS = 5  # between reviews
 _CRAWLING = 1e-3  # of the SSE, gained since the last review
+_CRAWLING_TRIALS = 40  # are the limit for such a descent, which is quicker on a log scale
 # A gain is futile below this multiple of the tolerance, and this share of what is predicted.
 _FUTILE_TOLERANCES, _FUTILE_SHARE = 100, 1e-3
 
@@ -193,7 +194,7 @@ class LevenbergMarquardt:
         return going
 
     def _review(self) -> None:
-        """Free the descents that crawl from their remembered scale, and end those that are futile.
+        """Free the descents that crawl from their remembered scale, and end those that get nowhere.
 
         As a parameter runs off its column fades, and the old scale would damp it to a standstill.
         The linear model then goes on promising a fall that the steps never bring.
@@ -203,17 +204,17 @@ class LevenbergMarquardt:
         rows, length = self._rows, self._here.residual_norm_bound
         gain = 1 - (length / self._reviewed[rows]) ** 2
         # With no gain at all the step is still being shortened; a rising one is leaving a plateau.
-        futile = (gain > 0) & (
-            gain < np.minimum(self._gain[rows], _FUTILE_TOLERANCES * self.tolerance)
-        )
+        slowing = (gain > 0) & (gain < self._gain[rows])
+        is_crawling, is_futile = gain < _CRAWLING, gain < _FUTILE_TOLERANCES * self.tolerance
         self._reviewed[rows], self._gain[rows] = length, gain
-        self._scale[gain < _CRAWLING] = 0.0
-        if futile.any():
-            slowed = self._here.take(futile)
+        self._scale[is_crawling] = 0.0
+        ending = slowing & (is_futile | (is_crawling & (self._trials >= _CRAWLING_TRIALS)))
+        if ending.any():
+            slowed = self._here.take(ending)
             promised = slowed.linearization.predicted_reduction(self.bounded.advance(slowed)[1])
-            futile[futile] = gain[futile] < _FUTILE_SHARE * promised
-            self.terminations[rows[futile]] = Termination.NO_PROGRESS
-            self._retain(~futile)
+            ending[ending] = gain[ending] < _FUTILE_SHARE * promised
+            self.terminations[rows[ending & is_futile]] = Termination.NO_PROGRESS
+            self._retain(~ending)
 
     def _retain(self, going: Array) -> None:
         leaving, staying = np.flatnonzero(~going), np.flatnonzero(going)

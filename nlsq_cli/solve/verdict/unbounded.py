@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsq_cli.solve.core.bounded_objective import BoundedObjective
+from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.tolerances import SAME_ROUGH_SSE
@@ -81,11 +81,13 @@ def _examine(
     slack += stationarity.rounding_sse
     # An SSE that is still far from its limit at half the value has not reached it at the whole.
     is_at_limit = (half > (1 + _FAR_FROM_LIMIT) * here) & (np.abs(further - here) <= slack)
-    is_flat = ~(half > here * (1 + SAME_ROUGH_SSE) + slack)
+    is_flat = ~(half > here + slack)
+    is_nearly_flat = ~(half > here * (1 + SAME_ROUGH_SSE) + slack)
+    is_flat |= is_nearly_flat & np.isinf(further)
     is_vast = np.abs(points.theta[suspects.chosen]) > _VAST
     free_to_grow = (further <= here + slack) & (is_vast | ~is_at_limit)
     free_to_grow |= (suspects.powers > 0) & _grows_into_overflow(bounded, suspects, is_flat)
-    far = profiler.far(suspects, here, free_to_grow | is_flat)
+    far = profiler.far(suspects, here, free_to_grow | is_nearly_flat)
     profiles = Profiles(*map(np.hstack, zip(near, far, strict=True)))
     nearer = profiles.sse[:, 2:]
     better = nearer.min(axis=1) < here - _CLEARLY_BELOW * slack
@@ -100,11 +102,20 @@ def _examine(
     worse &= ~doubted | _gains_rank(profiler, suspects.fits, profiles, worse & doubted)
     # Far out on a plateau, refits may fail to follow the doubling, or miss where the rise begins.
     is_left = ~np.isin(suspects.rows, suspects.rows[worse.any(axis=1)]) & is_deficient
-    is_left &= (free_to_grow | ~higher[:, 0]) & rises.any(axis=1)
+    is_left &= (free_to_grow | is_flat) & rises.any(axis=1)
+    is_left &= ~_may_be_held_back(bounded, points, profiles.theta[:, 1])
     among = is_left[:, None] & np.isfinite(nearer)
     is_left &= _gains_rank(profiler, suspects.fits, profiles, among).any(axis=1)
     worse[is_left] = rises[is_left]
     return profiles, (free_to_grow | is_left) & ~better, worse, better
+
+
+def _may_be_held_back(bounded: BoundedObjective, points: Iterates, doubled: Array) -> Array:
+    """Whether a bound or a kink may put a real end to a flat stretch of the profile."""
+    lower, upper = bounded.bounds(points.members)
+    theta = np.stack([points.theta, doubled])
+    on_bound = ((theta <= lower) | (theta >= upper)) & (lower < upper)
+    return np.asarray(on_bound.any(axis=(0, 2)) | (not bounded.objective.model.smooth))
 
 
 def _gains_rank(profiler: Profiler, fits: BatchResult, profiles: Profiles, among: Array) -> Array:

@@ -53,3 +53,10 @@ def test_a_group_whose_descent_was_given_up_is_not_converged():
     assert group.status in ("unbounded", "iteration_limit")
     limit = np.var(y[:7]) * 7 + np.var(y[8:]) * 4  # a step, with the case between fitted exactly
     assert group.sse == pytest.approx(limit)
+
+
+def test_a_flat_stretch_that_ends_at_the_bounds_is_a_minimum():
+    y = np.array([53.0, 48, 49, 50, 49, 47, 51, 49, 48, 50, 49, 50])
+    start, bounds = "d=49 a=1e10 c=0.001 b=10", {"min": "c=0.001", "max": "b=10"}
+    result = fit(DOSE_RESPONSE, y, DOSES, param=start, search="never", **bounds)
+    assert (result.status, result.sse) == ("converged", pytest.approx(step_sse(y, 1), rel=1e-3))
