@@ -16,7 +16,7 @@ import numpy as np
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.linearization import QrLinearization
 from nlsq_cli.solve.core.local_fit import BatchResult
-from nlsq_cli.solve.tolerances import SAME_ROUGH_SSE
+from nlsq_cli.solve.tolerances import SAME_ROUGH_SSE, is_lower
 from nlsq_cli.solve.verdict.domain import (
     divisors,
     frequencies_and_phases,
@@ -44,9 +44,7 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult, *, hasty: boo
     """If `hasty`, lower points are looked for only where the verdict depends on them."""
     growing, vanishing = _suspects(bounded, result)
     found = Divergence(np.zeros(growing.shape, dtype=int), np.full(growing.shape, np.nan))
-    theta, (lower, upper) = result.points.theta, bounded.bounds(result.points.members)
-    has_vanished = (theta == 0) & (lower < 0) & (upper > 0) & divisors(bounded.objective.model)
-    found.diverging[has_vanished] = -1
+    found.diverging[_have_vanished(bounded, result)] = -1
     inverted, rows, columns = np.nonzero([growing, vanishing])
     if not len(rows):
         return found
@@ -68,6 +66,19 @@ def find_diverging(bounded: BoundedObjective, result: BatchResult, *, hasty: boo
     for k in lowered[np.argsort(-profiles.sse[lowered].min(axis=1), kind="stable")]:
         found.lower_points[rows[k]] = profiles.theta[k, profiles.sse[k].argmin()]
     return found
+
+
+def _have_vanished(bounded: BoundedObjective, result: BatchResult) -> Array:
+    """The divisors that are 0 itself, where it matters to the fit that they are small."""
+    points, (lower, upper) = result.points, bounded.bounds(result.points.members)
+    at_zero = (points.theta == 0) & (lower < 0) & (upper > 0) & divisors(bounded.objective.model)
+    rows, columns = np.nonzero(at_zero)
+    if len(rows):
+        away = points.theta[rows] + _VAST * np.eye(at_zero.shape[1])[columns]
+        sse = bounded.objective.sse(away, points.members[rows])
+        rounding = result.stationarity.rounding_sse[rows]
+        at_zero[rows, columns] = np.isfinite(sse) & is_lower(points.sse[rows], sse, rounding)
+    return at_zero
 
 
 def _examine(
