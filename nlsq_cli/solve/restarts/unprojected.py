@@ -100,15 +100,14 @@ def _enters_basin(bounded: BoundedObjective, result: BatchResult, starts: Array)
     with suppress(ArithmeticError):
         plain = bounded.with_factorization(QrLinearization)
         descent = SmallDescent(plain, starts[0].tolist(), _CAUTIOUS)
-        for _ in range(SECOND_TRIALS):
+        for trials in (0, *_ROUNDS):
+            descent.run(trials)
             here = descent.here
             residuals = factor.dot([*map(sub, theta, here.theta), 1.0]).tolist()
             predicted = math.hypot(*residuals) ** 2 / least - 1
             same_signs = min(map(mul, here.theta, theta)) >= 0
             if same_signs and _is_as_predicted(here.sse / least - 1, predicted):
                 return True
-            if descent.run(1):  # at another minimum
-                break
     return False
 
 
