@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 import time
 
+from nlsq_cli.api.backing import result_of
 from nlsq_cli.deck.reader import DeckOptions, read_fit
 from nlsq_cli.pipeline import run_problems
 
@@ -18,5 +19,5 @@ options = DeckOptions({keyword: [text] for keyword, text in (c.split("=", 1) for
 run_problems([problem.with_cases(slice(None, None, len(problem.observed) // 12))])
 
 began = time.perf_counter()
-results = run_problems([problem])
+result = result_of(run_problems([problem]))
 print(time.perf_counter() - began, file=sys.stderr)
