@@ -47,8 +47,21 @@ def test_a_fit_prints_in_a_few_lines():
 def test_a_printed_fit_hides_no_failure_or_warning():
     data = {"g": [1, 1, 1, 1, 2], "x": [1, 2, 3, 4, 1], "y": [1, 2.1, None, 4, 1]}
     first, second = map(str, nlsq_cli.fit("y ~ a*x^b + c", data, by="g", fix="c=0").fits)
-    assert "fixed" in first and "Warning: 1 row was dropped" in first
+    assert "fixed" in first and "Warning for the whole table: 1 row was dropped" in first
     assert second.startswith("NOT CONVERGED (FAILED)") and "too few cases" in second
+
+
+@pytest.mark.parametrize(
+    ("cards", "shown"),
+    [
+        ({"sigma": 10}, ["Sigma: 10", "weighted residual SD"]),
+        ({"family": "poisson"}, ["Family: poisson"]),
+        ({"by": "state", "random": "Vm"}, ["Random: Vm", "SD of Vm"]),
+    ],
+)
+def test_a_printed_fit_says_how_its_errors_were_modelled(cards, shown):
+    printed = str(nlsq_cli.fit(MODEL, PUROMYCIN, **cards).fits[0])
+    assert [words for words in shown if words not in printed] == []
 
 
 def test_a_fit_that_could_not_start_is_printed_too():

@@ -79,7 +79,7 @@ class _FitBacking(NamedTuple):
     def text(self, fit: Fit) -> str:
         from nlsq_cli.report.short_text import short_text
 
-        return short_text(fit)
+        return short_text(fit, self.stored.analysis.problem)
 
     def predict(self, fit: Fit, rows: NamedColumns) -> list[Prediction]:
         from nlsq_cli.stats.prediction.predictions import with_predictions

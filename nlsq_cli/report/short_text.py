@@ -1,7 +1,8 @@
-"""One fit in a few lines, from its own fields, for `print(fit)`."""
+"""One fit in a few lines, for `print(fit)`."""
 
 from __future__ import annotations
 
+from nlsq_cli.problem import Problem
 from nlsq_cli.report.document import Items, Table, number_columns, section, text, words
 from nlsq_cli.report.layout.text import text_lines
 from nlsq_cli.report.numbers import significant
@@ -12,23 +13,34 @@ from nlsq_cli.results import Fit, Status
 from nlsq_cli.util.wording import counted
 
 
-def short_text(fit: Fit) -> str:
+def short_text(fit: Fit, problem: Problem) -> str:
     verdict = status_words(fit.status).upper()
     group = " ".join(f"{column}={label}" for column, label in (fit.group or {}).items())
-    lines = [fit.model, counted(fit.n, "case") + f" of {group}" * bool(group)]
+    cards = [*problem.echoed, (problem.error_model.weighting_card.title(), problem.weighting)]
+    lines = [
+        fit.model,
+        *(f"{label}: {'; '.join(card.splitlines())}" for label, card in cards if card),
+    ]
+    lines += [counted(fit.n, "case") + f" of {group}" * bool(group)]
     if fit.residual_sd is not None:
-        lines[-1] += f", residual SD {significant(fit.residual_sd, ERROR_DIGITS)}"
+        kind = "weighted residual" if problem.weighting else "residual"
+        lines[-1] += f", {kind} SD {significant(fit.residual_sd, ERROR_DIGITS)}"
     if fit.status not in (Status.CONVERGED, Status.EVALUATED):
         verdict = f"NOT CONVERGED ({verdict})"
         lines.append(fit.message)
     blocks: list[Table | Items] = [] if fit.status is Status.FAILED else [_estimates(fit)]
     if fit.warnings:
-        blocks.append(Items([f"Warning: {notice.message}" for notice in fit.warnings]))
+        shared = problem.warnings if group else ()
+        items = (
+            f"Warning{' for the whole table' * (w in shared)}: {w.message}" for w in fit.warnings
+        )
+        blocks.append(Items(list(items)))
     return "\n".join(text_lines(section(verdict, text(*lines), *blocks)))
 
 
 def _estimates(fit: Fit) -> Table:
     estimates = [*fit.parameters.items(), *(fit.noise or {}).items()]
+    estimates += fit.random.estimates.items() if fit.random else []
     rows = [
         [significant(row.estimate), STATE_WORDS.get(row.state) or significant(row.se, ERROR_DIGITS)]
         for _, row in estimates
