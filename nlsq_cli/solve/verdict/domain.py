@@ -136,9 +136,14 @@ def is_out_of_range(bounded: BoundedObjective, points: Iterates) -> Array:
     return beyond
 
 
+def is_near_overflow(theta: Array) -> Array:
+    """Whether a parameter is so large that it may have stopped only for want of range."""
+    return np.abs(theta).max(axis=1) > _HUGE
+
+
 def overflows_at(objective: Objective, theta: Array, members: Array) -> Array:
     """Whether a parameter, an exponential or a power is beyond the range of a double, or nearly."""
-    beyond: Array = np.abs(theta).max(axis=1) > _HUGE
+    beyond = is_near_overflow(theta)
     for size in _exponentials(objective.sample(PROBE_CASES).part(members), theta):
         beyond |= (size > _HUGE).any(axis=-1)
     return beyond

@@ -14,7 +14,12 @@ from nlsq_cli.solve.core.bounded_objective import BoundedObjective
 from nlsq_cli.solve.core.levenberg_marquardt import Termination
 from nlsq_cli.solve.core.local_fit import BatchResult
 from nlsq_cli.solve.core.stationarity import Stationarity
-from nlsq_cli.solve.verdict.domain import is_near_edge, is_out_of_range, isolated_notice
+from nlsq_cli.solve.verdict.domain import (
+    is_near_edge,
+    is_near_overflow,
+    is_out_of_range,
+    isolated_notice,
+)
 from nlsq_cli.util.arrays import Array
 from nlsq_cli.util.wording import in_words
 
@@ -127,7 +132,8 @@ def _diagnoses(
 
 def _why_stopped(bounded: BoundedObjective, one: BatchResult, out_of_range: bool) -> Verdict | None:
     termination = one.terminations[0]
-    is_at_rest = one.exact[0] or (one.converged[0] and termination == Termination.CONVERGED)
+    has_settled = termination == Termination.CONVERGED and not is_near_overflow(one.points.theta)[0]
+    is_at_rest = one.exact[0] or (one.converged[0] and has_settled)
     # A bound that holds a parameter on a plateau is the remedy for `unbounded`, wherever it lies.
     lower, upper = bounded.bounds(one.points.members)
     on_bound = (one.points.theta <= lower) | (one.points.theta >= upper)

@@ -95,8 +95,10 @@ def _examine(
     is_flat = ~(half > here + slack)
     is_nearly_flat = ~(half > here * (1 + SAME_ROUGH_SSE) + slack)
     is_flat |= is_nearly_flat & np.isinf(further)
-    is_vast = np.abs(points.theta[suspects.chosen]) > _VAST
-    free_to_grow = (further <= here + slack) & (is_vast | ~is_at_limit)
+    # A factor has the response's units, so a vast response makes none of them vast.
+    response_sizes = np.maximum(bounded.observed_norms(points.members), 1.0)
+    is_vast = np.abs(points.theta[suspects.chosen]) > _VAST * response_sizes
+    free_to_grow = (further <= here + slack) & ~is_at_limit
     free_to_grow |= (suspects.powers > 0) & _grows_into_overflow(bounded, suspects, is_flat)
     far = profiler.far(suspects, here, free_to_grow | is_nearly_flat)
     profiles = Profiles(*map(np.hstack, zip(near, far, strict=True)))

@@ -60,3 +60,20 @@ def test_a_flat_stretch_that_ends_at_the_bounds_is_a_minimum():
     start, bounds = "d=49 a=1e10 c=0.001 b=10", {"min": "c=0.001", "max": "b=10"}
     result = fit(DOSE_RESPONSE, y, DOSES, param=start, search="never", **bounds)
     assert (result.status, result.sse) == ("converged", pytest.approx(step_sse(y, 1), rel=1e-3))
+
+
+@pytest.mark.parametrize("unit", [1, 1e51, 1e120])
+def test_a_ridge_is_no_plateau_however_large_the_response(unit):
+    result = fit("a*x^k", unit * np.array([0.1, -0.1, 9, 11]), np.array([0.0, 0, 10, 10]))
+    assert (result.status, result.sse) == ("converged", pytest.approx(2.02 * unit**2))
+    assert "not_identifiable" in [notice.code for notice in result.warnings]
+
+
+def test_a_group_whose_parameter_stops_at_the_largest_number_is_not_converged():
+    y = np.random.default_rng(4).normal(0.05, 0.02, (300, len(HOURS)))
+    y[:, -2:] += [-0.02, 0.06]  # so that the foot of an ever higher curve fits the last case
+    table = {"x": np.tile(HOURS, 300), "y": y.ravel(), "g": np.repeat(range(300), len(HOURS))}
+    groups = nlsq_cli.fit(f"y ~ {GROWTH}", table, by="g", param="A=0 B=1 m=10 s=2").fits
+    statuses = [group.status for group in groups if abs(group.parameters["B"].estimate) > 1e50]
+    assert statuses
+    assert "converged" not in statuses
