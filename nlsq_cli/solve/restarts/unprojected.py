@@ -47,7 +47,9 @@ def without_projection(fits: LocalFits, rows: Array, starts: Array, given: Array
     """Where plain steps lead from the starts of these fits, if that is to be preferred."""
     bounded = fits.bounded
     projecting = bounded.with_factorization(QrLinearization, project=True)
-    if not (projecting.linear and len(rows)) or _enters_basin(bounded, fits.result, starts):
+    if not (projecting.linear and len(rows)):
+        return Restart(rows[:0], starts[:0])
+    if projecting.nonlinear and _enters_basin(bounded, fits.result, starts):
         return Restart(rows[:0], starts[:0])
     result = fits.result.take(rows)
     is_long, members = bounded.objective.length > LONG_DATA, result.points.members
