@@ -24,6 +24,7 @@ CLEAR_OF_ROUNDING = 1e10
 # A singular value within this many derivative errors of 0 is 0. With exact derivatives that is
 # 1e-13 of the largest: above the rounding of a long QR, and below a cubic in calendar years.
 RANK_MARGIN = 500
+WELL_CONDITIONED = 1e6  # an inverse no larger than this needs no SVD
 # Moré's scaling remembers the greatest length of each column of J. A column that has shrunk by
 # more than this would be damped to a standstill, so the scale follows it down.
 SCALE_MEMORY = 1e8

@@ -22,7 +22,8 @@ class Program:
             last_user.pop(node, None)
         self._constants = [None if n.value is None else np.float64(n.value) for n in needed]
         self._outputs = [slots[node] for node in outputs]
-        places = {node: place for place, node in enumerate(outputs)}
+        # Only products are computed in a buffer; any other step has a place beyond them all.
+        places = {node: place for place, node in enumerate(outputs) if node.op == "chain"}
         self._steps: list[tuple[Callable[..., Any], list[int], int, list[int], bool, int]] = [
             (
                 node.operation.compute,
@@ -30,7 +31,7 @@ class Program:
                 slots[node],
                 [slots[arg] for arg in node.args if last_user.get(arg) is node],
                 node.op == "chain",
-                places.get(node, len(outputs)) if node.op == "chain" else len(outputs),
+                places.get(node, len(outputs)),
             )
             for node in needed
             if node.args

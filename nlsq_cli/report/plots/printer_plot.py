@@ -14,6 +14,7 @@ from nlsq_cli.util.arrays import Array
 
 GRID = 10  # rows or columns between grid lines
 ROWS = 51
+GROUP_MARKS = "123456789"
 _LABEL_WIDTH = 14
 _MARGIN = _LABEL_WIDTH + 1
 _LABEL_PLACES = 3

@@ -10,13 +10,11 @@ from nlsq_cli.report.document import Picture, Plot, Section, section, text
 from nlsq_cli.report.layout.wrapping import shortened
 from nlsq_cli.report.plots.picture import svg_of
 from nlsq_cli.report.plots.plot_data import PlotData, by_response, plot_data_of, wants_logarithm
-from nlsq_cli.report.plots.printer_plot import Layer
+from nlsq_cli.report.plots.printer_plot import GROUP_MARKS, Layer
 from nlsq_cli.report.plots.scatter import Scatter, rows_about_zero
 from nlsq_cli.report.standard.view import AnalysisView
 from nlsq_cli.results import Status
 from nlsq_cli.util.arrays import Array
-
-_GROUP_MARKS = "123456789"
 
 
 def residual_plots(view: AnalysisView) -> list[Section]:
@@ -52,8 +50,8 @@ def _scatter(plot: PlotData, name: str, columns: list[Array]) -> Scatter:
     everything, residuals = np.concatenate(columns), [one.residual for one in plot.series]
     is_log = bool(everything.all()) and wants_logarithm(everything)
     layers, labels = [Layer(everything, np.concatenate(residuals))], []
-    if 1 < len(columns) <= len(_GROUP_MARKS):
-        layers = list(map(Layer, columns, residuals, _GROUP_MARKS))
+    if 1 < len(columns) <= len(GROUP_MARKS):
+        layers = list(map(Layer, columns, residuals, GROUP_MARKS))
         labels = [shortened(one.label) for one in plot.series]
     x_name = name.removeprefix("the ")
     return Scatter(layers, x_name, plot.residual_name, is_log=is_log, labels=tuple(labels))
@@ -65,6 +63,6 @@ def _drawn(view: AnalysisView, scatter: Scatter) -> Plot | Picture:
     if view.has_pictures and (svg := svg_of(scatter)):
         return Picture(svg, caption)
     if scatter.labels:
-        key = zip(_GROUP_MARKS, scatter.labels, strict=False)
+        key = zip(GROUP_MARKS, scatter.labels, strict=False)
         caption += f" Groups: {', '.join(f'{mark} {label}' for mark, label in key)}."
     return Plot(rows_about_zero(scatter), caption)

@@ -26,7 +26,7 @@ from nlsq_cli.report.plots.plot_data import (
     spread_sample,
     wants_logarithm,
 )
-from nlsq_cli.report.plots.printer_plot import Axis, Layer, draw
+from nlsq_cli.report.plots.printer_plot import GROUP_MARKS, Axis, Layer, draw
 from nlsq_cli.report.plots.scatter import Scatter
 from nlsq_cli.report.standard.precision import clear_of_rounding
 from nlsq_cli.report.standard.view import AnalysisView
@@ -44,7 +44,6 @@ _LABEL_DIGITS = 3
 _LABEL_NOISE = 1e-7  # of the largest label
 _MOST_CASES = 2000
 _DENSE_CASES = 150  # more would hide the curve
-_GROUP_MARKS = "123456789"
 _CURVE_REACH = 0.2  # of the data's range: how far the curve may stretch the axis
 _ZERO_DOSE_DECADES = 0.6  # how far left of the least dose a zero dose is put on a log axis
 
@@ -80,7 +79,7 @@ def fit_plots(view: AnalysisView) -> list[Section]:
 
 
 def _plots_of(analysis: Analysis) -> list[Section]:
-    plot = plot_data_of(analysis, _MOST_CASES, len(_GROUP_MARKS))
+    plot = plot_data_of(analysis, _MOST_CASES, len(GROUP_MARKS))
     if not plot.series:  # a group may lack a response
         return []
     with np.errstate(all="ignore"):
@@ -143,7 +142,7 @@ def _across_name(plot: PlotData, scale: _Scale) -> str:
 
 
 def _marked(plot: PlotData, scale: _Scale, heights: list[Array]) -> list[Layer]:
-    marks = _GROUP_MARKS if len(heights) > 1 else "*"
+    marks = GROUP_MARKS if len(heights) > 1 else "*"
     entries = zip(plot.series, heights, marks, strict=False)
     return [Layer(scale.places(plot.across(series)), y, mark) for series, y, mark in entries]
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from nlsq_cli.solve.core.block_linearization import BlockLinearization, factor_of
 from nlsq_cli.solve.core.linear_algebra import invert_upper
+from nlsq_cli.solve.tolerances import WELL_CONDITIONED
 from nlsq_cli.util.arrays import Array
 
-_WELL_CONDITIONED = 1e6  # an inverse no larger than this needs no SVD
 _INVOLVED = 10  # times the rank tolerance: a parameter's least share in a null vector that counts
 
 
@@ -59,7 +59,7 @@ def _own_blocks(blocks: Array, tolerance: float) -> tuple[Array, Array, Array, A
     triangles, coupling = blocks[..., :q], blocks[..., q:].copy()
     root = invert_upper(triangles.reshape(-1, q, q)).reshape(problems, groups, q, q)
     null, dependent = np.zeros_like(root), np.zeros((problems, groups, q), dtype=bool)
-    awkward = ~(np.einsum("bgij,bgij->bg", root, root) < _WELL_CONDITIONED**2)
+    awkward = ~(np.einsum("bgij,bgij->bg", root, root) < WELL_CONDITIONED**2)
     if awkward.any():
         left, singular, right = np.linalg.svd(triangles[awkward])
         lost, axes = singular <= tolerance, right.swapaxes(1, 2)

@@ -14,13 +14,13 @@ from nlsq_cli.solve.core.block_rank import block_rank
 from nlsq_cli.solve.core.bounded_objective import BoundedObjective, Iterates
 from nlsq_cli.solve.core.linear_algebra import dot, invert_upper, times
 from nlsq_cli.solve.core.linearization import QrLinearization
+from nlsq_cli.solve.tolerances import WELL_CONDITIONED
 from nlsq_cli.util.arrays import Array
 
 MAX_RELATIVE_OFFSET = 0.1  # Bates and Watts (1981)
 MAX_RELATIVE_STEP = 1e-4
 SMALLEST_RESIDUAL = 1e-154  # whose square does not underflow
 _AT_REST = 1e-6  # a relative step, or a cosine, left by a solver that has truly finished
-_WELL_CONDITIONED = 1e6  # an inverse no larger than this needs no SVD
 _COARSEST_ROUNDING = 1e-6  # of the data: beyond it, cancellation is no excuse for a residual
 _NO_EFFECT = 1e-12  # of the data: a parameter whose true value is 0 never moves little for its size
 _FAINT = 1e-6  # an effect on the fit, as a share of the residuals
@@ -97,7 +97,7 @@ def _columns(bounded: BoundedObjective, points: Iterates, faint: Array) -> _Colu
     columns = _Columns(
         times(root, reach), dot(reach, reach), rank, held, unidentified, no_effect, root
     )
-    plain = np.sqrt(np.einsum("bij,bij->b", root, root)) < _WELL_CONDITIONED
+    plain = np.sqrt(np.einsum("bij,bij->b", root, root)) < WELL_CONDITIONED
     rows = np.flatnonzero(~plain | (held | faint).any(axis=1))
     if len(rows):
         closer = _degenerate_columns(bounded, points.take(rows), held[rows], faint[rows])
